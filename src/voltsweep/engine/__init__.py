@@ -1,0 +1,1 @@
+"""Jobs, the Ray actors that run them, the ledger and MLflow."""

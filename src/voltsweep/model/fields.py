@@ -1,0 +1,101 @@
+"""The kinds of value that instance, sweep and tuning files are made of."""
+
+from typing import Annotated, Any
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    GetPydanticSchema,
+    PlainSerializer,
+)
+
+from voltsweep.model.fuzzy import Triangle
+
+
+class Section(BaseModel):
+    """A part of a user's file: it cannot change, and refuses unknown keys, NaN and infinity."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+
+def _not_a_truth_value(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise ValueError(f"a number is needed, not {str(value).lower()}")
+    return value
+
+
+def _as_text(value: Any) -> Any:
+    is_number = isinstance(value, int | float) and not isinstance(value, bool)
+    return str(value) if is_number else value
+
+
+_NUMERIC = BeforeValidator(_not_a_truth_value)
+Number = Annotated[float, _NUMERIC]
+NonNegative = Annotated[float, Field(ge=0), _NUMERIC]
+Positive = Annotated[float, Field(gt=0), _NUMERIC]
+Share = Annotated[float, Field(ge=0, le=1), _NUMERIC]
+Count = Annotated[int, Field(ge=0), _NUMERIC]
+PositiveCount = Annotated[int, Field(ge=1), _NUMERIC]
+Text = Annotated[str, Field(min_length=1), BeforeValidator(_as_text)]
+
+
+def _three_corners(value: Any) -> Any:
+    if not isinstance(value, list | tuple):
+        return (value, value, value)
+    if len(value) != 3:
+        raise ValueError("give one number, or three as [low, middle, high]")
+    return value
+
+
+def _ordered_triangle(corners: tuple[float, float, float]) -> Triangle:
+    triangle = Triangle(*corners)
+    if not triangle.low <= triangle.middle <= triangle.high:
+        raise ValueError("a triangle is [low, middle, high], in rising order")
+    return triangle
+
+
+def _shortest_form(triangle: Triangle) -> float | list[float]:
+    return triangle.middle if triangle.low == triangle.high else list(triangle)
+
+
+def _above_zero(triangle: Triangle) -> Triangle:
+    if triangle.low <= 0:
+        raise ValueError("it must be greater than 0")
+    return triangle
+
+
+_Corners = tuple[NonNegative, NonNegative, NonNegative]
+Fuzzy = Annotated[
+    Triangle,
+    GetPydanticSchema(lambda _, handler: handler(_Corners)),
+    BeforeValidator(_three_corners, json_schema_input_type=NonNegative | _Corners),
+    AfterValidator(_ordered_triangle),
+    PlainSerializer(_shortest_form),
+]
+PositiveFuzzy = Annotated[Fuzzy, AfterValidator(_above_zero)]
+
+
+def _two_ends(value: Any) -> Any:
+    if value is None:
+        return (0.0, None)
+    if not isinstance(value, list | tuple) or len(value) != 2:
+        raise ValueError("a window is [earliest, latest]; write null for an open end")
+    return (0.0 if value[0] is None else value[0], value[1])
+
+
+def _ordered_window(window: tuple[float, float | None]) -> tuple[float, float | None]:
+    earliest, latest = window
+    if latest is not None and latest < earliest:
+        raise ValueError("the window closes before it opens; write [earliest, latest]")
+    return window
+
+
+Window = Annotated[
+    tuple[NonNegative, NonNegative | None],
+    BeforeValidator(_two_ends, json_schema_input_type=tuple[NonNegative | None, NonNegative | None] | None),
+    AfterValidator(_ordered_window),
+]
+ALWAYS_OPEN = (0.0, None)

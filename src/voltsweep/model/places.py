@@ -1,0 +1,106 @@
+"""Depots, points and stations, and the distances given between them."""
+
+import math
+from functools import cached_property
+from typing import Annotated, Any, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from voltsweep.model.fields import ALWAYS_OPEN, Fuzzy, NonNegative, Number, Section, Text, Window
+
+
+class Place(Section):
+    """A station, and what every node has. Coordinates may be left out where a matrix gives the distances."""
+
+    id: Text
+    x: Number | None = None
+    y: Number | None = None
+    lat: Annotated[Number, Field(ge=-90, le=90)] | None = None
+    lon: Annotated[Number, Field(ge=-180, le=180)] | None = None
+    elevation: Number = 0.0
+
+    @model_validator(mode="after")
+    def _one_whole_pair_of_coordinates(self) -> Self:
+        if (self.x is None) != (self.y is None) or (self.lat is None) != (self.lon is None):
+            raise ValueError(f"'{self.id}' has half a position; give both x and y, or both lat and lon")
+        if self.x is not None and self.lat is not None:
+            raise ValueError(f"'{self.id}' has two positions; give either x and y, or lat and lon")
+        return self
+
+    @property
+    def geographic(self) -> bool:
+        return self.lat is not None
+
+    @property
+    def position(self) -> tuple[float, float] | None:
+        """(x, y) or (lon, lat)."""
+        if self.x is not None and self.y is not None:
+            return (self.x, self.y)
+        if self.lon is not None and self.lat is not None:
+            return (self.lon, self.lat)
+        return None
+
+
+class TimedPlace(Place):
+    """A depot or the centre."""
+
+    window: Window = ALWAYS_OPEN
+
+    @property
+    def earliest(self) -> float:
+        return self.window[0]
+
+    @property
+    def latest(self) -> float:
+        return math.inf if self.window[1] is None else self.window[1]
+
+
+def _by_class(waste: Any) -> Any:
+    if not isinstance(waste, dict):
+        return {"1": waste}
+    if len({str(waste_class) for waste_class in waste}) < len(waste):
+        raise ValueError("a waste class is given twice, as a number and as text")
+    return waste
+
+
+class Point(TimedPlace):
+    waste: Annotated[dict[Text, Fuzzy], BeforeValidator(_by_class, json_schema_input_type=Fuzzy | dict[str, Fuzzy])]
+    service: NonNegative = 0.0
+
+
+class Matrix(Section):
+    """Distances as given: `rows[i][j]` leads from `ids[i]` to `ids[j]`."""
+
+    ids: tuple[Text, ...]
+    rows: tuple[tuple[NonNegative, ...], ...] = Field(repr=False)
+
+    @model_validator(mode="after")
+    def _square(self) -> Self:
+        size = len(self.ids)
+        if len(set(self.ids)) < size:
+            raise ValueError("an id stands twice in the matrix")
+        if len(self.rows) != size or any(len(row) != size for row in self.rows):
+            raise ValueError(f"the matrix has {size} ids, so it needs {size} rows of {size} distances")
+        return self
+
+    @cached_property
+    def index(self) -> dict[str, int]:
+        return {name: position for position, name in enumerate(self.ids)}
+
+    def between(self, origin: str, destination: str) -> float:
+        return self.rows[self.index[origin]][self.index[destination]]
+
+
+def require_distances(places: dict[str, Place], matrix: Matrix | None) -> None:
+    """Refuse places, keyed as a matrix would name them, between which no distance is known."""
+    if matrix is not None:
+        missing = [name for name in places if name not in matrix.index]
+        if missing:
+            raise ValueError(f"the distance matrix lacks {', '.join(map(repr, missing[:10]))}")
+        return
+    for name, place in places.items():
+        if place.position is None:
+            raise ValueError(f"'{name}' has no position; give x and y, lat and lon, or a distance matrix")
+    example = {place.geographic: name for name, place in places.items()}
+    if len(example) > 1:
+        raise ValueError(f"'{example[True]}' has lat and lon but '{example[False]}' has x and y; use one kind")

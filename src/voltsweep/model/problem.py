@@ -1,0 +1,158 @@
+"""One routing problem: a zone, or the haul. It holds all that a solver needs and nothing else."""
+
+import math
+from functools import cached_property
+
+from voltsweep.errors import InputError
+from voltsweep.hashing import digest
+from voltsweep.model.fields import Section
+from voltsweep.model.fuzzy import Triangle
+from voltsweep.model.instance import Haul, Instance, Prices, Rules, Zone
+from voltsweep.model.places import Matrix, Place, Point, TimedPlace
+from voltsweep.model.vehicles import Units, VehicleType
+
+TOLERANCE = 1e-6
+EARTH_RADIUS_M = 6_371_000.0
+ROUNDING_GUARD = 1e-9  # a length of exactly 0.3 may be computed as 0.29999…
+HAUL = "haul"
+TRUCK = "truck"
+MAX_TRUCKLOADS = 5_000
+
+
+class Problem(Section):
+    """With `rules.fuzzy` off, its triangles are already flattened to their middle values."""
+
+    name: str
+    is_haul: bool = False
+    units: Units
+    rules: Rules
+    prices: Prices
+    vehicle_types: dict[str, VehicleType]
+    fleet: dict[str, int | None]  # only the types that the zone has; None is no limit
+    depot: TimedPlace
+    points: tuple[Point, ...]
+    stations: tuple[Place, ...] = ()
+    distances: Matrix | None = None
+
+    @cached_property
+    def key(self) -> str:
+        # Without defaults, so that a field added in a later release keeps the keys of stored jobs.
+        return digest(self.model_dump(mode="json", exclude_defaults=True))
+
+    @cached_property
+    def places(self) -> dict[str, Place]:
+        """By id: the depot, then the points, then the stations."""
+        return {place.id: place for place in (self.depot, *self.points, *self.stations)}
+
+    @property
+    def title(self) -> str:
+        return "the haul" if self.is_haul else f"zone '{self.name}'"
+
+    def load(self, point: Point) -> float:
+        """The kg that a plan reserves for a point (equations 73-74)."""
+        return sum(amount.at(self.rules.beta) for amount in point.waste.values())
+
+    def classes(self, point: Point) -> list[str]:
+        return [waste_class for waste_class, amount in point.waste.items() if amount.expected > 0]
+
+    def distance(self, origin: Place, destination: Place) -> float:
+        if self.distances:
+            return self.distances.between(origin.id, destination.id)
+        start, end = origin.position, destination.position
+        assert start is not None and end is not None
+        straight = _great_circle_m(start, end) / self.units.distance_m if origin.geographic else math.dist(start, end)
+        length = straight * self.rules.detour
+        if self.rules.rounding == "dimacs":
+            return math.floor(length * 10 + ROUNDING_GUARD) / 10
+        if self.rules.rounding == "round":
+            return float(math.floor(length + 0.5 + ROUNDING_GUARD))
+        return length
+
+
+def _great_circle_m(start: tuple[float, float], end: tuple[float, float]) -> float:
+    lon1, lat1, lon2, lat2 = map(math.radians, (*start, *end))
+    haversine = math.sin((lat2 - lat1) / 2) ** 2 + math.cos(lat1) * math.cos(lat2) * math.sin((lon2 - lon1) / 2) ** 2
+    return 2 * EARTH_RADIUS_M * math.asin(math.sqrt(min(1.0, haversine)))
+
+
+def problems_of(instance: Instance) -> list[Problem]:
+    """The zones in order, and then the haul if there is one."""
+    problems = [_zone_problem(instance, zone) for zone in instance.zones]
+    if instance.haul:
+        problems.append(_haul_problem(instance, instance.haul, problems))
+    return problems
+
+
+def _zone_problem(instance: Instance, zone: Zone) -> Problem:
+    # Sorted, because a job's key ignores the order of a mapping and so its result must too.
+    vehicle_types = dict(sorted(instance.vehicle_types.items()))
+    points = zone.points
+    if not instance.rules.fuzzy:
+        vehicle_types = {
+            name: kind.model_copy(update={"speed": kind.speed.crisp(), "energy_factor": kind.energy_factor.crisp()})
+            for name, kind in vehicle_types.items()
+        }
+        points = tuple(
+            point.model_copy(update={"waste": {name: amount.crisp() for name, amount in point.waste.items()}})
+            for point in points
+        )
+    return Problem.model_construct(
+        name=zone.name,
+        units=instance.units,
+        rules=instance.rules,
+        prices=instance.prices,
+        vehicle_types=vehicle_types,
+        fleet={name: count for name, count in sorted(zone.fleet.items()) if count != 0},
+        depot=zone.depot,
+        points=points,
+        stations=zone.stations,
+        distances=zone.distances,
+    )
+
+
+def _haul_problem(instance: Instance, haul: Haul, zone_problems: list[Problem]) -> Problem:
+    """A zone with one vehicle type, whose points are truckloads (equations 41-62)."""
+    truck = haul.truck
+    amounts = [
+        math.fsum(amount.expected for point in problem.points for amount in point.waste.values())
+        for problem in zone_problems
+    ]
+    if sum(amounts) / truck.capacity > MAX_TRUCKLOADS:
+        raise InputError(
+            f"haul.truck.capacity: at {truck.capacity:g} kg, the {sum(amounts):g} kg of waste make more than "
+            f"{MAX_TRUCKLOADS:,} truckloads. Check that both are in kg."
+        )
+    loads = []
+    sites = {haul.centre.id: haul.centre.id}
+    for zone, amount in zip(instance.zones, amounts, strict=True):
+        where = zone.depot.model_dump(exclude={"id", "window"})
+        for number, kg in enumerate(_truckloads(amount, truck.capacity), start=1):
+            waste = {"1": Triangle(kg, kg, kg)}
+            name = f"{zone.name}#{number}"
+            loads.append(Point(id=name, waste=waste, window=zone.haul_window, service=haul.service, **where))
+            sites[name] = zone.name
+    rules = instance.rules
+    return Problem(
+        name=HAUL,
+        is_haul=True,
+        units=instance.units,
+        # Only the rules that touch trucks, so that a sweep over β solves the haul once.
+        rules=Rules(windows=rules.windows, rounding=rules.rounding, detour=rules.detour),
+        prices=Prices(early=haul.penalty, late=haul.penalty),
+        vehicle_types={TRUCK: VehicleType.model_validate(truck.model_dump(exclude={"count"}))},
+        fleet={} if truck.count == 0 else {TRUCK: truck.count},
+        depot=haul.centre,
+        points=tuple(loads),
+        distances=_between_loads(haul.distances, sites) if haul.distances else None,
+    )
+
+
+def _truckloads(amount: float, capacity: float) -> list[float]:
+    full = math.floor((amount + TOLERANCE) / capacity)
+    rest = amount - full * capacity
+    return [capacity] * full + ([rest] if rest > TOLERANCE else [])
+
+
+def _between_loads(matrix: Matrix, sites: dict[str, str]) -> Matrix:
+    rows = tuple(tuple(matrix.between(origin, target) for target in sites.values()) for origin in sites.values())
+    return Matrix(ids=tuple(sites), rows=rows)

@@ -1,0 +1,1 @@
+"""The algorithms, and the compiled route kernel that they share."""

@@ -1,0 +1,1 @@
+"""What compiled searches share: tables, route pricing and random numbers."""

@@ -1,0 +1,61 @@
+"""Compile with numba, into a cache that cannot go stale."""
+
+import os
+import tempfile
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+
+from voltsweep.hashing import digest_sources
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+@cache
+def cache_folder() -> Path:
+    """Named after all solver sources: numba does not notice when a callee in another file changes."""
+    version = digest_sources(Path(__file__).parents[1])
+    user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+    folder = Path(os.environ.get("VOLTSWEEP_CACHE") or Path(user_cache, "voltsweep"), version)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError:
+        return _private_temporary_folder(version)
+    return folder
+
+
+def _private_temporary_folder(version: str) -> Path:
+    """The cache holds code that gets run, so another user's folder of the same name must not be used."""
+    folder = Path(tempfile.gettempdir(), f"voltsweep-{os.getuid()}-{version}")
+    folder.mkdir(mode=0o700, exist_ok=True)
+    return folder if folder.lstat().st_uid == os.getuid() else Path(tempfile.mkdtemp(prefix="voltsweep-"))
+
+
+def _compile(function: Function, **options: object) -> Function:
+    # numba reads this setting as it decorates; putting it back leaves a user's own kernels alone.
+    config: Any = numba.config
+    previous, config.CACHE_DIR = config.CACHE_DIR, str(cache_folder())
+    try:
+        jit: Any = numba.njit
+        return cast(Function, jit(cache=True, error_model="numpy", no_cfunc_wrapper=True, **options)(function))
+    finally:
+        config.CACHE_DIR = previous
+
+
+def compiled(function: Function) -> Function:
+    """A kernel that Python may call. It cannot allocate: that spares a reference count per array and call."""
+    return _compile(function, _nrt=False, nogil=True)
+
+
+def step(function: Function) -> Function:
+    """A kernel that only other kernels call. Without a wrapper for Python it compiles much sooner."""
+    return _compile(function, _nrt=False, no_cpython_wrapper=True)
+
+
+def inlined(function: Function) -> Function:
+    """A `step` so short and so hot that passing its arguments would cost more than its work."""
+    return _compile(function, _nrt=False, no_cpython_wrapper=True, forceinline=True)

@@ -1,0 +1,1 @@
+"""Sweeps, tuning, statistics and simulation."""

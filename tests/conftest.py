@@ -1,0 +1,23 @@
+import os
+from pathlib import Path
+
+import pytest
+
+# Before any test imports Ray or MLflow: their defaults contact outside addresses.
+os.environ.update(
+    RAY_USAGE_STATS_ENABLED="0",
+    RAY_ENABLE_UV_RUN_RUNTIME_ENV="0",
+    MLFLOW_DISABLE_TELEMETRY="true",
+    MLFLOW_MODEL_CATALOG_URI="",
+)
+for inherited in ("MLFLOW_TRACKING_URI", "RAY_ADDRESS"):
+    os.environ.pop(inherited, None)
+
+
+@pytest.fixture(scope="session")
+def data():
+    """The folder of public benchmark files, which the project does not ship."""
+    folder = Path(os.environ.get("VOLTSWEEP_DATA") or Path(__file__).parents[2] / "shared" / "data")
+    if not folder.is_dir():
+        pytest.skip("no public benchmark files: set VOLTSWEEP_DATA to their folder")
+    return folder
