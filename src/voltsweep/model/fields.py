@@ -1,5 +1,6 @@
 """The kinds of value that instance, sweep and tuning files are made of."""
 
+import re
 from typing import Annotated, Any
 
 from pydantic import (
@@ -13,6 +14,9 @@ from pydantic import (
 )
 
 from voltsweep.model.fuzzy import Triangle
+from voltsweep.model.limits import LARGEST_NUMBER, SMALLEST_DIVISOR
+
+_CONTROL_CHARACTER = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\ufffe\uffff]")
 
 
 class Section(BaseModel):
@@ -27,19 +31,37 @@ def _not_a_truth_value(value: Any) -> Any:
     return value
 
 
-def _as_text(value: Any) -> Any:
+def _within_reason(value: float) -> float:
+    if abs(value) > LARGEST_NUMBER:
+        raise ValueError(f"the limit for any number is {LARGEST_NUMBER:g}")
+    return value
+
+
+def _fit_to_divide_by(value: float) -> float:
+    if value < SMALLEST_DIVISOR:
+        raise ValueError(f"it must be at least {SMALLEST_DIVISOR:g}")
+    return value
+
+
+def as_text(value: Any) -> Any:
+    """A number where text is wanted becomes text, spelled as its file had it."""
+    if isinstance(value, str):
+        if _CONTROL_CHARACTER.search(value):
+            raise ValueError("it holds a control character; type it again")
+        return value
     is_number = isinstance(value, int | float) and not isinstance(value, bool)
-    return str(value) if is_number else value
+    return getattr(value, "spelling", str(value)) if is_number else value
 
 
 _NUMERIC = BeforeValidator(_not_a_truth_value)
-Number = Annotated[float, _NUMERIC]
-NonNegative = Annotated[float, Field(ge=0), _NUMERIC]
-Positive = Annotated[float, Field(gt=0), _NUMERIC]
+_BOUNDED = AfterValidator(_within_reason)
+Number = Annotated[float, _NUMERIC, _BOUNDED]
+NonNegative = Annotated[float, Field(ge=0), _NUMERIC, _BOUNDED]
+Positive = Annotated[float, Field(gt=0), _NUMERIC, _BOUNDED, AfterValidator(_fit_to_divide_by)]
 Share = Annotated[float, Field(ge=0, le=1), _NUMERIC]
 Count = Annotated[int, Field(ge=0), _NUMERIC]
 PositiveCount = Annotated[int, Field(ge=1), _NUMERIC]
-Text = Annotated[str, Field(min_length=1), BeforeValidator(_as_text)]
+Text = Annotated[str, Field(min_length=1), BeforeValidator(as_text, json_schema_input_type=str | float)]
 
 
 def _three_corners(value: Any) -> Any:
@@ -64,6 +86,7 @@ def _shortest_form(triangle: Triangle) -> float | list[float]:
 def _above_zero(triangle: Triangle) -> Triangle:
     if triangle.low <= 0:
         raise ValueError("it must be greater than 0")
+    _fit_to_divide_by(triangle.low)
     return triangle
 
 

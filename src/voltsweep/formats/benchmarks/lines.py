@@ -1,0 +1,111 @@
+"""The lines of a benchmark file, cut into cells, and the instance that they become."""
+
+import csv
+import re
+import warnings
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple, NoReturn
+
+from voltsweep.errors import InputError, VoltsweepWarning
+from voltsweep.formats.numerals import decimal_marks, is_number, read_number
+from voltsweep.formats.validation import Row
+from voltsweep.model.limits import MAX_POINTS, MAX_STATIONS
+
+VEHICLE = "vehicle"
+NODE_FIELDS = ("id", "x", "y", "waste", "window.0", "window.1", "service")
+_MOST_LINES = 10 * (MAX_POINTS + MAX_STATIONS)
+
+
+class Line(NamedTuple):
+    number: int
+    cells: list[str]
+
+    @property
+    def words(self) -> list[str]:
+        return [word for cell in self.cells for word in cell.split()]
+
+    @property
+    def numbers(self) -> int:
+        return sum(map(is_number, self.cells))
+
+
+@dataclass(frozen=True)
+class Unstated:
+    """Stands for a value that the file lacks, and that only a change can supply."""
+
+    what: str
+
+
+class BenchmarkFile:
+    def __init__(self, path: Path, lines: Iterable[Line], separator: str | None = None) -> None:
+        self.path = path
+        self.lines = [line for line in lines if any(line.cells)]
+        self.separator = separator  # None: white space
+        marks = decimal_marks(cell for line in self.lines for cell in line.cells)
+        self._decimal = None if len(marks) > 1 else next(iter(marks), None)
+        self._point_by_default = not marks and separator != ";"
+
+    @classmethod
+    def from_text(cls, text: str, path: Path) -> "BenchmarkFile":
+        """Cut at whichever of white space, tabs, semicolons and commas gives the most numbers."""
+        texts = [(number, line) for number, line in enumerate(text.split("\n"), start=1) if line.strip()]
+        if len(texts) > _MOST_LINES:
+            raise InputError(f"{path}: it has {len(texts):,} lines; the limit is {MAX_POINTS:,} points in a zone")
+        texts = [(number, line) for number, line in texts if not re.match(r'\s*(#\s|#$|"?sep=)', line)]
+        sample = [line[:2000] for _, line in texts[:200]]
+        separator = max(
+            ("\t", None, ";", ","), key=lambda mark: sum(Line(0, _cut(line, mark)).numbers for line in sample)
+        )
+        if separator == "\t" and len({len(line.rstrip().split("\t")) for line in sample[-5:]}) > 1:
+            separator = None  # tabs that only align
+        return cls(path, (Line(number, _cut(line, separator)) for number, line in texts), separator)
+
+    def refuse(self, line: Line, reason: str) -> NoReturn:
+        raise InputError(f"{self.path}, line {line.number}: {reason}")
+
+    def warn(self, message: str) -> None:
+        warnings.warn(f"{self.path}: {message}", VoltsweepWarning, stacklevel=2)
+
+    def number(self, line: Line, text: str, column: str) -> float:
+        try:
+            return read_number(text, "." if self._point_by_default and "," not in text else self._decimal)
+        except ValueError as error:
+            raise InputError(f"{self.path}, line {line.number}, column {column!r}: {error}") from None
+
+    def row(self, line: Line, columns: Mapping[str, str], values: Mapping[str, Any]) -> Row:
+        return Row.at(f"{self.path}, line", line.number, columns, values)
+
+    def city(
+        self,
+        rules: dict[str, Any],
+        vehicle: dict[str, Any],
+        count: float | None,
+        depot: Row,
+        points: Sequence[Row],
+        **zone: Any,
+    ) -> dict[str, Any]:
+        if depot.pop("service", 0):
+            self.warn(f"the service time of the depot (line {depot.number}) is ignored")
+        if depot.pop("waste", 0):
+            raise InputError(f"{depot.place('waste')}: '{depot['id']}' stands for the depot, so its demand must be 0")
+        name = self.path.stem
+        return {
+            "name": name,
+            "rules": {"windows": "hard", **rules},
+            "vehicle_types": {VEHICLE: {"speed": 1, **vehicle}},
+            "zones": [{"name": name, "depot": depot, "fleet": {VEHICLE: count}, "points": list(points), **zone}],
+        }
+
+
+def _cut(line: str, separator: str | None) -> list[str]:
+    if separator is None:
+        return line.split()
+    try:
+        cells = [cell.strip() for cell in next(csv.reader([line], delimiter=separator, skipinitialspace=True))]
+    except csv.Error:
+        return [line]
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells

@@ -1,0 +1,95 @@
+"""Solomon's files, and Gehring and Homberger's, with their full header, a short one or none."""
+
+import re
+from collections.abc import Sequence
+from typing import Any
+
+from voltsweep.formats.benchmarks.lines import NODE_FIELDS, BenchmarkFile, Line, Unstated
+from voltsweep.formats.benchmarks.nodes import is_header, read_nodes
+from voltsweep.formats.numerals import is_number
+
+_FLEET_HEADINGS = {"capacity": r"capacity|cap|q", "number": r"number|vehicles|num|count|k"}
+_FILLERS = ("vehicle", "of", "max", "maximum", "")
+
+
+def _is_node(line: Line) -> bool:
+    return line.numbers >= len(NODE_FIELDS) - 2
+
+
+def is_solomon(file: BenchmarkFile) -> bool:
+    return any(map(_is_node, file.lines[:40]))
+
+
+def read_solomon(file: BenchmarkFile) -> dict[str, Any]:
+    lines = file.lines
+    start = next(position for position, line in enumerate(lines) if _is_node(line))
+    header = next((line for line in lines[:start] if is_header(file, line)), None)
+    if header:
+        start = lines.index(header) + 1
+    above = [line for line in lines[:start] if line is not header]
+    body = [
+        line for line in lines[start:] if line.words != ["EOF"] and not re.fullmatch(r"[-= ]+", "".join(line.cells))
+    ]
+    depot, *points = read_nodes(file, header, body, NODE_FIELDS)
+    if not points:
+        file.refuse(body[0], "the file ends after the depot; it needs customers too")
+    fleet = _read_fleet(file, above)
+    vehicle = {"capacity": fleet.get("capacity", Unstated("the vehicles' capacity"))}
+    return file.city({}, vehicle, fleet.get("number"), depot, points)
+
+
+def _fleet_heading(word: str) -> str | None:
+    letters = re.sub(r"^vehicle(?=..)|[\W_]", "", word.lower())
+    return next((name for name, pattern in _FLEET_HEADINGS.items() if re.fullmatch(pattern, letters)), None)
+
+
+def _read_fleet(file: BenchmarkFile, lines: Sequence[Line]) -> dict[str, float]:
+    """From a small table, from lines such as `CAPACITY 200`, or from a bare `25 200`."""
+    fleet: dict[str, float] = {}
+    headings: list[str] = []
+    for line in lines:
+        words = [word for cell in line.words for word in re.split("[:=]", cell) if word.lower() not in _FILLERS]
+        numbers = [word for word in words if is_number(word)]
+        if not numbers:
+            headings = _table_headings(file, line, words) or headings
+            continue
+        if headings and is_number(words[0]):
+            pairs, headings = _under_headings(file, line, headings, words), []
+        elif len(numbers) < len(words):
+            named = zip(map(_fleet_heading, words), words[1:], strict=False)
+            pairs = [(name, value) for name, value in named if name and is_number(value)]
+        else:
+            pairs = _bare_numbers(file, line, numbers)
+        for name, text in pairs:
+            if name in fleet:
+                file.refuse(line, f"the vehicles' {name} is given a second time; keep one line of number and capacity")
+            fleet[name] = file.number(line, text, name)
+    return fleet
+
+
+def _table_headings(file: BenchmarkFile, line: Line, words: list[str]) -> list[str]:
+    if not any(map(_fleet_heading, words)) or [word.lower() for word in words] == ["vehicles"]:
+        return []
+    if [word.lower() for word in words[:2]] == ["number", "vehicles"]:
+        return [words[0], *words[2:]]
+    return words
+
+
+def _under_headings(file: BenchmarkFile, line: Line, headings: list[str], values: list[str]) -> list[tuple[str, str]]:
+    names = [_fleet_heading(heading) for heading in headings]
+    known = [name for name in names if name]
+    if len(values) < len(known) or (len(values) != len(names) and None in names[: len(known)]):
+        file.refuse(line, f"{len(values)} values stand under the headings {' '.join(headings)}; give one for each")
+    extra = [heading for heading, name in zip(headings, names, strict=True) if not name] or values[len(known) :]
+    if extra:
+        file.warn(f"ignored in the table of vehicles: {' '.join(extra)!r}")
+    return [(name, value) for name, value in zip(names, values, strict=False) if name]
+
+
+def _bare_numbers(file: BenchmarkFile, line: Line, numbers: list[str]) -> list[tuple[str, str]]:
+    if len(numbers) == 1:
+        file.warn(f"the lone number {numbers[0]} on line {line.number} is ignored, since nothing says what it is")
+        return []
+    if len(numbers) > 2:
+        file.warn(f"ignored in the table of vehicles: {' '.join(numbers[2:])!r}")
+    return [("number", numbers[0]), ("capacity", numbers[1])]

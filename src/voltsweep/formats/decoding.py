@@ -1,0 +1,96 @@
+"""Turn a file's bytes into text, whichever editor saved it."""
+
+import codecs
+import re
+import unicodedata
+import warnings
+from pathlib import Path
+
+from voltsweep.errors import InputError, VoltsweepWarning
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),  # before UTF-16, whose mark it starts with
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_WESTERN = "cp1252"
+_CODE_PAGES = [_WESTERN, "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257", "cp874"]
+_CODE_PAGES += ["cp932", "gb18030", "cp949", "cp950", "cp850", "mac_roman"]
+_FOREIGN_WORD = re.compile(rb"[A-Za-z]*[\x80-\xff][A-Za-z\x80-\xff]*")
+_EVERYDAY_SIGNS = "\xa0°€£§²³µ·–—‘’“”„«»…½¼×"
+_SAVE_AS_UTF8 = "save the file as UTF-8"
+
+
+def decode(content: bytes, path: Path, encoding: str | None = None) -> str:
+    """The text, with every line end as a newline. A code page that had to be guessed is named in a warning."""
+    encoding = _marked(content) or encoding or _unmarked(content, path)
+    try:
+        text = content.decode(encoding)
+    except LookupError:
+        raise InputError(f"{path}: there is no encoding '{encoding}'; try utf-8 or cp1252") from None
+    except UnicodeError as error:
+        line = content.count(b"\n", 0, getattr(error, "start", 0)) + 1
+        raise InputError(f"{path}, line {line}: this is not {encoding} text; {_SAVE_AS_UTF8}") from None
+    text = text.lstrip("\ufeff").rstrip("\x1a\0")  # DOS editors end a file with Ctrl-Z
+    if "\0" in text:
+        raise InputError(f"{path}: this is not a text file, or it is damaged; {_SAVE_AS_UTF8}")
+    return re.sub(r"\r+\n?" if "\r\r\n" in text else r"\r\n?", "\n", text)
+
+
+def _marked(content: bytes) -> str | None:
+    return next((encoding for mark, encoding in _MARKS if content.startswith(mark)), None)
+
+
+def _unmarked(content: bytes, path: Path) -> str:
+    even, odd = content[0:4096:2], content[1:4096:2]
+    for high_bytes, low_bytes, encoding in ((odd, even, "utf-16-le"), (even, odd, "utf-16-be")):
+        if high_bytes.count(0) > len(high_bytes) / 3 > 4 * low_bytes.count(0):
+            return encoding
+    if _read_as(content, "utf-8") is not None:
+        return "utf-8"
+    if b"\0" in content:
+        raise InputError(f"{path}: this is not a text file, or it is damaged; {_SAVE_AS_UTF8}")
+    return _guess_code_page(content, path)
+
+
+def _read_as(content: bytes, encoding: str) -> str | None:
+    try:
+        return content.decode(encoding)
+    except UnicodeError:
+        return None
+
+
+def _guess_code_page(content: bytes, path: Path) -> str:
+    lines = [line for line in content.splitlines() if not line.isascii()][:500]
+    words = [word for line in lines for word in _FOREIGN_WORD.findall(line[:1000])] or [lines[0][-40:]]
+    utf8_lines = [line for line in lines if _read_as(line, "utf-8") is not None]
+    if len(utf8_lines) * 3 > len(lines) or any(re.search(rb"[a-z]\xc3[\x9f-\xbc]", line) for line in utf8_lines):
+        return "utf-8"  # partly, so that decoding names the line that is not
+    encoding = _WESTERN if _looks_western(words) else _likeliest_code_page(b"\n".join(words))
+    example = words[0][:40].decode(encoding, errors="replace")
+    warnings.warn(
+        f"{path} is not UTF-8, and was read as {encoding}, which gives {example!r}. If that is wrong, {_SAVE_AS_UTF8}.",
+        VoltsweepWarning,
+        stacklevel=2,
+    )
+    return encoding
+
+
+def _looks_western(words: list[bytes]) -> bool:
+    """A few short names are too little for a statistical guess, so the commonest code page is tried first."""
+    for word in words:
+        text = _read_as(word, _WESTERN)
+        if text is None or re.search(r"[À-ÿ]{4}|[£²³µ½¼][^\W\d]{2}|[a-z][£³¼½][a-z]", text):
+            return False
+        if any(not unicodedata.category(sign).startswith("L") and sign not in _EVERYDAY_SIGNS for sign in text):
+            return False
+    return True
+
+
+def _likeliest_code_page(sample: bytes) -> str:
+    from charset_normalizer import from_bytes
+
+    match = from_bytes(sample, cp_isolation=_CODE_PAGES).best()
+    return match.encoding if match else _WESTERN
