@@ -1,0 +1,7 @@
+"""`exact`: the mixed-integer model on HiGHS."""
+
+from voltsweep.solvers.contract import Algorithm
+from voltsweep.solvers.exact.search import ExactParameters, search
+from voltsweep.solvers.exact.size import admit
+
+ALGORITHM = Algorithm(ExactParameters, search, version="1", admit=admit, proves=True)

@@ -1,0 +1,127 @@
+"""HiGHS, made silent, single-threaded, punctual and open to Ctrl-C."""
+
+import math
+import threading
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, NamedTuple, cast
+
+import highspy
+import numpy as np
+
+from voltsweep.errors import VoltsweepError
+from voltsweep.solvers.exact.program import Program, limits, names
+from voltsweep.solvers.kernel.tables import Floats, Ints
+
+Status = highspy.HighsModelStatus
+NO_SOLUTION = (Status.kInfeasible, Status.kUnboundedOrInfeasible, Status.kObjectiveBound)  # no cost is negative
+STOPPED = (Status.kTimeLimit, Status.kSolutionLimit, Status.kIterationLimit, Status.kInterrupt)
+MOST_NODES = 2**31 - 1
+
+OPTIONS = {
+    "output_flag": False,
+    "threads": 1,
+    "mip_rel_gap": 0.0,  # the default of 1e-4 would pass over 1 unit of distance for each vehicle that costs 10000
+    "mip_abs_gap": 1e-7,
+    "mip_feasibility_tolerance": 1e-7,  # below the model's own, which the limits include
+    "mip_find_analytic_centre": False,  # slow on these models, and deaf to the time limit
+}
+# They find little that the starting plan has not, and take most of the time of a small proof.
+WITHOUT_HEURISTICS = {
+    "mip_heuristic_effort": 0.0,
+    **{f"mip_heuristic_run_{name}": False for name in ("feasibility_jump", "rins", "rens", "root_reduced_cost")},
+}
+
+
+class Relaxed(NamedTuple):
+    """The optimum of a linear relaxation. Its cost is inf where there is no solution."""
+
+    cost: float
+    values: Floats
+    reduced_costs: Floats
+
+
+class Branched(NamedTuple):
+    bound: float  # at most the cutoff
+    nodes: int
+    finished: bool
+    values: Floats | None
+
+
+class Solver:
+    def __init__(self, program: Program, *, relaxed: bool = False) -> None:
+        self._highs = cast(Any, highspy.Highs)()
+        self._set(OPTIONS)
+        matrix, integer = program.matrix(), program.integer & (not relaxed)
+        self._program = program
+        status = self._highs.passModel(
+            *(len(program.cost), program.row_count, matrix.nnz),
+            *(int(highspy.MatrixFormat.kRowwise), int(highspy.ObjSense.kMinimize), 0.0, program.cost),
+            *(*limits(program.column_blocks), *limits(program.row_blocks)),
+            *(matrix.indptr, matrix.indices, matrix.data, integer.astype(np.int32)),
+        )
+        if status == highspy.HighsStatus.kError:
+            raise VoltsweepError("HiGHS refuses the model. Choose units in which its numbers are nearer to 1.")
+
+    def add_row(self, columns: Ints, factors: Floats, lower: float) -> None:
+        self._highs.addRow(lower, math.inf, len(columns), columns, factors)
+
+    def relax(self, seconds: float) -> Relaxed | None:
+        """None if it ends without an answer."""
+        status = self._run(seconds + self._highs.getRunTime())  # for a linear program, the limit covers all runs
+        if status in NO_SOLUTION:
+            return Relaxed(math.inf, np.zeros(0), np.zeros(0))
+        if status != Status.kOptimal:
+            return None
+        solution = self._highs.getSolution()
+        return Relaxed(self._highs.getObjectiveValue(), np.array(solution.col_value), np.array(solution.col_dual))
+
+    def branch(
+        self, cutoff: float, nodes: float, seconds: float, seed: int, found: Callable[[Floats, int], None]
+    ) -> Branched:
+        """Search below `cutoff`. `found` hears of each better solution, and of the nodes so far."""
+        self._set({"objective_bound": cutoff, "mip_max_nodes": int(min(nodes, MOST_NODES)), "random_seed": seed})
+        self._set(WITHOUT_HEURISTICS if cutoff < math.inf else {})
+        self._highs.cbMipImprovingSolution += lambda event: found(
+            np.array(event.data_out.mip_solution), event.data_out.mip_node_count
+        )
+        status = self._run(seconds)
+        info = self._highs.getInfo()
+        solved = info.primal_solution_status == highspy.kSolutionStatusFeasible
+        values = np.array(self._highs.getSolution().col_value) if solved else None
+        spent = max(0, info.mip_node_count)
+        if status in NO_SOLUTION:
+            return Branched(cutoff, spent, True, None)
+        if status != Status.kOptimal and status not in STOPPED:
+            return Branched(-math.inf, spent, False, values)
+        return Branched(min(cutoff, info.mip_dual_bound), spent, status == Status.kOptimal, values)
+
+    def write(self, path: Path) -> bool:
+        for number, name in enumerate(names(self._program.column_blocks)):
+            self._highs.passColName(number, name)
+        for number, name in enumerate(names(self._program.row_blocks)):
+            self._highs.passRowName(number, name)
+        return bool(self._highs.writeModel(str(path)) != highspy.HighsStatus.kError)
+
+    def _set(self, options: dict[str, Any]) -> None:
+        for name, value in options.items():
+            self._highs.setOptionValue(name, value)
+
+    def _run(self, time_limit: float) -> Any:
+        """In a thread, because Python hears Ctrl-C only while its main thread is not inside HiGHS."""
+        highs, done = self._highs, threading.Event()
+        self._set({"time_limit": max(0.0, time_limit)})
+
+        def run() -> None:
+            try:
+                highs.run()
+            finally:
+                done.set()
+
+        threading.Thread(target=run, name="HiGHS").start()
+        try:
+            done.wait()
+        except BaseException:
+            self._set({"time_limit": 0.0})  # HiGHS looks at its limit far more often than it calls back
+            raise
+        return highs.getModelStatus()
