@@ -1,0 +1,35 @@
+"""Large neighbourhood search: strings of points are removed and reinserted under annealing."""
+
+from voltsweep.model.instance import Instance
+from voltsweep.model.problem import Problem, problems_of
+from voltsweep.solvers.contract import Algorithm, Budget, Solution
+from voltsweep.solvers.kernel.tables import fold, named_routes
+from voltsweep.solvers.lns.leftovers import serve_leftovers
+from voltsweep.solvers.lns.parameters import LnsParameters
+from voltsweep.solvers.lns.schedule import Schedule
+from voltsweep.solvers.lns.state import simplified
+from voltsweep.solvers.lns.walk import Walk
+from voltsweep.solvers.meter import Meter
+
+
+def search(problem: Problem, params: LnsParameters, seed: int, budget: Budget) -> Solution:
+    meter = Meter(budget)
+    tables = simplified(fold(problem))
+    walk = Walk(tables, params, seed)
+    iterations = params.iterations or (None if budget.is_set else min(500 * tables.points, 200_000))
+    Schedule(walk, params, meter, iterations).run()
+    while budget.is_set and not meter.spent:
+        Schedule(walk, params, meter, iterations).run()
+    routes = serve_leftovers(tables, [(route.kind, route.stops) for route in walk.best()])
+    return Solution(named_routes(problem, routes), meter.evaluations, meter.trace)
+
+
+def warm_up(params: LnsParameters) -> None:
+    """Search a zone whose second point fits no vehicle, which takes every kernel."""
+    points = [{"id": name, "x": 1, "y": 0, "waste": kg} for name, kg in (("light", 1), ("heavy", 2))]
+    zone = {"name": "warm-up", "depot": {"id": "depot", "x": 0, "y": 0}, "fleet": {"van": 1}, "points": points}
+    city = {"name": "warm-up", "vehicle_types": {"van": {"capacity": 1, "speed": 1}}, "zones": [zone]}
+    search(problems_of(Instance.model_validate(city))[0], params, 0, Budget(evaluations=2))
+
+
+ALGORITHM = Algorithm(LnsParameters, search, version="1", warm_up=warm_up)

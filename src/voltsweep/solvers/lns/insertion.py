@@ -1,0 +1,211 @@
+"""Insert one point where it costs least, with a station if it needs one.
+
+Every place is estimated from the summaries. The options are then taken up from the cheapest on, and priced
+in full, until no estimate is below the best true price.
+"""
+
+import numpy as np
+
+from voltsweep.solvers.kernel.jit import inlined, step
+from voltsweep.solvers.kernel.rng import uniform
+from voltsweep.solvers.kernel.tables import DEPOT, HARD, PENALTY, Records, Tables
+from voltsweep.solvers.lns.editing import can_add_vehicle, copy_stops, draft_cost, insert_stop, stops_of
+from voltsweep.solvers.lns.segments import (
+    MARGIN,
+    Head,
+    Tail,
+    advance,
+    battery_lasts,
+    drive,
+    drive_back,
+    joined_cost,
+    read_head,
+    read_tail,
+    serve_before,
+)
+from voltsweep.solvers.lns.state import NOWHERE, Plan, Work
+
+NO_STATION, SOME_STATION = 0, -1
+_MOST_TRIES = 12
+
+
+@step
+def draft_insertion(tables: Tables, plan: Plan, work: Work, point: int, allowance: float) -> tuple[int, int, float]:
+    """Draft the cheapest insertion that adds less than `allowance`; return its route, size and cost.
+
+    If there is none the cost is inf, and the draft is one that other stations might save, or the route `NOWHERE`.
+    """
+    control, options = work.control, work.options
+    control.options, control.cutoff = 0, allowance
+    for route in range(plan.totals.slots):
+        if _may_take(tables, plan, route, point):
+            _scan_route(tables, plan, work, route, point)
+    chosen, chosen_cost = NOWHERE, np.inf
+    for _ in range(_MOST_TRIES):
+        index = _cheapest_option(options, control.options, allowance)
+        if index == NOWHERE:
+            break
+        option, cost = options[index], np.inf
+        if option.station == SOME_STATION:
+            _offer_with_stations(tables, plan, work, option, point)
+        else:
+            cost = _true_cost(tables, plan, work, option, point)
+        added = cost - plan.routes[option.route].cost + _toll(tables, plan, option.station)
+        if added < allowance:
+            chosen, chosen_cost, allowance, control.cutoff = index, cost, added, min(control.cutoff, added)
+        elif chosen == NOWHERE and cost == np.inf:
+            chosen = index
+        option.estimate = np.inf
+    if chosen == NOWHERE:
+        return NOWHERE, 0, np.inf
+    return options[chosen].route, _draft_option(plan, work, options[chosen], point), chosen_cost
+
+
+@inlined
+def _may_take(tables: Tables, plan: Plan, route: int, point: int) -> bool:
+    record = plan.routes[route]
+    if record.size == 0 and not (route < len(plan.fleet) and can_add_vehicle(plan, route)):
+        return False
+    has_room = record.load + tables.nodes[point].load <= plan.fleet[record.kind].capacity + MARGIN
+    return bool(has_room and tables.carries[record.kind, point] and record.size + 3 <= plan.stops.shape[1])
+
+
+@inlined
+def _scan_route(tables: Tables, plan: Plan, work: Work, route: int, point: int) -> None:
+    record, stops, gaps, control = plan.routes[route], plan.stops[route], plan.gaps[route], work.control
+    vehicle, place = plan.fleet[record.kind], tables.nodes[point]
+    arriving, leaving, rate = work.arriving[point], tables.distance[point], vehicle.rate
+    closes, done = np.inf, -np.inf
+    if tables.windows == HARD:
+        closes, done = place.latest + MARGIN, place.earliest + place.service - MARGIN
+    for position in range(record.size + 1):
+        gap = gaps[position]
+        if gap.head.clock > closes:
+            break
+        if gap.tail.latest < done:
+            continue
+        origin, stop = stops[position], stops[position + 1]
+        if rate * (arriving[np.uint64(origin)] + leaving[np.uint64(stop)] - gap.length) - gap.clash >= control.cutoff:
+            continue
+        if gap.head.clock + vehicle.pace * arriving[np.uint64(origin)] <= closes:
+            _weigh_position(tables, work, vehicle, gap, route, position, origin, point, stop)
+
+
+@inlined
+def _weigh_position(
+    tables: Tables,
+    work: Work,
+    vehicle: Records,
+    gap: Records,
+    route: int,
+    position: int,
+    origin: int,
+    point: int,
+    stop: int,
+) -> None:
+    head = advance(tables, vehicle, read_head(gap.head), origin, point)
+    arrival = drive(vehicle, head, tables.distance[point, stop], tables.legs[vehicle.kind, point, stop])
+    added, control = joined_cost(vehicle, arrival, gap.tail) - gap.estimate, work.control
+    hoped = added
+    if tables.windows == PENALTY and tables.stations:  # a detour may pass the time for less than being early costs
+        reached = gap.head.latest + vehicle.pace * tables.distance[origin, point]
+        early = max(0.0, tables.nodes[point].earliest - reached, gap.tail.soonest - arrival.latest)
+        hoped -= control.x0 * early * max(0.0, vehicle.clash_price - vehicle.rate / vehicle.pace)
+    if hoped >= control.cutoff or uniform(work.stream) < control.blink:
+        return
+    lasts = battery_lasts(vehicle, arrival, gap.tail)
+    if lasts:
+        _offer(work, vehicle, added, route, position, NO_STATION, 0)
+    if tables.stations and (hoped < added or not lasts):
+        _offer(work, vehicle, hoped, route, position, SOME_STATION, 0)
+
+
+@inlined
+def _offer(work: Work, vehicle: Records, added: float, route: int, position: int, station: int, at: int) -> None:
+    control = work.control
+    if added < control.cutoff and control.options < len(work.options):
+        option = work.options[control.options]
+        option.estimate, option.route, option.position = added, route, position
+        option.station, option.station_position = station, at
+        control.options += 1
+        if station != SOME_STATION:
+            control.cutoff = min(control.cutoff, added if vehicle.exact else added + control.x1 * control.scale)
+
+
+@inlined
+def _cheapest_option(options: Records, count: int, limit: float) -> int:
+    cheapest = NOWHERE
+    for index in range(count):
+        if options[index].estimate < limit:
+            cheapest, limit = index, options[index].estimate
+    return cheapest
+
+
+@inlined
+def _offer_with_stations(tables: Tables, plan: Plan, work: Work, option: Records, point: int) -> None:
+    """Try a station on each leg between the charge before the point and the charge after it."""
+    record, stops, gaps = plan.routes[option.route], plan.stops[option.route], plan.gaps[option.route]
+    vehicle, start = plan.fleet[record.kind], option.position
+    origin, head = point, advance(tables, vehicle, read_head(gaps[start].head), stops[start], point)
+    load = head.load
+    for position in range(start, record.size + 1):
+        stop = stops[position + 1]
+        if head.drain > vehicle.battery or head.cost == np.inf:
+            break
+        _offer_on_leg(tables, plan, work, option, head, origin, stop, read_tail(gaps[position].tail), position + 1)
+        if stop > tables.points:
+            break
+        origin, head = stop, advance(tables, vehicle, head, origin, stop)
+    origin, stop, tail = point, stops[start + 1], read_tail(gaps[start].tail)
+    for position in range(start, -1 if tables.charge_first else 0, -1):
+        tail = drive_back(vehicle, tail, tables.distance[origin, stop], tables.legs[record.kind, origin, stop], load)
+        tail = serve_before(vehicle, tail, tables.nodes[origin])
+        origin, stop, load = stops[position], origin, tail.load
+        if tail.spare < 0:
+            break
+        _offer_on_leg(tables, plan, work, option, read_head(gaps[position].head), origin, stop, tail, position)
+        if origin > tables.points:
+            break
+
+
+@inlined
+def _offer_on_leg(
+    tables: Tables, plan: Plan, work: Work, option: Records, head: Head, origin: int, stop: int, tail: Tail, at: int
+) -> None:
+    if max(origin, stop) > tables.points and tables.stations_in_a_row < 2:
+        return
+    vehicle = plan.fleet[plan.routes[option.route].kind]
+    before = plan.gaps[option.route, option.position].estimate
+    least = head.cost + tail.cost - before
+    longest = (tail.latest + MARGIN - head.clock) / vehicle.pace if tables.windows == HARD else np.inf
+    for station in range(tables.points + 1, tables.points + tables.stations + 1):
+        onward = work.arriving[stop, station]
+        length = tables.distance[origin, station] + onward
+        if least + vehicle.rate * length >= work.control.cutoff or length > longest or station in (origin, stop):
+            continue
+        charged = advance(tables, vehicle, head, origin, station)
+        arrival = drive(vehicle, charged, onward, tables.legs[vehicle.kind, station, stop])
+        if battery_lasts(vehicle, arrival, tail):
+            added = joined_cost(vehicle, arrival, tail) - before + _toll(tables, plan, station)
+            _offer(work, vehicle, added, option.route, option.position, station, at)
+
+
+@inlined
+def _toll(tables: Tables, plan: Plan, station: int) -> float:
+    if station <= DEPOT or station == plan.totals.opened:
+        return 0.0
+    return np.inf if station == plan.totals.closed else 0.0 if plan.sites[station].visits else tables.station_price
+
+
+@inlined
+def _true_cost(tables: Tables, plan: Plan, work: Work, option: Records, point: int) -> float:
+    record = plan.routes[option.route]
+    if plan.fleet[record.kind].exact and option.station == NO_STATION:
+        return float(record.cost + option.estimate)
+    return draft_cost(tables, plan, work, record.kind, _draft_option(plan, work, option, point))
+
+
+@inlined
+def _draft_option(plan: Plan, work: Work, option: Records, point: int) -> int:
+    size = insert_stop(work.draft, copy_stops(stops_of(plan, option.route), work.draft, 0), option.position, point)
+    return insert_stop(work.draft, size, option.station_position, option.station) if option.station > DEPOT else size

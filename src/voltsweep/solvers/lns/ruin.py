@@ -1,0 +1,213 @@
+"""Take strings of points out of neighbouring routes (Christiaens and Vanden Berghe, 2020), and now and then
+make a change that reinsertion alone would never make."""
+
+import numpy as np
+
+from voltsweep.solvers.kernel.jit import inlined, step
+from voltsweep.solvers.kernel.rng import below, uniform
+from voltsweep.solvers.kernel.tables import DEPOT, Tables
+from voltsweep.solvers.lns.editing import (
+    can_add_vehicle,
+    copy_stops,
+    draft_cost,
+    free_slot,
+    insert_stop,
+    rewrite,
+    stops_of,
+)
+from voltsweep.solvers.lns.labelling import QUICK, THOROUGH, place_stations, set_tolls
+from voltsweep.solvers.lns.segments import battery_lasts, drive, read_head
+from voltsweep.solvers.lns.state import NOWHERE, Labels, Plan, Search, Work
+
+_SPLIT_CHANCE = 0.5
+_SHORT_ROUTE = 4
+"""Up to this many stops, every station is tried."""
+
+
+@inlined
+def ruin(tables: Tables, plan: Plan, work: Work, labels: Labels, search: Search) -> None:
+    stream, control = work.stream, work.control
+    centre = _pick_centre(tables, plan, work)
+    if tables.stations and uniform(stream) < control.x4:
+        _change_stations(tables, plan, work, labels, centre)
+        if uniform(stream) < 0.5:
+            return
+    elif uniform(stream) < control.x5:
+        _exchange_tails(tables, plan, work, labels, search, centre)
+    longest = min(control.string_length, max(2.0, tables.points / max(1, plan.totals.routes)))
+    strings = int(1 + uniform(stream) * max(1.0, 4 * control.removed / (1 + longest) - 1))
+    for point in search.neighbours[centre]:
+        route = plan.sites[point].route
+        if route != NOWHERE and not plan.routes[route].touched:
+            size = _draft_without_string(tables, plan, work, route, point, longest)
+            _settle(tables, plan, work, labels, route, _pick_vehicle(plan, work, route), size)
+            strings -= 1
+            if strings == 0:
+                break
+    if uniform(stream) < control.x6:
+        _open_route(tables, plan, work, labels, search, centre)
+
+
+@inlined
+def _pick_centre(tables: Tables, plan: Plan, work: Work) -> int:
+    """Any point; but while some are absent, half of the time one of those."""
+    centre = 1 + below(work.stream, tables.points)
+    if work.control.kept_absent and uniform(work.stream) < 0.5:
+        while plan.sites[centre].route != NOWHERE:
+            centre = centre % tables.points + 1
+    return centre
+
+
+@inlined
+def _pick_vehicle(plan: Plan, work: Work, route: int) -> int:
+    if len(plan.fleet) > 1 and uniform(work.stream) < 0.03:
+        kind = below(work.stream, len(plan.fleet))
+        if plan.fleet[kind].used < plan.fleet[kind].count:
+            return kind
+    return int(plan.routes[route].kind)
+
+
+@inlined
+def _position(plan: Plan, route: int, point: int) -> int:
+    """Counted among the stops from 0."""
+    position = 0
+    while plan.stops[route, position + 1] != point:
+        position += 1
+    return position
+
+
+@inlined
+def _draft_without_string(tables: Tables, plan: Plan, work: Work, route: int, point: int, longest: float) -> int:
+    """The string runs through `point`, and may spare some stops in its middle."""
+    stream, stops = work.stream, stops_of(plan, route)
+    if uniform(stream) < 0.003:
+        return 0
+    length, spared = int(1 + uniform(stream) * min(len(stops), longest)), 0
+    if 1 < length < len(stops) and uniform(stream) < _SPLIT_CHANCE:
+        spared = 1
+        while length + spared < len(stops) and uniform(stream) > 0.1:
+            spared += 1
+    span, position = length + spared, _position(plan, route, point)
+    lowest = max(0, position - span + 1)
+    start = lowest + below(stream, min(position, len(stops) - span) - lowest + 1)
+    spared_from = start + 1 + below(stream, length - 1)
+    keeps_stations, size = uniform(stream) > work.control.x7, 0
+    for index, stop in enumerate(stops):
+        in_string = start <= index < start + span and not spared_from <= index < spared_from + spared
+        if not in_string or (stop > tables.points and keeps_stations):
+            work.draft[size] = stop
+            size += 1
+    return size
+
+
+@step
+def _settle(tables: Tables, plan: Plan, work: Work, labels: Labels, route: int, kind: int, size: int) -> None:
+    """Make the draft the route, with other stations if it needs them. Failing that, empty the route."""
+    size = _tidy_draft(tables, plan, work, kind, size)
+    cost = draft_cost(tables, plan, work, kind, size)
+    if cost == np.inf and tables.stations:
+        set_tolls(tables, plan, route)
+        breadth = THOROUGH if size <= _SHORT_ROUTE else QUICK
+        size, cost, _ = place_stations(tables, plan, work, labels, kind, size, np.inf, breadth)
+    if cost == np.inf:
+        size, cost = 0, 0.0
+    rewrite(tables, plan, route, kind, work.draft[:size], cost)
+    if tables.stations and uniform(work.stream) < work.control.x8:
+        _drop_idle_stations(tables, plan, work, route)
+
+
+@inlined
+def _tidy_draft(tables: Tables, plan: Plan, work: Work, kind: int, size: int) -> int:
+    """Leave out the points that the vehicle cannot take, and the stations that may not stand where they do."""
+    draft, room = work.draft, plan.fleet[kind].capacity + 1e-9
+    kept = points = in_a_row = 0
+    for stop in draft[:size]:
+        if stop <= tables.points:
+            if not tables.carries[kind, stop] or tables.nodes[stop].load > room:
+                continue
+            room -= tables.nodes[stop].load
+            points, in_a_row = points + 1, 0
+        else:
+            misplaced = draft[kept - 1] == stop if kept else not tables.charge_first
+            if misplaced or in_a_row == tables.stations_in_a_row or stop == plan.totals.closed:
+                continue
+            in_a_row += 1
+        draft[kept] = stop
+        kept += 1
+    return kept if points else 0
+
+
+@inlined
+def _drop_idle_stations(tables: Tables, plan: Plan, work: Work, route: int) -> None:
+    record, stops, gaps = plan.routes[route], plan.stops[route], plan.gaps[route]
+    vehicle = plan.fleet[record.kind]
+    shift, count = below(work.stream, record.size), record.size
+    for turn in range(count):
+        position = count - (turn + shift) % count
+        if position > record.size or stops[position] <= tables.points:
+            continue
+        origin, stop = stops[position - 1], stops[position + 1]
+        leg = tables.legs[record.kind, origin, stop]
+        arrival = drive(vehicle, read_head(gaps[position - 1].head), tables.distance[origin, stop], leg)
+        if battery_lasts(vehicle, arrival, gaps[position].tail):
+            size = copy_stops(
+                stops[position + 1 : record.size + 1], work.draft, copy_stops(stops[1:position], work.draft, 0)
+            )
+            cost = draft_cost(tables, plan, work, record.kind, size)
+            if cost < np.inf:
+                rewrite(tables, plan, route, record.kind, work.draft[:size], cost)
+
+
+@inlined
+def _exchange_tails(tables: Tables, plan: Plan, work: Work, labels: Labels, search: Search, centre: int) -> None:
+    """Let the centre's route go on with a nearby point of another, which takes over the rest of the first."""
+    one, other, point = plan.sites[centre].route, NOWHERE, DEPOT
+    for point in search.neighbours[centre, below(work.stream, min(tables.points, 10)) :]:
+        other = plan.sites[point].route
+        if other not in (one, NOWHERE):
+            break
+    if one == NOWHERE or other in (one, NOWHERE):
+        return
+    cut, other_cut = _position(plan, one, centre) + 1, _position(plan, other, point)
+    # Both routes are as last accepted, so their stops can be read there while the plan changes.
+    ours = search.kept.stops[one, : plan.routes[one].size]
+    theirs = search.kept.stops[other, : plan.routes[other].size]
+    for route, start, end in ((one, ours[:cut], theirs[other_cut:]), (other, theirs[:other_cut], ours[cut:])):
+        size = copy_stops(start[: max(0, len(start) - below(work.stream, 4))], work.draft, 0)
+        size = copy_stops(end[below(work.stream, 4) :], work.draft, size)
+        _settle(tables, plan, work, labels, route, plan.routes[route].kind, size)
+
+
+@inlined
+def _open_route(tables: Tables, plan: Plan, work: Work, labels: Labels, search: Search, centre: int) -> None:
+    """Start a vehicle with a few absent points: for a single one it would seldom pay."""
+    kind, size, wanted = below(work.stream, len(plan.fleet)), 0, 1 + below(work.stream, 3)
+    if not can_add_vehicle(plan, kind):
+        return
+    for point in search.neighbours[centre]:
+        if plan.sites[point].route == NOWHERE and size < wanted:
+            size = insert_stop(work.draft, size, below(work.stream, size + 1), point)
+    if size:
+        _settle(tables, plan, work, labels, free_slot(plan), kind, size)
+
+
+@inlined
+def _change_stations(tables: Tables, plan: Plan, work: Work, labels: Labels, centre: int) -> None:
+    """Close a station, offer one for free, or both; or send the centre's route past one."""
+    stream, totals, home = work.stream, plan.totals, plan.sites[centre].route
+    station = tables.points + 1 + below(stream, tables.stations)
+    if tables.station_price == 0 or uniform(stream) < 0.3:
+        if home != NOWHERE:
+            size = copy_stops(stops_of(plan, home), work.draft, 0)
+            size = insert_stop(work.draft, size, _position(plan, home, centre) + below(stream, 2), station)
+            _settle(tables, plan, work, labels, home, plan.routes[home].kind, size)
+        return
+    for drawn in (station, tables.points + 1 + below(stream, tables.stations)):
+        if plan.sites[drawn].visits:
+            totals.closed = drawn
+        else:
+            totals.opened = drawn
+    for route in range(len(plan.fleet), totals.slots):
+        if totals.closed in stops_of(plan, route):
+            size = copy_stops(stops_of(plan, route), work.draft, 0)
+            _settle(tables, plan, work, labels, route, plan.routes[route].kind, size)
