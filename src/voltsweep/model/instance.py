@@ -2,14 +2,18 @@
 
 from collections import Counter
 from collections.abc import Iterable
-from typing import Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from voltsweep.errors import suggest
-from voltsweep.model.fields import ALWAYS_OPEN, Count, NonNegative, Positive, Section, Share, Text, Window
+from voltsweep.model.fields import ALWAYS_OPEN, Count, Fuzzy, NonNegative, Positive, Section, Share, Text, Window
+from voltsweep.model.fuzzy import Triangle
+from voltsweep.model.limits import MAX_POINTS, MAX_STATIONS, MAX_VEHICLES, MAX_ZONES
 from voltsweep.model.places import Matrix, Place, Point, TimedPlace, require_distances
 from voltsweep.model.vehicles import Units, VehicleType
+
+_VehicleCount = Annotated[Count, Field(le=MAX_VEHICLES)]
 
 
 class Rules(Section):
@@ -17,7 +21,7 @@ class Rules(Section):
     beta: Share = 0.5
     windows: Literal["penalty", "wait", "hard"] = "wait"
     charge_first: bool = False
-    stations_in_a_row: Count = 1
+    stations_in_a_row: Annotated[Count, Field(le=MAX_STATIONS)] = 1
     charging_takes_time: bool = False
     rounding: Literal["none", "dimacs", "round"] = "none"
     detour: Positive = 1.0
@@ -37,12 +41,23 @@ def _require_unique(names: Iterable[str], what: str) -> None:
             raise ValueError(f"the {what} '{name}' is used {times} times; each needs its own")
 
 
+def _at_most(limit: int, what: str) -> BeforeValidator:
+    """Counts before it validates, so that the refusal is quick."""
+
+    def count(items: Any) -> Any:
+        if isinstance(items, list | tuple) and len(items) > limit:
+            raise ValueError(f"there are {len(items):,}, and the limit is {limit:,} {what}; split them up")
+        return items
+
+    return BeforeValidator(count)
+
+
 class Zone(Section):
     name: Text
     depot: TimedPlace
-    fleet: dict[Text, Count | None]
-    points: tuple[Point, ...]
-    stations: tuple[Place, ...] = ()
+    fleet: dict[Text, _VehicleCount | None]
+    points: Annotated[tuple[Point, ...], _at_most(MAX_POINTS, "points in a zone")]
+    stations: Annotated[tuple[Place, ...], _at_most(MAX_STATIONS, "stations in a zone")] = ()
     haul_window: Window = ALWAYS_OPEN
     distances: Matrix | None = None
 
@@ -59,7 +74,7 @@ class Truck(Section):
     speed: Positive
     fixed_cost: NonNegative = 0.0
     distance_cost: NonNegative = 1.0
-    count: Count | None = None
+    count: _VehicleCount | None = None
 
 
 class Haul(Section):
@@ -78,9 +93,18 @@ class Instance(Section):
     units: Units = Units()
     rules: Rules = Rules()
     prices: Prices = Prices()
+    waste_spread: Fuzzy | None = None
+    clock_times: bool = False
     vehicle_types: dict[Text, VehicleType] = Field(min_length=1)
-    zones: tuple[Zone, ...] = Field(min_length=1, repr=False)
+    zones: Annotated[tuple[Zone, ...], _at_most(MAX_ZONES, "zones")] = Field(min_length=1, repr=False)
     haul: Haul | None = None
+
+    @field_validator("waste_spread")
+    @classmethod
+    def _factors_around_one(cls, spread: Triangle | None) -> Triangle | None:
+        if spread is not None and spread.middle != 1:
+            raise ValueError("give three factors with 1 in the middle, such as [0.9, 1, 1.2]")
+        return spread
 
     @model_validator(mode="after")
     def _zones_fit_together(self) -> Self:
@@ -97,6 +121,20 @@ class Instance(Section):
             _require_unique([self.haul.centre.id, *depots], "name of a zone or the centre")
             require_distances({self.haul.centre.id: self.haul.centre, **depots}, self.haul.distances)
         return self
+
+    def points_of(self, zone: Zone) -> tuple[Point, ...]:
+        """A zone's points, with `waste_spread` applied to each amount that is a single number."""
+        spread = self.waste_spread
+        if spread is None:
+            return zone.points
+
+        def fuzzy(amount: Triangle) -> Triangle:
+            return Triangle(*(amount.middle * factor for factor in spread)) if amount.low == amount.high else amount
+
+        return tuple(
+            point.model_copy(update={"waste": {name: fuzzy(amount) for name, amount in point.waste.items()}})
+            for point in zone.points
+        )
 
     def to_dict(self) -> dict[str, Any]:
         """The instance as a file holds it, without the values that are defaults."""

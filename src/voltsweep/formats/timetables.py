@@ -1,0 +1,141 @@
+"""Each vehicle's timetable, as CSV or as an Excel sheet."""
+
+import csv
+import io
+from collections import defaultdict
+from collections.abc import Iterator
+from datetime import timedelta
+from typing import Any
+
+from voltsweep.formats.files import spreadsheet_text
+from voltsweep.model.instance import Instance
+from voltsweep.model.places import Place, Point, TimedPlace
+from voltsweep.model.plan import Plan, PricedRoute, ZonePlan
+from voltsweep.model.problem import Problem, problems_of
+
+_MOMENTS = ("arrival", "departure", "earliest", "latest")
+_TIMES = (*_MOMENTS, "early", "late")
+_COLUMNS = ("zone", "route", "vehicle", "stop", "kind", *_TIMES, "distance", "load_kg", "battery_kwh")
+_OPTIONAL_COLUMNS = ("x", "y", "lat", "lon", "violation")
+_MOST_PAGE_BREAKS = 1000  # Excel's limit is just above
+
+
+def kind_of(place: Place, problem: Problem) -> str:
+    if isinstance(place, Point):
+        return "load" if problem.is_haul else "point"
+    if isinstance(place, TimedPlace):
+        return "centre" if problem.is_haul else "depot"
+    return "station"
+
+
+def clock_text(time: timedelta) -> str:
+    """To the nearest minute. The hours go on past 24."""
+    hours, minutes = divmod(round(time.total_seconds() / 60), 60)
+    return f"{hours:02d}:{minutes:02d}"
+
+
+def _route_rows(problem: Problem, route: PricedRoute) -> Iterator[dict[str, Any]]:
+    def at(place: Place) -> dict[str, Any]:
+        window = dict(zip(("earliest", "latest"), place.window, strict=True)) if isinstance(place, TimedPlace) else {}
+        position = {"x": place.x, "y": place.y, "lat": place.lat, "lon": place.lon}
+        return {"stop": place.id, "kind": kind_of(place, problem), **window, **position}
+
+    battery = problem.vehicle_types[route.vehicle].battery
+    yield {**at(problem.depot), "departure": route.departure, "distance": 0.0, "load_kg": 0.0, "battery_kwh": battery}
+    for visit in route.timetable:
+        yield {
+            **at(problem.places[visit.stop]),
+            "arrival": visit.arrival,
+            "departure": None if visit.stop == problem.depot.id else visit.departure,
+            "early": visit.early or None,
+            "late": visit.late or None,
+            "distance": round(visit.distance, 3),
+            "load_kg": round(visit.load, 3),
+            "battery_kwh": None if visit.battery is None else round(visit.battery, 3),
+        }
+
+
+def _zone_rows(problem: Problem, part: ZonePlan) -> Iterator[dict[str, Any]]:
+    broken = defaultdict(list)
+    for violation in part.violations:
+        broken[violation.route, violation.stop].append(violation.message)
+    for number, route in enumerate(part.routes, start=1):
+        for row in _route_rows(problem, route):
+            messages = broken.pop((number, row["stop"]), []) if "arrival" in row else []
+            yield {
+                "zone": part.name,
+                "route": number,
+                "vehicle": route.vehicle,
+                **row,
+                "violation": "; ".join(messages),
+            }
+    for (_, stop), messages in broken.items():  # such as a point that no route serves
+        yield {"zone": part.name, "stop": stop, "violation": "; ".join(messages)}
+
+
+def _table(plan: Plan, instance: Instance) -> tuple[list[str], list[list[Any]]]:
+    """Times are `timedelta` where the instance has clock times."""
+
+    def cell(row: dict[str, Any], column: str) -> Any:
+        value = row.get(column)
+        if value is None or column not in _TIMES:
+            return None if value == "" else value
+        seconds = value * instance.units.time_s
+        return timedelta(seconds=round(seconds)) if instance.clock_times and seconds < 1e9 else round(value, 4)
+
+    parts = zip(problems_of(instance), plan.parts, strict=True)
+    rows = [row for problem, part in parts for row in _zone_rows(problem, part)]
+    used = [column for column in _OPTIONAL_COLUMNS if any(row.get(column) not in (None, "") for row in rows)]
+    columns = [*_COLUMNS, *used]
+    return columns, [[cell(row, column) for column in columns] for row in rows]
+
+
+def timetable_csv(plan: Plan, instance: Instance) -> str:
+    def text(value: Any) -> Any:
+        if isinstance(value, timedelta):
+            return clock_text(value)
+        if isinstance(value, float):
+            return repr(value).removesuffix(".0")
+        return spreadsheet_text(value) if isinstance(value, str) else value
+
+    columns, rows = _table(plan, instance)
+    buffer = io.StringIO()
+    csv.writer(buffer).writerows([columns, *([text(value) for value in row] for row in rows)])
+    content = buffer.getvalue()
+    return content if content.isascii() else f"\ufeff{content}"  # without the mark, Excel assumes a code page
+
+
+def timetable_workbook(plan: Plan, instance: Instance) -> bytes:
+    """One sheet, which prints each vehicle on a page of its own."""
+    from openpyxl import Workbook
+    from openpyxl.styles import Border, Font, Side
+    from openpyxl.worksheet.pagebreak import Break
+
+    columns, rows = _table(plan, instance)
+    workbook = Workbook()
+    sheet = workbook.active
+    sheet.title = "Timetable"
+    bold, rule = Font(bold=True), Border(top=Side(style="thin"))
+    for number, row in enumerate([columns, *rows], start=1):
+        new_vehicle = number > 2 and row[:2] != rows[number - 3][:2]
+        if new_vehicle and len(sheet.row_breaks) < _MOST_PAGE_BREAKS:
+            sheet.row_breaks.append(Break(id=number - 1))
+        for position, value in enumerate(row, start=1):
+            cell = sheet.cell(number, position, value)
+            if isinstance(value, str):
+                cell.data_type, cell.number_format = "s", "@"  # else openpyxl stores =1+1 as a formula
+            elif isinstance(value, timedelta):
+                cell.number_format = "[hh]:mm" if value.days else "hh:mm"
+            if number == 1:
+                cell.font = bold
+            elif new_vehicle:
+                cell.border = rule
+    for heading, *cells in sheet.columns:
+        widest = max((len(cell.value) for cell in cells if isinstance(cell.value, str)), default=0)
+        sheet.column_dimensions[heading.column_letter].width = min(60, max(widest, len(heading.value) + 2, 7) + 2)
+    sheet.freeze_panes, sheet.print_title_rows, sheet.auto_filter.ref = "A2", "1:1", sheet.dimensions
+    sheet.page_setup.orientation, sheet.page_setup.fitToHeight = "landscape", 0
+    sheet.sheet_properties.pageSetUpPr.fitToPage = True
+    buffer = io.BytesIO()
+    workbook.save(buffer)
+    return buffer.getvalue()

@@ -1,0 +1,182 @@
+"""Why a zone cannot be served, found before any search.
+
+Every reason is a proof, drawn from a relaxation. A zone that passes may still have no feasible plan.
+"""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from voltsweep.model.places import Point
+from voltsweep.model.plan import Violation, ViolationKind
+from voltsweep.model.problem import TOLERANCE, Problem
+from voltsweep.model.reach import Floats, Reach
+
+_SLACK = 2 * TOLERANCE  # pricing's tolerance, and as much again for sums taken in another order
+_MOST_GROUPS = 256
+
+
+class _Hindrance(NamedTuple):
+    kind: ViolationKind
+    excess: float
+    reason: str
+
+
+def obstacles(problem: Problem) -> list[Violation]:
+    """The points that no vehicle can serve, and the fleet's shortfall. Empty unless no feasible plan exists."""
+    if not problem.points:
+        return []
+    if not problem.fleet:
+        remedy = "raise haul.truck.count" if problem.is_haul else "give its fleet at least one"
+        return [_violation(problem, "fleet", f"there is no vehicle for its {len(problem.points)} points; {remedy}")]
+    loads = [problem.load(point) for point in problem.points]
+    carriers = [_carriers(problem, point, load) for point, load in zip(problem.points, loads, strict=True)]
+    quick, thorough = _Trips(problem, loads, thorough=False), _Trips(problem, loads, thorough=True)
+    found = []
+    for position, (point, names) in enumerate(zip(problem.points, carriers, strict=True)):
+        if not names:
+            found.append(_cannot_be_carried(problem, point, loads[position]))
+        elif all(quick.hindrance(position, name) for name in names):
+            hindrances = [hindrance for name in names if (hindrance := thorough.hindrance(position, name))]
+            if len(hindrances) == len(names):
+                kind, _, reason = min(hindrances)
+                found.append(_violation(problem, kind, f"point '{point.id}' {reason}", point.id))
+    return [*found, *_shortfalls(problem, loads, carriers)]
+
+
+def _violation(problem: Problem, kind: ViolationKind, reason: str, stop: str | None = None) -> Violation:
+    return Violation(kind=kind, message=f"{problem.title}: {reason}", zone=problem.name, stop=stop)
+
+
+def _for_its_classes(problem: Problem, point: Point) -> list[str]:
+    classes = problem.classes(point)
+    return [name for name in problem.fleet if all(map(problem.vehicle_types[name].carries, classes))]
+
+
+def _carriers(problem: Problem, point: Point, load: float) -> list[str]:
+    return [name for name in _for_its_classes(problem, point) if load <= problem.vehicle_types[name].capacity + _SLACK]
+
+
+def _cannot_be_carried(problem: Problem, point: Point, load: float) -> Violation:
+    names = _for_its_classes(problem, point)
+    if not names:
+        classes = problem.classes(point)
+        what = f"class {classes[0]}" if len(classes) == 1 else f"the classes {', '.join(classes)} together"
+        reason = f"no vehicle of the fleet carries waste of {what}, which point '{point.id}' has; add one that does"
+        return _violation(problem, "class", reason, point.id)
+    capacity, name = max((problem.vehicle_types[name].capacity, name) for name in names)
+    reason = (
+        f"point '{point.id}' has {load:g} kg, which is {load - capacity:g} kg more than the capacity of the largest "
+        f"vehicle for it ('{name}', {capacity:g} kg); add a larger vehicle, or split the point"
+    )
+    return _violation(problem, "capacity", reason, point.id)
+
+
+class _Trips:
+    """What hinders a vehicle that has one point to serve, and may pass the others for free."""
+
+    def __init__(self, problem: Problem, loads: list[float], thorough: bool) -> None:
+        self._problem = problem
+        self._loads = loads
+        self._thorough = thorough
+        self._drains: dict[str, Floats] = {}
+
+    @cached_property
+    def _reach(self) -> Reach:
+        return Reach(self._problem, self._thorough)
+
+    @cached_property
+    def _lengths(self) -> tuple[Floats, Floats]:
+        return self._reach.shortest(homeward=False), self._reach.shortest(homeward=True)
+
+    def hindrance(self, position: int, name: str) -> _Hindrance | None:
+        return self._too_far(position, name) or self._too_late(position, name)
+
+    def _too_far(self, position: int, name: str) -> _Hindrance | None:
+        vehicle = self._problem.vehicle_types[name]
+        if vehicle.battery is None:
+            return None
+        if name not in self._drains:
+            self._drains[name] = self._reach.least_drain(vehicle, np.array(self._loads))
+        drain = float(self._drains[name][position])
+        if drain <= vehicle.battery + _SLACK:
+            return None
+        reason = (
+            f"is out of reach: from one full charge, past it, to the next takes '{name}' at least {drain:.4g} kWh, "
+            f"and its battery holds {vehicle.battery:g}; add a station on the way, or a larger battery"
+        )
+        return _Hindrance("battery", drain / vehicle.battery, reason)
+
+    def _too_late(self, position: int, name: str) -> _Hindrance | None:
+        problem = self._problem
+        point, depot = problem.points[position], problem.depot
+        if problem.rules.windows != "hard" or math.isinf(min(point.latest, depot.latest)):
+            return None
+        pace = problem.vehicle_types[name].pace(problem.rules.beta)
+        out, home = (float(lengths[position]) * pace for lengths in self._lengths)
+        arrival = depot.earliest + out
+        if arrival > point.latest + _SLACK:
+            reason = (
+                f"closes too soon: its window ends at {point.latest:g}, and no vehicle can be there before "
+                f"{arrival:g}; widen the window, or open '{depot.id}' earlier"
+            )
+            return _Hindrance("window", arrival - point.latest, reason)
+        back = max(arrival, point.earliest) + point.service + home
+        if back > depot.latest + _SLACK:
+            reason = (
+                f"cannot be served in time: no vehicle can be back from it before {back:g}, and the window of "
+                f"'{depot.id}' ends at {depot.latest:g}; close that later, or open the point earlier"
+            )
+            return _Hindrance("window", back - depot.latest, reason)
+        return None
+
+
+def _shortfalls(problem: Problem, loads: list[float], carriers: list[list[str]]) -> Iterator[Violation]:
+    """Hall's condition: each group of vehicle types must hold the points that no other type can take."""
+    by_carriers: dict[frozenset[str], list[float]] = defaultdict(list)
+    for load, names in zip(loads, carriers, strict=True):
+        if names and all(problem.fleet[name] is not None for name in names):
+            by_carriers[frozenset(names)].append(load)
+    groups = {frozenset[str]().union(*by_carriers)} if by_carriers else set()
+    for own in by_carriers:
+        groups |= {own, *(own | group for group in groups if len(groups) < _MOST_GROUPS)}
+    short = []
+    for group in groups:
+        theirs = [load for own, amounts in by_carriers.items() if own <= group for load in amounts]
+        if shortfall := _shortfall(problem, sorted(group), theirs):
+            short.append((-shortfall.excess, sorted(group), shortfall.reason))
+    reported: set[str] = set()
+    for _, names, reason in sorted(short):
+        if reported.isdisjoint(names):
+            reported.update(names)
+            yield _violation(problem, "fleet", reason)
+
+
+def _shortfall(problem: Problem, names: list[str], loads: list[float]) -> _Hindrance | None:
+    counts = {name: problem.fleet[name] or 0 for name in names}
+    vehicles = sum(counts.values())
+    largest, name = max((problem.vehicle_types[name].capacity, name) for name in names)
+    room = math.fsum(count * problem.vehicle_types[name].capacity for name, count in counts.items())
+    fleet = " and ".join(f"{count} × '{name}'" for name, count in counts.items())
+    points = "the points" if len(names) == len(problem.fleet) else "the points that no other type can take"
+    missing = math.fsum(loads) - room
+    # No two loads above half the largest capacity share a vehicle.
+    heavy = sum(load > largest / 2 + _SLACK for load in loads)
+    if missing > _SLACK * vehicles:
+        more = max(math.ceil(missing / largest - TOLERANCE), heavy - vehicles, 1)
+        reason = (
+            f"the fleet is too small by {missing:.7g} kg: {points} have {room + missing:.7g} kg, and {fleet} "
+            f"can carry {room:.7g} kg; add at least {more} of '{name}'"
+        )
+        return _Hindrance("fleet", missing, reason)
+    if heavy > vehicles:
+        reason = (
+            f"the fleet is too small by {heavy - vehicles} of '{name}': {heavy} of {points} each fill more than half "
+            f"a vehicle, and there are only {fleet}"
+        )
+        return _Hindrance("fleet", 0.0, reason)
+    return None

@@ -1,0 +1,63 @@
+"""Write a plan in the form that a file's extension asks for."""
+
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+
+from voltsweep.errors import InputError, VoltsweepWarning
+from voltsweep.formats.files import replace_file, require_writable
+from voltsweep.formats.geojson import geojson_text
+from voltsweep.formats.layout import json_text
+from voltsweep.formats.plans import solution_text, solution_vehicle
+from voltsweep.formats.timetables import timetable_csv, timetable_workbook
+from voltsweep.model.instance import Instance
+from voltsweep.model.places import Place
+from voltsweep.model.plan import Plan
+
+
+def _map(plan: Plan, instance: Instance, image_format: str) -> bytes:
+    from voltsweep.reports.maps import map_image  # matplotlib is slow to import
+
+    return map_image(plan, instance, image_format)
+
+
+_WRITERS: dict[str, Callable[[Plan, Instance], str | bytes]] = {
+    ".json": lambda plan, _: json_text(plan.to_dict()),
+    ".csv": timetable_csv,
+    ".xlsx": timetable_workbook,
+    ".geojson": geojson_text,
+    ".sol": solution_text,
+    ".png": lambda plan, instance: _map(plan, instance, "png"),
+    ".svg": lambda plan, instance: _map(plan, instance, "svg"),
+}
+
+
+def _places(instance: Instance) -> list[Place]:
+    places = [place for zone in instance.zones for place in (zone.depot, *zone.points, *zone.stations)]
+    return [*places, instance.haul.centre] if instance.haul else places
+
+
+def check_destination(path: Path, instance: Instance) -> None:
+    """Refuse a file that `write_plan` could not write, so that no search is wasted."""
+    extension = path.suffix.lower()
+    require_writable(path)
+    if extension not in _WRITERS:
+        raise InputError(f"{path}: a plan's form goes by the extension; end the name with one of {', '.join(_WRITERS)}")
+    if extension == ".sol":
+        solution_vehicle(instance, path)
+    if extension in (".geojson", ".png", ".svg"):
+        for place in _places(instance):
+            if place.position is None:
+                raise InputError(f"{path}: a map needs coordinates, and '{place.id}' has none; give it lat and lon")
+
+
+def write_plan(plan: Plan, instance: Instance, path: Path) -> None:
+    """As JSON, a timetable (.csv, .xlsx), GeoJSON, a VRPLIB .sol or a map (.png, .svg)."""
+    check_destination(path, instance)
+    if [zone.name for zone in plan.zones] != [zone.name for zone in instance.zones]:
+        raise InputError(f"{path}: the plan is for other zones than those of the instance '{instance.name}'")
+    extension = path.suffix.lower()
+    if extension == ".geojson" and not all(place.geographic for place in _places(instance)):
+        message = f"{path} holds x and y, which a web map will take for degrees; give lat and lon to place it on one"
+        warnings.warn(message, VoltsweepWarning, stacklevel=2)
+    replace_file(path, _WRITERS[extension](plan, instance))
