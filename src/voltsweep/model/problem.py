@@ -86,7 +86,7 @@ def problems_of(instance: Instance) -> list[Problem]:
 def _zone_problem(instance: Instance, zone: Zone) -> Problem:
     # Sorted, because a job's key ignores the order of a mapping and so its result must too.
     vehicle_types = dict(sorted(instance.vehicle_types.items()))
-    points = zone.points
+    points = instance.points_of(zone)
     if not instance.rules.fuzzy:
         vehicle_types = {
             name: kind.model_copy(update={"speed": kind.speed.crisp(), "energy_factor": kind.energy_factor.crisp()})

@@ -1,0 +1,179 @@
+"""Tabu search (Glover, 1989) over the paper's array, once for each number of routes."""
+
+from typing import NamedTuple
+
+import numpy as np
+from pydantic import Field
+
+from voltsweep.model.fields import PositiveCount, Share
+from voltsweep.model.problem import Problem
+from voltsweep.solvers.contract import Algorithm, Budget, Parameters, Solution
+from voltsweep.solvers.kernel.jit import compiled, inlined, step
+from voltsweep.solvers.kernel.rng import Stream, below, new_stream
+from voltsweep.solvers.kernel.tables import Ints, Records, Tables, fold
+from voltsweep.solvers.meter import Meter
+from voltsweep.solvers.paper.decoding import Decoder, array_length, decode, new_decoder, routes_of, true_cost
+from voltsweep.solvers.paper.slices import longest_slice, warm_up_on_a_tiny_zone
+
+SWAP, REVERSAL, INSERTION = 0, 1, 2
+PROGRESS = np.dtype(
+    [
+        ("routes", "i8"),
+        ("iteration", "i8"),  # 0 before the first array of a walk is drawn
+        ("sampled", "i8"),
+        ("fitness", "f8"),  # of the current array
+        ("walk_best", "f8"),
+        ("chosen_fitness", "f8"),  # of the best neighbour allowed in this iteration
+        ("chosen_entry", "i8"),
+        ("best_fitness", "f8"),
+        ("best_length", "i8"),
+    ]
+)
+
+
+class TabuParameters(Parameters):
+    iterations: PositiveCount = Field(10, description="moves for each number of routes")
+    tabu_length: Share = Field(0.75, description="how long a moved entry stays tabu, as a share of the array's length")
+    neighbours: PositiveCount = Field(500, description="moves sampled in an iteration")
+
+
+class Walk(NamedTuple):
+    iterations: int
+    tabu_length: float
+    neighbours: int
+    current: Ints
+    neighbour: Ints
+    chosen: Ints
+    best_array: Ints  # over all walks
+    tabu_until: Ints  # by entry
+    progress: Records
+
+
+def search(problem: Problem, parameters: TabuParameters, seed: int, budget: Budget) -> Solution:
+    meter = Meter(budget)
+    tables, stream = fold(problem), new_stream(seed)
+    decoder = new_decoder(problem, tables)
+    if not budget.is_set:
+        walks = decoder.lineup.pieces - decoder.lineup.fewest + 1
+        meter.budget = Budget(evaluations=walks * (1 + parameters.iterations * parameters.neighbours))
+    walk = _new_walk(parameters, tables, decoder.lineup.pieces)
+    while not meter.spent:
+        evaluations = meter.next_slice(longest_slice(tables))
+        meter.count(evaluations, true_cost(_wander(tables, decoder, walk, stream, evaluations)))
+    best_array = walk.best_array[: walk.progress["best_length"][0]]
+    return Solution(routes_of(problem, tables, decoder, best_array), meter.evaluations, meter.trace)
+
+
+def _new_walk(parameters: TabuParameters, tables: Tables, routes: int) -> Walk:
+    current, neighbour, chosen, best_array, tabu_until = np.zeros((5, array_length(tables, routes) + 1), np.int64)
+    progress = np.zeros(1, PROGRESS)
+    progress["routes"], progress["best_fitness"] = routes, np.inf
+    return Walk(
+        iterations=parameters.iterations,
+        tabu_length=parameters.tabu_length,
+        neighbours=parameters.neighbours,
+        current=current,
+        neighbour=neighbour,
+        chosen=chosen,
+        best_array=best_array,
+        tabu_until=tabu_until,
+        progress=progress,
+    )
+
+
+@compiled
+def _wander(tables: Tables, decoder: Decoder, walk: Walk, stream: Stream, evaluations: int) -> float:
+    """Price one array per evaluation. Walks go from the whole fleet down, so a short budget has room to be feasible."""
+    progress = walk.progress[0]
+    for _ in range(evaluations):
+        length = tables.points + tables.stations + progress.routes - 1
+        neighbour = walk.neighbour[:length]
+        if progress.iteration == 0:
+            shuffle_entries(neighbour, stream)
+            fitness = decode(tables, decoder, neighbour)
+            _begin_walk(walk, neighbour, fitness)
+        else:
+            entry, tabu = _sample_move(walk, neighbour, stream)
+            fitness = decode(tables, decoder, neighbour)
+            _consider(walk, neighbour, fitness, entry, tabu)
+        if fitness < progress.best_fitness:
+            progress.best_fitness, progress.best_length = fitness, length
+            _copy(neighbour, walk.best_array)
+        if progress.sampled == walk.neighbours:
+            _take_chosen_move(walk, length)
+        if progress.iteration > walk.iterations:
+            progress.iteration = 0
+            progress.routes = progress.routes - 1 if progress.routes > decoder.lineup.fewest else decoder.lineup.pieces
+    return float(progress.best_fitness)
+
+
+@step
+def shuffle_entries(array: Ints, stream: Stream) -> None:
+    """Fill the array with 1 … its length, in a uniformly random order."""
+    for position in range(len(array)):
+        other = below(stream, position + 1)
+        array[position] = array[other]
+        array[other] = position + 1
+
+
+@inlined
+def _begin_walk(walk: Walk, array: Ints, fitness: float) -> None:
+    progress = walk.progress[0]
+    progress.iteration, progress.sampled = 1, 0
+    progress.fitness, progress.walk_best, progress.chosen_fitness = fitness, fitness, np.inf
+    _copy(array, walk.current)
+    for entry in range(len(walk.tabu_until)):
+        walk.tabu_until[entry] = 0
+
+
+@inlined
+def _sample_move(walk: Walk, neighbour: Ints, stream: Stream) -> tuple[int, bool]:
+    """Make `neighbour` a random neighbour of the current array. Returns the entry moved, and whether that is tabu."""
+    length, current = len(neighbour), walk.current
+    _copy(current[:length], neighbour)
+    origin = below(stream, length)
+    target = (origin + 1 + below(stream, length - 1)) % length
+    direction = 1 if target > origin else -1
+    move = below(stream, 3)
+    if move == SWAP:
+        neighbour[origin] = current[target]
+    else:
+        for position in range(origin, target, direction):
+            neighbour[position] = current[origin + target - position if move == REVERSAL else position + direction]
+    neighbour[target] = current[origin]
+    until = walk.tabu_until[current[origin]]
+    if move != INSERTION:
+        until = max(until, walk.tabu_until[current[target]])
+    return current[origin], until >= walk.progress[0].iteration
+
+
+@inlined
+def _consider(walk: Walk, neighbour: Ints, fitness: float, entry: int, tabu: bool) -> None:
+    progress = walk.progress[0]
+    progress.sampled += 1
+    # Many moves decode to the same plan. Taking those would let the walk rest for ever at a local optimum.
+    same_plan = abs(fitness - progress.fitness) <= 1e-13 * fitness
+    if fitness < progress.chosen_fitness and not same_plan and (not tabu or fitness < progress.walk_best):
+        progress.chosen_fitness, progress.chosen_entry = fitness, entry
+        _copy(neighbour, walk.chosen)
+
+
+@inlined
+def _take_chosen_move(walk: Walk, length: int) -> None:
+    progress = walk.progress[0]
+    if progress.chosen_fitness < np.inf:
+        _copy(walk.chosen[:length], walk.current)
+        progress.fitness = progress.chosen_fitness
+        progress.walk_best = min(progress.walk_best, progress.fitness)
+        walk.tabu_until[progress.chosen_entry] = progress.iteration + max(1, round(walk.tabu_length * length))
+    progress.iteration += 1
+    progress.sampled, progress.chosen_fitness = 0, np.inf
+
+
+@step
+def _copy(source: Ints, target: Ints) -> None:
+    for position in range(len(source)):
+        target[position] = source[position]
+
+
+ALGORITHM = Algorithm(TabuParameters, search, version="1", warm_up=warm_up_on_a_tiny_zone(search))
