@@ -1,0 +1,75 @@
+"""Read a study back from the ledger, whether it is finished, running or cut short."""
+
+from bisect import bisect_right
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Literal
+
+from voltsweep.engine.ledger import Ledger
+from voltsweep.engine.records import RunRecord
+from voltsweep.errors import InputError, suggest
+from voltsweep.model.instance import Instance
+from voltsweep.model.plan import Plan, ZonePlan, join_plans
+
+_MOST_CURVE_POINTS = 100
+_SHORTEST_KEY_PREFIX = 4
+
+
+class Archive:
+    def __init__(self, ledger: Ledger, name: str) -> None:
+        studies = ledger.studies()
+        if name not in studies:
+            raise InputError(f"the store {ledger.store.root} has no study '{name}'. {suggest(name, studies)}")
+        self.ledger, self.name, self.entry = ledger, name, studies[name]
+        self.folder = ledger.store.folder(name)
+
+    @cached_property
+    def records(self) -> list[RunRecord]:
+        """The runs that the study asks for, in its order. Those not yet done are `pending`."""
+        return [record for record in self.ledger.runs(self.name) if record.current]
+
+    def find(self, run: str) -> RunRecord:
+        """By its name, its key, or the beginning of its key."""
+        by_prefix = len(run) >= _SHORTEST_KEY_PREFIX
+        found = [
+            record
+            for record in self.ledger.runs(self.name)
+            if (record.current and record.name == run) or (by_prefix and record.key.startswith(run))
+        ]
+        if len(found) != 1:
+            raise InputError(
+                f"'{run}' names {len(found) or 'none'} of the runs of '{self.name}'. "
+                "Give a key from the run column of its results.csv."
+            )
+        return found[0]
+
+    def instance(self, record: RunRecord) -> Instance:
+        return Instance.model_validate(self.ledger.city(record.city))
+
+    def plan(self, record: RunRecord) -> Plan:
+        if not record.jobs or record.status not in ("ok", "infeasible"):
+            why = f"it is {record.status}" if record.jobs else "it sums up other runs"
+            raise InputError(f"the run '{record.name}' has no plan: {why}. {record.reason or ''}".strip())
+        stored = self.ledger.plans(record.jobs)
+        parts = [ZonePlan.model_validate_json(stored[key]) for key in record.jobs]
+        haul = parts.pop() if self.ledger.summaries(record.jobs[-1:])[record.jobs[-1]]["is_haul"] else None
+        return join_plans(record.asked["instance"], parts, haul)
+
+    def curve(self, record: RunRecord, along: Literal["evaluations", "seconds"]) -> list[tuple[float, float]]:
+        """The run's best total against what each zone has spent. It begins when all have a feasible plan."""
+        if record.status != "ok" or not record.jobs:
+            return []
+        traces, axis = self.ledger.traces(record.jobs), ("evaluations", "seconds").index(along)
+        curve = _added_up([[(point[axis], point[2]) for point in traces[key]] for key in record.jobs])
+        return [*curve[:-1], (curve[-1][0], record.metrics["total_cost"])]
+
+
+def _added_up(traces: Sequence[Sequence[tuple[float, float]]]) -> list[tuple[float, float]]:
+    moments = [[spent for spent, _ in trace] for trace in traces]
+    start = max(spent[0] for spent in moments)
+    steps = sorted({moment for spent in moments for moment in spent if moment >= start})
+    kept = [*steps[: -1 : len(steps) // _MOST_CURVE_POINTS + 1], steps[-1]]
+    return [
+        (step, sum(trace[bisect_right(spent, step) - 1][1] for trace, spent in zip(traces, moments, strict=True)))
+        for step in kept
+    ]

@@ -1,0 +1,42 @@
+"""The settings that keep Ray from contacting anything but its own cluster."""
+
+import logging
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache
+from secrets import token_hex
+
+_ALWAYS = {
+    "RAY_USAGE_STATS_ENABLED": "0",
+    "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",  # or, under `uv run`, Ray uploads the folder and builds a new venv
+    "RAY_ACCEL_ENV_VAR_OVERRIDE_ON_ZERO": "0",
+}
+_LOOPBACK_ONLY = {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"}  # despite its name, on Linux too
+
+
+@contextmanager
+def keep_ray_private(local: bool) -> Iterator[None]:
+    settings = _ALWAYS | (_LOOPBACK_ONLY | _local_token() if local else {})
+    before = {name: os.environ.get(name) for name in settings}
+    os.environ.update(settings)
+    logger = logging.getLogger("ray")
+    handlers = list(logger.handlers)
+    try:
+        import ray  # noqa: F401
+
+        logger.handlers = handlers  # the import adds one that writes to the terminal
+        yield
+    finally:
+        for name, value in before.items():
+            if value is None:
+                del os.environ[name]
+            else:
+                os.environ[name] = value
+
+
+@cache
+def _local_token() -> dict[str, str]:
+    """Where there is none, Ray would write one to the home folder, which may be read-only. It reads one only once."""
+    has_one = {"RAY_AUTH_TOKEN", "RAY_AUTH_TOKEN_PATH"} & set(os.environ)
+    return {} if has_one or os.path.exists(os.path.expanduser("~/.ray/auth_token")) else {"RAY_AUTH_TOKEN": token_hex()}

@@ -1,0 +1,72 @@
+"""Start Ray when the first job needs it, and keep count of the jobs for the progress bar."""
+
+from collections.abc import Sequence
+from contextlib import ExitStack, closing
+from typing import TYPE_CHECKING
+
+from voltsweep.engine.cluster.environment import keep_ray_private
+from voltsweep.engine.jobs import Job, JobResult
+from voltsweep.engine.options import Options, Progress
+from voltsweep.engine.redaction import redact
+
+if TYPE_CHECKING:
+    from voltsweep.engine.cluster.pool import Pool
+
+
+class Dispatcher:
+    def __init__(self, options: Options) -> None:
+        self._options = options
+        self._resources = ExitStack()
+        self._pool: Pool | None = None
+        self._weights: dict[str, float] = {}  # of the unfinished jobs
+        self.jobs_run = 0
+        self.busy_seconds = 0.0  # that the workers have spent in jobs
+        self.begin_stage("Solving")
+
+    def begin_stage(self, stage: str, expected_jobs: int = 0) -> None:
+        """Count afresh. `expected_jobs` is for a stage whose jobs are not all known at its start."""
+        self._stage, self._expected, self._done, self._done_weight = stage, expected_jobs, 0, 0.0
+        self._total_weight = sum(self._weights.values())
+
+    def add(self, jobs: Sequence[Job]) -> None:
+        self._weights |= {job.key: job.weight for job in jobs}
+        self._total_weight += sum(job.weight for job in jobs)
+        if self._pool is None:
+            self._pool = self._start()
+        self._pool.add(jobs)
+
+    def collect(self) -> dict[str, JobResult | str]:
+        """Wait a moment. By job key: the results that came in, or the reasons for which jobs failed."""
+        assert self._pool is not None
+        busy_before = self._pool.busy_seconds
+        outcomes = self._pool.collect()
+        self.busy_seconds += self._pool.busy_seconds - busy_before
+        self.jobs_run += len(outcomes)
+        self._done += len(outcomes)
+        self._done_weight += sum(self._weights.pop(key) for key in outcomes)
+        self._options.on_progress(self._progress(self._pool))
+        return {key: redact(got) if isinstance(got, str) else got for key, got in outcomes.items()}
+
+    def close(self) -> None:
+        """Give the CPUs back. A later job starts Ray again."""
+        self._pool = None
+        self._resources.close()
+
+    def _progress(self, pool: "Pool") -> Progress:
+        if not self.jobs_run and not pool.solving:
+            return Progress("Starting workers (the first start compiles the solvers)")
+        known = self._done + len(self._weights)
+        total = max(known, self._expected)
+        share = self._done_weight / self._total_weight * known / total if self._total_weight else 0.0
+        return Progress(self._stage, self._done, total, share=min(1.0, share))
+
+    def _start(self) -> "Pool":
+        address = self._options.address
+        self._options.on_progress(Progress("Connecting to Ray" if address else "Starting Ray"))
+        self._resources.enter_context(keep_ray_private(local=address is None))
+        # Ray reads its settings as it is imported, and a finished study should not pay for that import.
+        from voltsweep.engine.cluster.connection import connect
+        from voltsweep.engine.cluster.pool import Pool
+
+        self._resources.enter_context(connect(address, self._options.workers))
+        return self._resources.enter_context(closing(Pool(self._options)))

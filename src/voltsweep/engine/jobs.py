@@ -1,0 +1,132 @@
+"""A job is a pure function, and its key is the hash of its arguments."""
+
+import json
+import pickle
+import platform
+import zlib
+from collections.abc import Hashable
+from dataclasses import dataclass, field
+from functools import cache, lru_cache
+from importlib.metadata import version
+from typing import Any, NamedTuple, Protocol
+
+from voltsweep.hashing import digest
+from voltsweep.model.plan import ZonePlan
+from voltsweep.model.problem import Problem
+from voltsweep.solvers.contract import Budget
+from voltsweep.solvers.registry import Solver
+from voltsweep.solvers.run import solve_problem, warm_up, warm_up_key
+from voltsweep.version import __version__
+
+_USUAL_EVALUATIONS = 50_000
+_SECONDS_PER_POINT_AND_EVALUATION = 1e-7
+
+
+class JobResult(NamedTuple):
+    """Encoded by the worker, so that the driver only has to store it."""
+
+    summary: str  # JSON
+    trace: str = "[]"  # JSON: [evaluations, seconds, cost] at each improvement
+    plan: bytes = b""  # zlib-compressed JSON
+
+
+class Job(Protocol):
+    @property
+    def key(self) -> str: ...
+
+    @property
+    def weight(self) -> float:
+        """A rough guess at its seconds, to order jobs and to tell the time left."""
+
+    @property
+    def likeness(self) -> Hashable:
+        """Jobs that are alike take about as long as each other."""
+
+    @property
+    def budget_seconds(self) -> float | None: ...
+
+    @property
+    def preparation(self) -> str:
+        """Names what `prepare` does, so that a worker does it once."""
+
+    def prepare(self) -> None:
+        """Work, such as compiling, that does not count toward the time limit."""
+
+    def run(self) -> JobResult: ...
+
+
+@dataclass(frozen=True)
+class Parcel:
+    """A problem that is pickled once, however many jobs send it."""
+
+    key: str
+    points: int
+    pickled: bytes = field(compare=False, repr=False)
+
+    @classmethod
+    def of(cls, problem: Problem) -> "Parcel":
+        return cls(problem.key, len(problem.points), pickle.dumps(problem))
+
+
+@lru_cache(maxsize=64)
+def _unpack(parcel: Parcel) -> Problem:
+    problem: Problem = pickle.loads(parcel.pickled)
+    return problem
+
+
+@dataclass(frozen=True, slots=True)
+class SolveJob:
+    key: str
+    parcel: Parcel
+    solver: Solver
+    seed: int
+    budget: Budget
+
+    @classmethod
+    def of(cls, parcel: Parcel, solver: Solver, seed: int, budget: Budget) -> "SolveJob":
+        key = digest([parcel.key, solver.key, seed, budget.evaluations, budget.seconds])
+        return cls(key, parcel, solver, seed, budget)
+
+    @property
+    def weight(self) -> float:
+        evaluations = self.budget.evaluations or _USUAL_EVALUATIONS
+        return self.budget.seconds or (1 + self.parcel.points) * evaluations * _SECONDS_PER_POINT_AND_EVALUATION
+
+    @property
+    def likeness(self) -> Hashable:
+        return (self.solver.key, self.parcel.points, self.budget.evaluations, self.budget.seconds)
+
+    @property
+    def budget_seconds(self) -> float | None:
+        return self.budget.seconds
+
+    @property
+    def preparation(self) -> str:
+        return warm_up_key(self.solver)
+
+    def prepare(self) -> None:
+        warm_up(self.solver)
+
+    def run(self) -> JobResult:
+        problem = _unpack(self.parcel)
+        plan, trace = solve_problem(problem, self.solver, self.seed, self.budget)
+        packed_plan = zlib.compress(plan.model_dump_json(exclude_none=True).encode(), level=1)
+        return JobResult(json.dumps(_summary(problem, plan)), json.dumps(trace), packed_plan)
+
+
+def _summary(problem: Problem, plan: ZonePlan) -> dict[str, Any]:
+    used = [route.vehicle for route in plan.routes]
+    return {
+        **plan.model_dump(exclude={"routes", "violations", "stations_built"}, exclude_none=True),
+        "is_haul": problem.is_haul,
+        "stations_built": len(plan.stations_built),
+        "vehicles_used": {name: used.count(name) for name in problem.vehicle_types},
+        "violation": plan.violations[0].message if plan.violations else None,
+        "versions": solving_versions(),
+    }
+
+
+@cache
+def solving_versions() -> dict[str, str]:
+    libraries = {name: version(name) for name in ("numpy", "numba", "highspy")}
+    return {"voltsweep": __version__, "python": platform.python_version(), **libraries}

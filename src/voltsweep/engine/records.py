@@ -1,0 +1,111 @@
+"""A run as the ledger keeps it, and the figures that are worked out from its jobs and its rivals."""
+
+import math
+import time
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal
+
+from voltsweep.model.plan import COST_PARTS, Effort, join_efforts
+
+BASE_VARIANT = "base"
+Status = Literal["pending", "ok", "infeasible", "failed"]
+Summary = Mapping[str, Any]  # of one job: see `jobs._summary`
+
+
+@dataclass(frozen=True)
+class RunRecord:
+    """Stored as JSON by field name: a new field needs a default, and none may be renamed."""
+
+    key: str
+    name: str
+    asked: dict[str, Any]
+    role: Literal["solve", "summary"] = "solve"  # a summary, such as a tuning trial, has no jobs of its own
+    setting: str = ""
+    case: str = ""
+    city: str = ""
+    jobs: list[str] = field(default_factory=list)  # the zones in order, then the haul
+    reference: float | None = None
+    tags: dict[str, str] = field(default_factory=dict)
+    current: bool = True  # false once the study no longer asks for it
+    status: Status = "pending"
+    metrics: dict[str, float] = field(default_factory=dict)
+    extra_metrics: dict[str, float] = field(default_factory=dict)  # added after solving, such as simulated risks
+    reason: str | None = None  # why it failed, or the first rule that it breaks
+    finished_at: float | None = None
+
+    def solved(self, summaries: Sequence[Summary]) -> "RunRecord":
+        feasible = all(summary["feasible"] for summary in summaries)
+        return replace(
+            self,
+            status="ok" if feasible else "infeasible",
+            metrics=measure(summaries),
+            reason=next((summary["violation"] for summary in summaries if summary["violation"]), None),
+            finished_at=time.time(),
+        )
+
+    def failed(self, reason: str) -> "RunRecord":
+        return replace(self, status="failed", reason=reason, finished_at=time.time())
+
+    def with_outcome_of(self, earlier: "RunRecord") -> "RunRecord":
+        outcome = ("status", "metrics", "extra_metrics", "reason", "finished_at")
+        return replace(self, **{name: getattr(earlier, name) for name in outcome})
+
+
+def measure(summaries: Sequence[Summary]) -> dict[str, float]:
+    """The metrics of a run, or of a single zone. Vehicles are the first echelon's; trucks are counted apart."""
+    zones = [summary for summary in summaries if not summary["is_haul"]]
+    hauls = [summary for summary in summaries if summary["is_haul"]]
+    costs = {f"cost_{part}": math.fsum(summary["costs"][part] for summary in summaries) for part in COST_PARTS}
+    total = math.fsum(costs.values())
+    by_type: dict[str, float] = {}
+    for zone in zones:
+        for name, used in zone["vehicles_used"].items():
+            by_type[f"vehicles_used.{name}"] = by_type.get(f"vehicles_used.{name}", 0) + used
+    efforts = [Effort.model_validate(summary) for summary in summaries]
+    effort = join_efforts(efforts, total, all(summary["feasible"] for summary in summaries))
+    return {
+        "total_cost": total,
+        **costs,
+        "cost_first_echelon": math.fsum(zone["total"] for zone in zones),
+        "cost_haul": math.fsum(haul["total"] for haul in hauls),
+        "distance": math.fsum(summary["distance"] for summary in summaries),
+        "energy_kwh": math.fsum(summary["energy_kwh"] for summary in summaries),
+        "stations_built": sum(summary["stations_built"] for summary in summaries),
+        "vehicles_used": sum(by_type.values()),
+        **by_type,
+        "trucks_used": sum(sum(haul["vehicles_used"].values()) for haul in hauls),
+        **{name: value + 0 for name, value in effort.items() if value is not None},  # + 0 makes a flag a number
+    }
+
+
+def percent_above(value: float, base: float) -> float | None:
+    if base > 0:
+        return 100 * (value - base) / base
+    return 0.0 if value == base else None
+
+
+class Standings:
+    """The lowest feasible costs on each city, among the runs that a study still asks for."""
+
+    _COSTS = (("rpi", "total_cost"), ("rpi_first_echelon", "cost_first_echelon"))
+
+    def __init__(self, records: Iterable[RunRecord]) -> None:
+        self._best: dict[tuple[str, str], float] = {}
+        for record in filter(self._competes, records):
+            for _, cost in self._COSTS:
+                self._best[record.city, cost] = min(record.metrics[cost], self._best.get((record.city, cost), math.inf))
+
+    def relative_metrics(self, record: RunRecord) -> dict[str, float]:
+        if not self._competes(record):
+            return {}
+        figures = {
+            name: percent_above(record.metrics[cost], self._best[record.city, cost]) for name, cost in self._COSTS
+        }
+        if record.reference is not None:
+            figures["gap"] = percent_above(record.metrics["total_cost"], record.reference)
+        return {name: value for name, value in figures.items() if value is not None}
+
+    @staticmethod
+    def _competes(record: RunRecord) -> bool:
+        return record.current and record.role == "solve" and record.status == "ok"

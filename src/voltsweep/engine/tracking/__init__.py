@@ -1,0 +1,1 @@
+"""The only package that imports MLflow, and only in processes of its own."""

@@ -1,0 +1,94 @@
+"""Serve the MLflow UI on loopback, and link straight to a study's runs table."""
+
+import os
+import signal
+import socket
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import closing, contextmanager, suppress
+from http.client import HTTPConnection, HTTPException
+from pathlib import Path
+from urllib.parse import quote, urlencode
+
+from voltsweep.engine.redaction import redact
+from voltsweep.engine.tracking.database import mlflow_environment
+from voltsweep.engine.tracking.entries import CURRENT_TAG, ROLE_TAG
+from voltsweep.errors import InputError, VoltsweepError
+
+HOST, USUAL_PORT = "127.0.0.1", 5000
+_START_SECONDS = 180
+
+
+def runs_table_link(
+    server: str, experiment_id: str, metrics: Sequence[str], params: Sequence[str], summaries_only: bool
+) -> str:
+    """Left to itself the UI opens on an empty GenAI page, and its table shows no metrics. The first metric sorts."""
+    columns = [f"metrics.`{name}`" for name in metrics] + [f"params.`{name}`" for name in params]
+    role = f" and tags.`{ROLE_TAG}` = 'summary'" if summaries_only else ""
+    view = {
+        "workflowType": "machine_learning",
+        "searchFilter": f"tags.`{CURRENT_TAG}` = 'true'{role}",
+        "selectedColumns": ",".join(columns),
+        **({"orderByKey": columns[0], "orderByAsc": "true"} if metrics else {}),
+    }
+    return f"{server.rstrip('/')}/#/experiments/{experiment_id}/runs?{urlencode(view, quote_via=quote, safe=',')}"
+
+
+@contextmanager
+def serve(database_uri: str, port: int | None) -> Iterator[tuple[str, "subprocess.Popen[bytes]"]]:
+    """Yields the server's address once it answers, and its process. With no port it takes 5000, or a free one."""
+    port = _free_port(port)
+    settings = {
+        "MLFLOW_BACKEND_STORE_URI": database_uri,  # not an argument, where any user could read a password
+        "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false",  # with one worker: 430 MB and 5 s, not 2.6 GB and 26 s
+    }
+    command = [sys.executable, "-P", "-m", "mlflow", "server", "--host", HOST, "--port", str(port), "--workers", "1"]
+    with tempfile.TemporaryDirectory(prefix="voltsweep-ui-") as folder, open(Path(folder, "log"), "wb") as chatter:
+        process = subprocess.Popen(
+            command,
+            cwd=folder,
+            env=mlflow_environment() | settings,
+            stdin=subprocess.DEVNULL,
+            stdout=chatter,
+            stderr=chatter,
+            process_group=0,
+        )
+        try:
+            if not _comes_up(process, port):
+                last_words = Path(folder, "log").read_text(encoding="utf-8", errors="replace")[-1500:]
+                raise VoltsweepError(f"the MLflow server did not start:\n{redact(last_words, database_uri)}")
+            yield f"http://{HOST}:{port}", process
+        finally:
+            _stop(process)
+
+
+def _free_port(wanted: int | None) -> int:
+    for port in [USUAL_PORT, 0] if wanted is None else [wanted]:
+        with socket.socket() as trial, suppress(OSError):
+            trial.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+            trial.bind((HOST, port))
+            return int(trial.getsockname()[1])
+    raise InputError(f"port {wanted} is in use or not allowed; choose another with --port")
+
+
+def _comes_up(process: "subprocess.Popen[bytes]", port: int) -> bool:
+    deadline = time.monotonic() + _START_SECONDS
+    while process.poll() is None and time.monotonic() < deadline:
+        with closing(HTTPConnection(HOST, port, timeout=5)) as connection, suppress(OSError, HTTPException):
+            connection.request("GET", "/health")
+            if connection.getresponse().status == 200:
+                return True
+        time.sleep(0.2)
+    return False
+
+
+def _stop(process: "subprocess.Popen[bytes]") -> None:
+    """The server runs in a child of the process that was started, so the whole group is ended."""
+    for ending in (signal.SIGTERM, signal.SIGKILL):
+        with suppress(ProcessLookupError, PermissionError):
+            os.killpg(process.pid, ending)
+        with suppress(subprocess.TimeoutExpired):
+            process.wait(timeout=3)
