@@ -1,1 +1,68 @@
-"""Experiments on electric-vehicle routing."""
+"""Experiments on electric-vehicle routing. The names in `__all__` are the public API; all else may change."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from voltsweep.version import __version__
+
+if TYPE_CHECKING:
+    from voltsweep.api.planning import check, generate, load, solve
+    from voltsweep.api.sweeping import show, sweep, sync, ui
+    from voltsweep.errors import InputError, VoltsweepError, VoltsweepWarning
+    from voltsweep.model.instance import Instance
+    from voltsweep.model.plan import Plan, Route
+    from voltsweep.model.pricing import price
+    from voltsweep.model.problem import Problem
+    from voltsweep.solvers.contract import Budget, Parameters, Solution
+    from voltsweep.solvers.meter import Meter
+    from voltsweep.studies.study import Study
+
+# Imported on first use, so that `voltsweep --help` does not wait for numba or pandas.
+_EXPORTS = {
+    "api.planning": ("check", "generate", "load", "solve"),
+    "api.sweeping": ("show", "sweep", "sync", "ui"),
+    "errors": ("InputError", "VoltsweepError", "VoltsweepWarning"),
+    "model.instance": ("Instance",),
+    "model.plan": ("Plan", "Route"),
+    "model.pricing": ("price",),
+    "model.problem": ("Problem",),
+    "solvers.contract": ("Budget", "Parameters", "Solution"),
+    "solvers.meter": ("Meter",),
+    "studies.study": ("Study",),
+}
+
+__all__ = [
+    "Budget",
+    "InputError",
+    "Instance",
+    "Meter",
+    "Parameters",
+    "Plan",
+    "Problem",
+    "Route",
+    "Solution",
+    "Study",
+    "VoltsweepError",
+    "VoltsweepWarning",
+    "__version__",
+    "check",
+    "generate",
+    "load",
+    "price",
+    "show",
+    "solve",
+    "sweep",
+    "sync",
+    "ui",
+]
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _EXPORTS.items():
+        if name in names:
+            return getattr(import_module(f"voltsweep.{module}"), name)
+    raise AttributeError(f"module 'voltsweep' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

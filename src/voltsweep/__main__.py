@@ -1,0 +1,3 @@
+from voltsweep.cli.main import main
+
+main()

@@ -1,0 +1,1 @@
+"""The functions that `voltsweep` exports. Each command is one call here."""

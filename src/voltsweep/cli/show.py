@@ -1,0 +1,71 @@
+import json
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from voltsweep.cli.options import DEFAULT_STORE, AsJson, StoreFolder, command_for
+from voltsweep.cli.terminal import counted, figure, say, say_json, say_table
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from voltsweep.studies.study import Study
+
+_BEST_RUNS_SHOWN = 5
+
+
+def show(
+    name: Annotated[str | None, typer.Argument(metavar="[NAME]", help="A study in the store.")] = None,
+    run: Annotated[str | None, typer.Argument(metavar="[RUN]", help="A run's key, or its beginning.")] = None,
+    store: StoreFolder = DEFAULT_STORE,
+    as_json: AsJson = False,
+) -> None:
+    """List the studies; or show one's progress, or one run's plan."""
+    from voltsweep.api import sweeping
+    from voltsweep.cli.plan_view import say_plan
+
+    if name is None:
+        studies = _records(sweeping.show(store=store))
+        say_json(studies) if as_json else _say_studies(studies) if studies else say(f"{store} has no studies yet.")
+        return
+    study = sweeping.show(name, store=store)
+    if run is not None:
+        plan = study.plan(run)
+        say_json(plan.to_dict()) if as_json else say_plan(plan)
+    elif as_json:
+        say_json({**study.progress, "summary": _records(study.summary)})
+    else:
+        _say_study(study, command_for("show", name, store))
+
+
+def _records(table: "pd.DataFrame") -> list[dict[str, Any]]:
+    records: list[dict[str, Any]] = json.loads(table.to_json(orient="records", double_precision=15))
+    return records
+
+
+def _say_studies(studies: list[dict[str, Any]]) -> None:
+    columns = ["name", "kind", "state", "runs", "ok", "infeasible", "failed", "pending", "updated"]
+    say_table(columns, [[str(study[name]) for name in columns] for study in studies], left=(0, 1, 2, 8))
+
+
+def _say_study(study: "Study", command: str) -> None:
+    from voltsweep.cli.summary_view import say_summary
+
+    progress = study.progress
+    holder = f" ({progress['running_as']})" if progress["running_as"] else ""
+    say(f"{study.name}: a {progress['kind']}, {progress['state']}{holder}")
+    say(
+        f"{progress['runs'] - progress['pending']:,} of {counted(progress['runs'], 'run')} and "
+        f"{progress['jobs_done']:,} of {counted(progress['jobs'], 'job')} are done; "
+        f"{progress['infeasible']:,} infeasible, {progress['failed']:,} failed."
+    )
+    runs = study.runs
+    if runs.empty:
+        return
+    say()
+    say_summary(study.summary)
+    best = runs[runs["rpi"] == 0].head(_BEST_RUNS_SHOWN).to_dict("records")
+    if best:
+        say(f"\nBest runs. See one's plan with: {command} RUN")
+        rows = [[row["run"], row["instance"], row["setting"], figure(row["total_cost"])] for row in best]
+        say_table(["run", "instance", "setting", "cost"], rows, left=(0, 1, 2))

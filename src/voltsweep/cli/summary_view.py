@@ -1,0 +1,40 @@
+"""A study's summary on the terminal."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+import pandas as pd
+
+from voltsweep.cli.terminal import counted, figure, note, say, say_table
+from voltsweep.engine.records import RunRecord
+
+_MOST_REASONS_SHOWN = 5
+
+
+def say_summary(summary: pd.DataFrame) -> None:
+    texts = ["setting", *(["variant"] if summary["variant"].any() else [])]
+    figures = {"mean_cost": "mean cost", "best_cost": "best cost", "mean_rpi": "mean RPI %"}
+    if summary["mean_gap"].notna().any():
+        figures["mean_gap"] = "mean gap %"
+    rows = [
+        [
+            *(row[name] for name in texts),
+            *(figure(row[name]) for name in figures),
+            f"{row['feasible']}/{row['runs']}" + (f" ({row['failed']} failed)" if row["failed"] else ""),
+            figure(row["mean_seconds"]),
+        ]
+        for row in summary.to_dict("records")
+    ]
+    say_table([*texts, *figures.values(), "feasible", "s per run"], rows, left=range(len(texts)))
+    if (summary["feasible"] < summary["runs"]).any():
+        say("Costs and RPI are those of the feasible runs alone.")
+
+
+def note_troubles(records: Sequence[RunRecord]) -> None:
+    for status, outcome in (("infeasible", "found no feasible plan"), ("failed", "failed")):
+        troubled = [record for record in records if record.status == status]
+        if troubled:
+            note(f"{counted(len(troubled), 'run')} {outcome}:")
+        example = {record.reason: record.name for record in reversed(troubled)}
+        for reason, times in Counter(record.reason for record in troubled).most_common(_MOST_REASONS_SHOWN):
+            note(f"  {example[reason]}{f' and {times - 1} more' if times > 1 else ''}: {reason}")

@@ -1,0 +1,22 @@
+from contextlib import closing
+
+from voltsweep.cli.options import DEFAULT_STORE, StoreFolder, StudyName, TrackingUri
+from voltsweep.cli.terminal import counted, say
+
+
+def sync(name: StudyName, store: StoreFolder = DEFAULT_STORE, tracking_uri: TrackingUri = None) -> None:
+    """Bring MLflow up to date from the ledger, or fill a new server."""
+    from voltsweep.api.options import engine_options
+    from voltsweep.cli.progress import progress_display, resumable
+    from voltsweep.engine.archive import Archive
+    from voltsweep.engine.ledger import Ledger
+    from voltsweep.engine.store import Store
+    from voltsweep.engine.sync import sync_study
+
+    with resumable(), progress_display() as display:
+        options = engine_options(store, tracking_uri=tracking_uri, on_progress=display)
+        with closing(Ledger(Store(options.store))) as ledger:
+            archive = Archive(ledger, name)
+            destination = sync_study(archive, options)
+            done = sum(record.status != "pending" for record in archive.records)
+    say(f"MLflow at {destination} is up to date with the {counted(done, 'finished run')} of {name}.")

@@ -1,0 +1,44 @@
+"""Lists that stand for one run per value."""
+
+import itertools
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Annotated, Any, TypeVar
+
+from pydantic import AfterValidator, BeforeValidator, Field
+
+from voltsweep.model.fields import Count, PositiveCount
+
+Value = TypeVar("Value")
+
+
+def as_list(value: Any) -> Any:
+    return value if isinstance(value, list | tuple) else [value]
+
+
+def distinct(values: Sequence[Value]) -> Sequence[Value]:
+    seen = set()
+    for value in values:
+        if repr(value) in seen:
+            raise ValueError(f"{value!r} stands twice in the list; keep one")
+        seen.add(repr(value))
+    return values
+
+
+Axis = Annotated[list[Value], Field(min_length=1), BeforeValidator(as_list), AfterValidator(distinct)]
+"""One value, or a list of them."""
+
+Seeds = PositiveCount | Annotated[list[Count], Field(min_length=1), AfterValidator(distinct)]
+
+
+def seeds_of(seeds: int | Sequence[int]) -> Sequence[int]:
+    return range(1, seeds + 1) if isinstance(seeds, int) else seeds
+
+
+def combinations(axes: Mapping[str, Sequence[Any]]) -> Iterator[dict[str, Any]]:
+    for values in itertools.product(*axes.values()):
+        yield dict(zip(axes, values, strict=True))
+
+
+def count_combinations(axes: Mapping[str, Sequence[Any]]) -> int:
+    return math.prod(map(len, axes.values()))

@@ -1,0 +1,62 @@
+"""Open a store's studies in the MLflow UI."""
+
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager
+from typing import NamedTuple
+
+from voltsweep.engine.archive import Archive
+from voltsweep.engine.ledger import Ledger
+from voltsweep.engine.options import Options
+from voltsweep.engine.process import stop_on_sigterm
+from voltsweep.engine.redaction import public_address
+from voltsweep.engine.store import Store
+from voltsweep.engine.sync import sync_study
+from voltsweep.engine.tracking.database import local_uri, relocate
+from voltsweep.engine.tracking.entries import safe_name
+from voltsweep.engine.tracking.publisher import experiment_id
+from voltsweep.engine.tracking.server import runs_table_link, serve
+from voltsweep.errors import InputError
+
+_RUN_METRICS = ("rpi", "total_cost", "cost_first_echelon", "cost_haul", "feasible", "seconds")
+_MOST_SUMMARY_METRICS = 4
+
+
+class Viewing(NamedTuple):
+    study: str
+    link: str
+    wait: Callable[[], object] | None  # until the server stops; None where the server is someone else's
+
+
+@contextmanager
+def browse(name: str | None, port: int | None, options: Options) -> Iterator[Viewing]:
+    """With no name, the link leads to the study that changed last."""
+    store, uri = Store(options.store), options.tracking_uri
+    with closing(Ledger(store)) as ledger:
+        studies = ledger.studies()
+        if not studies:
+            raise InputError(f"the store {store.root} has no studies. Run a sweep first, or name another --store.")
+        archive = Archive(ledger, name or max(studies.values(), key=lambda study: study.updated_at).name)
+        if uri is None:
+            relocate(store, studies)
+        if not store.holder(archive.name):
+            sync_study(archive, options, only_if_behind=True)
+        experiment = experiment_id(ledger, archive.name, uri)
+        if experiment is None:
+            raise InputError(f"'{archive.name}' is running and has no runs in this MLflow yet; try again in a moment")
+        columns = _columns(archive)
+    if uri and uri.startswith("http"):
+        yield Viewing(archive.name, runs_table_link(public_address(uri), experiment, *columns), None)
+        return
+    with stop_on_sigterm(), serve(uri or local_uri(store), port) as (server, process):
+        yield Viewing(archive.name, runs_table_link(server, experiment, *columns), process.wait)
+
+
+def _columns(archive: Archive) -> tuple[list[str], list[str], bool]:
+    """A tuning opens on its summaries; a sweep on its runs, whose names already say what was asked."""
+    summaries = [record for record in archive.records if record.role == "summary"]
+    if summaries:
+        metrics = list(dict.fromkeys(name for record in summaries for name in record.metrics))[:_MOST_SUMMARY_METRICS]
+        params = dict.fromkeys(name for record in summaries for name in record.asked if name.startswith("param."))
+        return list(map(safe_name, metrics)), list(map(safe_name, params)), True
+    gap = ["gap"] if any(record.reference is not None for record in archive.records) else []
+    return [*_RUN_METRICS, *gap], [], False

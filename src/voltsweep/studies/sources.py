@@ -1,0 +1,144 @@
+"""The instances that a sweep or a tuning names: files, globs and recipes."""
+
+import glob
+import warnings
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, Self
+
+from pydantic import Field, model_validator
+
+from voltsweep.engine.records import BASE_VARIANT
+from voltsweep.engine.requests import City
+from voltsweep.errors import InputError, VoltsweepWarning
+from voltsweep.formats.generator import USUAL_POINTS, USUAL_ZONES, generate_instance, zone_sizes
+from voltsweep.formats.instances import load_instance
+from voltsweep.formats.references import read_references
+from voltsweep.model.fields import Count, PositiveCount, Section, Text
+from voltsweep.model.instance import Instance
+from voltsweep.studies.axes import Axis, combinations, count_combinations
+
+
+class Recipe(Section):
+    zones: Axis[PositiveCount] | None = None
+    points: Axis[PositiveCount] | None = None
+    zone_points: list[PositiveCount] | None = Field(None, min_length=1)
+    seed: Axis[Count] = Field([1])
+    layout: Axis[Text] | None = None
+
+    @model_validator(mode="after")
+    def _one_way_to_give_sizes(self) -> Self:
+        if self.zone_points and (self.zones or self.points):
+            raise ValueError("give either zone_points, or zones and points")
+        return self
+
+    @property
+    def axes(self) -> dict[str, Sequence[Any]]:
+        return {
+            "layout": self.layout or [None],
+            "zones": self.zones or [USUAL_ZONES],
+            "points": self.points or [USUAL_POINTS],
+            "seed": self.seed,
+        }
+
+
+class Source(Section):
+    file: Text | None = None
+    generate: Recipe | None = None
+    set: dict[str, Any] = Field(default_factory=dict)
+    reference: Text | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _a_bare_name_is_a_file(cls, value: Any) -> Any:
+        return {"file": value} if isinstance(value, str) else value
+
+    @model_validator(mode="after")
+    def _file_or_recipe(self) -> Self:
+        if (self.file is None) == (self.generate is None):
+            raise ValueError("give either file or generate")
+        return self
+
+
+@dataclass(frozen=True)
+class Original:
+    """An instance as its source gives it, before any variant."""
+
+    name: str
+    instance: Instance
+    folder: Path  # that files named in changes are relative to
+    reference: float | None = None
+    path: Path | None = None
+
+    def city(self, variant: str = BASE_VARIANT, changes: Mapping[str, Any] = {}, vary: Mapping[str, Any] = {}) -> City:
+        ordered = {path: value for path, value in changes.items() if path not in vary} | dict(vary)
+        return City(self.name, load_instance(self.instance, ordered, self.folder), variant, vary, self.reference)
+
+
+def count_originals(sources: Sequence[Source], folder: Path) -> int:
+    """Without reading or generating any, so that a study that is too large is refused at once."""
+    return sum(
+        count_combinations(source.generate.axes) if source.generate else len(_files(source.file or "", folder))
+        for source in sources
+    )
+
+
+def load_originals(sources: Sequence[Source], folder: Path) -> list[Original]:
+    """Each has a name of its own. One that is listed twice counts once."""
+    originals: dict[tuple[str, str], Original] = {}
+    for source in sources:
+        for original in _with_references(list(_load(source, folder)), source, folder):
+            originals.setdefault((str(original.path or original.name), original.city().content_key), original)
+    return _named_apart(list(originals.values()))
+
+
+def _files(pattern: str, folder: Path) -> list[Path]:
+    literal = folder / Path(pattern).expanduser()
+    if literal.exists() or not any(mark in pattern for mark in "*?["):
+        return [literal]
+    matches = sorted(glob.glob(str(Path(pattern).expanduser()), root_dir=folder, recursive=True))
+    if not (files := [folder / match for match in matches if (folder / match).is_file()]):
+        raise InputError(f"no file matches '{pattern}'; it is relative to {folder.absolute()}")
+    return files
+
+
+def _load(source: Source, folder: Path) -> Iterator[Original]:
+    if source.generate is None:
+        for path in _files(source.file or "", folder):
+            instance = load_instance(path, source.set, folder)
+            yield Original(instance.name, instance, folder, path=path)
+        return
+    for choice in combinations(source.generate.axes):
+        layout = folder / Path(choice["layout"]).expanduser() if choice["layout"] else None
+        sizes = source.generate.zone_points or zone_sizes(choice["zones"], choice["points"])
+        instance = load_instance(generate_instance(sizes, choice["seed"], layout), source.set, folder)
+        yield Original(instance.name, instance, folder)
+
+
+def _with_references(originals: list[Original], source: Source, folder: Path) -> list[Original]:
+    if source.reference is None:
+        return originals
+    path = folder / Path(source.reference).expanduser()
+    totals = read_references(path)
+    found = [
+        replace(original, reference=totals.get(original.name, totals.get(original.path.stem if original.path else "")))
+        for original in originals
+    ]
+    if missing := [original.name for original in found if original.reference is None]:
+        message = f"{path} has no total for {', '.join(missing[:10])}, so those runs have no gap"
+        warnings.warn(message, VoltsweepWarning, stacklevel=1)
+    return found
+
+
+def _named_apart(originals: list[Original]) -> list[Original]:
+    """Where names clash, the file's name takes over, and where that clashes too, a number is added."""
+    clashes = Counter(original.name for original in originals)
+    taken: Counter[str] = Counter()
+    renamed = []
+    for original in originals:
+        name = original.path.stem if clashes[original.name] > 1 and original.path else original.name
+        taken[name] += 1
+        renamed.append(replace(original, name=name if taken[name] == 1 else f"{name} ({taken[name]})"))
+    return renamed

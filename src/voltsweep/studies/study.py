@@ -1,0 +1,77 @@
+"""A stored study, as the Python API and `show` present it."""
+
+from collections import Counter
+from contextlib import closing
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from voltsweep.engine.archive import Archive
+from voltsweep.engine.ledger import Ledger
+from voltsweep.engine.store import Store
+from voltsweep.model.plan import Plan
+from voltsweep.studies.tables import finished_runs, runs_table, summary_table, zones_table
+
+
+class Study:
+    """A sweep or a tuning, as it stood when this was made. It need not be finished."""
+
+    def __init__(self, name: str, store: Path) -> None:
+        self._store = Store(store)
+        with closing(Ledger(self._store)) as ledger:
+            archive = Archive(ledger, name)
+            self._finished = finished_runs(archive)
+            self.name, self.folder = name, archive.folder
+            self.progress = _progress(archive)
+            """Its kind, its state (running, stopped or finished), and its runs and jobs counted by status."""
+
+    def __repr__(self) -> str:
+        return f"<Study {self.name!r}: {len(self._finished)} of {self.progress['runs']} runs done>"
+
+    @property
+    def runs(self) -> pd.DataFrame:
+        """The rows of results.csv."""
+        return runs_table(self._finished)
+
+    @property
+    def summary(self) -> pd.DataFrame:
+        """A row per setting and variant."""
+        return summary_table(self._finished)
+
+    @property
+    def zones(self) -> pd.DataFrame:
+        """The rows of zones.csv."""
+        with closing(Ledger(self._store)) as ledger:
+            return zones_table(Archive(ledger, self.name))
+
+    def plan(self, run: str) -> Plan:
+        """The plan of a run, given its key, the beginning of its key, or its name."""
+        with closing(Ledger(self._store)) as ledger:
+            archive = Archive(ledger, self.name)
+            return archive.plan(archive.find(run))
+
+
+def list_studies(store: Path) -> pd.DataFrame:
+    with closing(Ledger(Store(store))) as ledger:
+        return pd.DataFrame([_progress(Archive(ledger, name)) for name in ledger.studies()])
+
+
+def _progress(archive: Archive) -> dict[str, Any]:
+    runs = [record for record in archive.records if record.role == "solve"]
+    statuses = Counter(record.status for record in runs)
+    job_keys = {key for record in runs for key in record.jobs}
+    holder = archive.ledger.store.holder(archive.name)
+    tables_are_current = archive.ledger.copied_state(archive.name, "results.csv") == str(archive.entry.revision)
+    return {
+        "name": archive.name,
+        "kind": archive.entry.kind,
+        "state": "running" if holder else "finished" if tables_are_current and not statuses["pending"] else "stopped",
+        "runs": len(runs),
+        **{status: statuses[status] for status in ("ok", "infeasible", "failed", "pending")},
+        "jobs": len(job_keys),
+        "jobs_done": len(archive.ledger.finished_jobs(job_keys)),
+        "updated": datetime.fromtimestamp(archive.entry.updated_at).astimezone().isoformat(timespec="seconds"),
+        "running_as": holder,
+    }
