@@ -18,6 +18,13 @@ _MARKS = (
 _WESTERN = "cp1252"
 _CODE_PAGES = [_WESTERN, "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257", "cp874"]
 _CODE_PAGES += ["cp932", "gb18030", "cp949", "cp950", "cp850", "mac_roman"]
+# The accented letters of each language, by the code page that Windows uses for it.
+_ALPHABETS = {
+    _WESTERN: ("àâæçéèêëîïôœùûüÿ", "äöüßéè", "áéíóúüñ", "áâãàçéêíóôõú", "àèéìòù", "åæøäöé", "áéíóúýþðæö"),
+    "cp1250": ("ąćęłńóśźż", "áčďéěíňóřšťúůýž", "áäčďéíĺľňóôŕšťúýž", "áéíóöőúüű", "čćđšž", "ăâîşţ"),
+    "cp1254": ("âçğıi̇îöşûü",),
+    "cp1257": ("ąčęėįšųūž", "āčēģīķļņšūž"),
+}
 _FOREIGN_WORD = re.compile(rb"[A-Za-z]*[\x80-\xff][A-Za-z\x80-\xff]*")
 _EVERYDAY_SIGNS = "\xa0°€£§²³µ·–—‘’“”„«»…½¼×"
 _SAVE_AS_UTF8 = "save the file as UTF-8"
@@ -68,7 +75,8 @@ def _guess_code_page(content: bytes, path: Path) -> str:
     utf8_lines = [line for line in lines if _read_as(line, "utf-8") is not None]
     if len(utf8_lines) * 3 > len(lines) or any(re.search(rb"[a-z]\xc3[\x9f-\xbc]", line) for line in utf8_lines):
         return "utf-8"  # partly, so that decoding names the line that is not
-    encoding = _WESTERN if _looks_western(words) else _likeliest_code_page(b"\n".join(words))
+    sample = b"\n".join(words)
+    encoding = _by_alphabet(sample) or (_WESTERN if _looks_western(words) else _likeliest_code_page(sample))
     example = words[0][:40].decode(encoding, errors="replace")
     warnings.warn(
         f"{path} is not UTF-8, and was read as {encoding}, which gives {example!r}. If that is wrong, {_SAVE_AS_UTF8}.",
@@ -78,8 +86,18 @@ def _guess_code_page(content: bytes, path: Path) -> str:
     return encoding
 
 
+def _by_alphabet(sample: bytes) -> str | None:
+    """A few short names are too little for a statistical guess, but mostly fit the letters of one language."""
+    for encoding, alphabets in _ALPHABETS.items():
+        text = _read_as(sample, encoding)
+        if text is not None and not re.search(r"[À-ž]{5}", text):
+            letters = {sign for sign in text.lower() if not sign.isascii()}
+            if any(letters <= set(alphabet) for alphabet in alphabets):
+                return encoding
+    return None
+
+
 def _looks_western(words: list[bytes]) -> bool:
-    """A few short names are too little for a statistical guess, so the commonest code page is tried first."""
     for word in words:
         text = _read_as(word, _WESTERN)
         if text is None or re.search(r"[À-ÿ]{4}|[£²³µ½¼][^\W\d]{2}|[a-z][£³¼½][a-z]", text):

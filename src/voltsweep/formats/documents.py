@@ -77,6 +77,8 @@ def _parse_yaml(text: str, source: str) -> Any:
     try:
         return _YamlBuilder(yaml.parse(text, _PARSER), source).document()
     except yaml.MarkedYAMLError as error:
+        if "nesting depth" in str(error.problem):  # the parser's own limit, met while it looked ahead
+            raise InputError(f"{source}: {_TOO_DEEP}") from None
         raise InputError(_syntax_message(error, text, source)) from None
     except (yaml.YAMLError, UnicodeError):
         found = re.search("[^\t\n -~\x85\xa0-\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]", text)

@@ -2,11 +2,15 @@
 
 import re
 from collections.abc import Iterator, Mapping
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NoReturn
+
+from pydantic import BaseModel
 
 from voltsweep.errors import InputError
-from voltsweep.formats.benchmarks.lines import BenchmarkFile, Unstated
+from voltsweep.formats.attachments import Attachments, anchored
+from voltsweep.formats.benchmarks.lines import TABLE_HINT, BenchmarkFile, Line, Unstated
 from voltsweep.formats.benchmarks.schneider import is_schneider, read_schneider
 from voltsweep.formats.benchmarks.solomon import is_solomon, read_solomon
 from voltsweep.formats.benchmarks.vrplib import is_vrplib, read_vrplib
@@ -14,45 +18,83 @@ from voltsweep.formats.changes import apply_change
 from voltsweep.formats.decoding import decode
 from voltsweep.formats.documents import parse_document
 from voltsweep.formats.files import read_bytes, replace_file
+from voltsweep.formats.geography import warn_of_odd_geography
 from voltsweep.formats.layout import json_text, yaml_text
+from voltsweep.formats.tables.grids import cell_text
+from voltsweep.formats.tables.workbooks import is_workbook, read_sheets
+from voltsweep.formats.times import with_plain_times
 from voltsweep.formats.validation import validate
 from voltsweep.model.instance import Instance
+from voltsweep.model.vehicles import Units
 
-_DOCUMENT = re.compile(r"""\A\s*[{\[]|^[ \t]*["']?(zones|vehicle_types|format)["']?[ \t]*:""", re.MULTILINE)
+_DOCUMENT = re.compile(r"""\A\s*[{\[]|^[ \t{]*["']?(zones|vehicle_types)["']?[ \t]*:""", re.MULTILINE)
+_WRITERS = {".yaml": yaml_text, ".yml": yaml_text, ".json": json_text}
+_KEYS_OF_OTHER_FILES = {"instances": "a sweep file", "train": "a tuning file", "feasible": "a plan"}
+
+
+class _WithUnits(BaseModel):
+    """Read ahead of the rest, since times and distances are converted before validation."""
+
+    units: Units = Units()
 
 
 def load_instance(
     source: Path | Instance | Mapping[str, Any], changes: Mapping[str, Any] | None = None, folder: Path | None = None
 ) -> Instance:
     """`changes` are applied in order. Files that they or a mapping name are relative to `folder`."""
+    folder = Path(folder or "")
     if isinstance(source, Instance):
         if not changes:
             return source
         city, label = source.to_dict(), f"instance '{source.name}'"
     elif isinstance(source, Mapping):
-        city, label = dict(source), "the instance"
+        city, label = anchored(dict(source), folder, "the instance"), "the instance"
     else:
-        city, label = _read_city(Path(source)), str(source)
+        city, label = anchored(_read_city(Path(source)), Path(source).parent, str(source)), str(source)
+    attachments = Attachments()
     for path, value in (changes or {}).items():
-        city = apply_change(city, path, value, label, lambda section, key: section[key])
+        city = anchored(apply_change(city, path, value, label, partial(attachments.places, city)), folder, label)
     _require_stated(city, label)
-    return validate(Instance, city, f"{label} (with {', '.join(changes)} set)" if changes else label)
+    changed = f"{label} (with {', '.join(changes)} set)" if changes else label
+    units = validate(_WithUnits, city, changed).units
+    city = with_plain_times(attachments.opened(city, units.distance_m, changed), units.time_s, changed)
+    instance = validate(Instance, city, changed)
+    if not isinstance(source, Instance):
+        warn_of_odd_geography(instance, label)
+    return instance
 
 
 def _read_city(path: Path) -> dict[str, Any]:
-    text = decode(read_bytes(path), path)
-    if not _DOCUMENT.search(text):
-        file = BenchmarkFile.from_text(text, path)
-        if is_vrplib(text):
-            return read_vrplib(file)
-        if is_schneider(file):
-            return read_schneider(file)
-        if is_solomon(file):
-            return read_solomon(file)
-    city = parse_document(text, path)
+    content = read_bytes(path)
+    if is_workbook(content):
+        rows = next(filter(None, read_sheets(content, path).values()), [])
+        lines = (Line(number, list(map(cell_text, cells))) for number, cells in rows)
+        return _read_benchmark(BenchmarkFile(path, lines, "\t")) or _refuse(path)
+    text = decode(content, path)
+    if not text.strip():
+        raise InputError(f"{path}: it is empty; `voltsweep init FOLDER` writes an instance to start from")
+    if not _DOCUMENT.search(text) and (benchmark := _read_benchmark(BenchmarkFile.from_text(text, path))):
+        return benchmark
+    city = parse_document(text, path) if _DOCUMENT.search(text) or path.suffix.lower() in _WRITERS else None
     if not isinstance(city, dict):
-        raise InputError(f"{path}: this is not an instance")
+        _refuse(path)
+    if "vehicle_types" not in city and (others := _KEYS_OF_OTHER_FILES.keys() & city.keys()):
+        raise InputError(f"{path}: this is {_KEYS_OF_OTHER_FILES[min(others)]}, not an instance")
     return {"name": path.stem, **city}
+
+
+def _read_benchmark(file: BenchmarkFile) -> dict[str, Any] | None:
+    for recognises, read in ((is_vrplib, read_vrplib), (is_schneider, read_schneider), (is_solomon, read_solomon)):
+        if recognises(file):
+            return read(file)
+    return None
+
+
+def _refuse(path: Path) -> NoReturn:
+    raise InputError(
+        f"{path}: this is no instance in YAML or JSON, and no Solomon, Schneider, VRPLIB or WCCI-2020 file. "
+        + TABLE_HINT
+    )
 
 
 def _require_stated(city: dict[str, Any], label: str) -> None:
@@ -69,7 +111,6 @@ def _require_stated(city: dict[str, Any], label: str) -> None:
 
 def write_instance(instance: Instance, path: Path) -> None:
     """As YAML or JSON, by the extension, with one point on a line."""
-    writers = {".yaml": yaml_text, ".yml": yaml_text, ".json": json_text}
-    if path.suffix.lower() not in writers:
+    if path.suffix.lower() not in _WRITERS:
         raise InputError(f"{path}: an instance is written as YAML or JSON; end the name with .yaml or .json")
-    replace_file(path, writers[path.suffix.lower()](instance.to_dict()))
+    replace_file(path, _WRITERS[path.suffix.lower()](instance.to_dict()))

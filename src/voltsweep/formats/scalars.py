@@ -34,15 +34,15 @@ def plain_scalar(text: str) -> Any:
     if text in _WORDS:
         return _WORDS[text]
     if _INTEGER.fullmatch(text) or _GROUPED.fullmatch(text):
-        return _spelled(int(text), SpelledInt, text)
+        return spelled(int(text), text)
     if _DECIMAL.fullmatch(text):
-        return _spelled(float(text), SpelledFloat, text)
+        return spelled(float(text), text)
     return text
 
 
-def _spelled(value: Any, kind: type[SpelledInt | SpelledFloat], text: str) -> Any:
+def spelled(value: float, text: str) -> float:
     if repr(value) == text:
         return value
-    number = kind(value)
+    number = SpelledInt(value) if isinstance(value, int) else SpelledFloat(value)
     number.spelling = text
     return number

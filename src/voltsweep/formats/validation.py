@@ -46,6 +46,9 @@ class Row(dict[str, Any]):
         row.source, row.number, row.columns = source, number, columns
         return row
 
+    def __copy__(self) -> "Row":
+        return Row.at(self.source, self.number, self.columns, self)
+
     def place(self, key: str = "") -> str:
         """The columns that hold a dotted key, or else those of the nearest key above it."""
         while key:
@@ -145,6 +148,8 @@ def _reason(error: ErrorDetails, place: _Place) -> str:
             return need
     else:
         need = _NEEDS.get(kind) or re.sub(r"^\w+ should", "it must", error["msg"])
+    if place.path[-1:] == ["lat"] and kind in ("less_than_equal", "greater_than_equal"):
+        need += ". Are latitude and longitude swapped?"
     if kind in ("float_parsing", "int_parsing") and re.fullmatch(r"-?[\d.]+,[\d,.]+", str(value)):
         need += ", with a decimal point and no comma"
     return f"{shown(value)} is not valid: {need}"

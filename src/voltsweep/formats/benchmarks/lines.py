@@ -15,6 +15,7 @@ from voltsweep.model.limits import MAX_POINTS, MAX_STATIONS
 
 VEHICLE = "vehicle"
 NODE_FIELDS = ("id", "x", "y", "waste", "window.0", "window.1", "service")
+TABLE_HINT = "A table of points goes under a zone's `points`; `voltsweep init FOLDER` writes an example."
 _MOST_LINES = 10 * (MAX_POINTS + MAX_STATIONS)
 
 
@@ -86,10 +87,11 @@ class BenchmarkFile:
         points: Sequence[Row],
         **zone: Any,
     ) -> dict[str, Any]:
+        if depot.pop("waste", 0):
+            reason = f"{depot['id']!r} stands for the depot, so its demand must be 0"
+            raise InputError(f"{depot.place('waste')}: {reason}. Add a line for the depot. {TABLE_HINT}")
         if depot.pop("service", 0):
             self.warn(f"the service time of the depot (line {depot.number}) is ignored")
-        if depot.pop("waste", 0):
-            raise InputError(f"{depot.place('waste')}: '{depot['id']}' stands for the depot, so its demand must be 0")
         name = self.path.stem
         return {
             "name": name,

@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from itertools import groupby
 
-from voltsweep.formats.benchmarks.lines import BenchmarkFile, Line
+from voltsweep.formats.benchmarks.lines import TABLE_HINT, BenchmarkFile, Line
 from voltsweep.formats.validation import Row
 
 _HEADINGS = {
@@ -78,7 +78,11 @@ def _fitted_headings(file: BenchmarkFile, header: Line, width: int, fields: Sequ
     for field in fields:
         if found.count(field) != 1:
             problem = "two columns" if field in found else "no column"
-            file.refuse(header, f"the header has {problem} for '{_USUAL_NAMES.get(field, field)}'; it needs one")
+            file.refuse(
+                header,
+                f"the header has {problem} for '{_USUAL_NAMES.get(field, field)}', and a benchmark file needs one. "
+                + TABLE_HINT,
+            )
     if file.separator is None and len(headings) > width:  # an extra column's heading may be several words
         runs = [(known, list(run)) for known, run in groupby(headings, lambda name: field_of(name) in fields)]
         headings = [name for known, run in runs for name in (run if known else [" ".join(run)])]

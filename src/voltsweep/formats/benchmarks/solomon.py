@@ -26,6 +26,12 @@ def read_solomon(file: BenchmarkFile) -> dict[str, Any]:
     header = next((line for line in lines[:start] if is_header(file, line)), None)
     if header:
         start = lines.index(header) + 1
+    elif start and len(lines[start - 1].cells) >= len(NODE_FIELDS):
+        if is_number(lines[start - 1].cells[0]):  # a damaged first node, which must not pass for a title
+            start -= 1
+        else:
+            order = "id, x, y, demand, ready time, due date, service time"
+            file.warn(f"line {lines[start - 1].number} is no known header, so the columns are read as {order}")
     above = [line for line in lines[:start] if line is not header]
     body = [
         line for line in lines[start:] if line.words != ["EOF"] and not re.fullmatch(r"[-= ]+", "".join(line.cells))

@@ -34,8 +34,8 @@ _MATRIX_SHAPES: dict[str, Callable[[int, int], range]] = {
 }
 
 
-def is_vrplib(text: str) -> bool:
-    return bool(re.search(r"^[ \t\"]*(NODE_COORD|EDGE_WEIGHT|DEMAND)_SECTION\b", text, re.MULTILINE | re.IGNORECASE))
+def is_vrplib(file: BenchmarkFile) -> bool:
+    return any(line.cells[0].upper().startswith(_SECTIONS) for line in file.lines[:100])
 
 
 def read_vrplib(file: BenchmarkFile) -> dict[str, Any]:

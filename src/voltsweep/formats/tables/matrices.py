@@ -1,0 +1,76 @@
+"""Distances from a table with ids on both edges. They lead from the row to the column."""
+
+import re
+from collections.abc import Sequence
+from typing import Any
+
+from voltsweep.errors import InputError
+from voltsweep.formats.tables.grids import Grid, Numbers, cell_text, choose_grid, read_grids
+from voltsweep.formats.tables.options import METRES, MatrixFile
+
+_NO_WAY = re.compile(r"|-|x|-1|[+]?inf(inity)?|∞|nan|#?n/?a|null|none", re.IGNORECASE)
+
+
+def read_matrix(table: MatrixFile, ids: Sequence[str], owner: str, distance_m: float) -> dict[str, Any]:
+    """The distances between `ids`. The table may have more places, and any order on either edge."""
+    wanted = set(ids)
+    grid = choose_grid(read_grids(table, lambda cells: len(wanted.intersection(cells))), table, [owner, "distances"])
+    edge = _id_column(grid)
+    columns = _positions(grid, "column", [(name, at) for at, name in enumerate(grid.header) if at > edge], ids)
+    row_names = [(cell_text(cell), position) for position, cell in enumerate(grid.column(edge))]
+    positions = _positions(grid, "row", row_names, ids)
+    grid.require_no_overflow()
+    numbers = Numbers(grid, columns)
+    metres = METRES[table.unit] if table.unit else None
+
+    def distance(position: int, column: int) -> float | None:
+        number, cells = grid.rows[position]
+        cell = cells[column] if column < len(cells) else ""
+        if _NO_WAY.fullmatch(cell) if isinstance(cell, str) else cell == -1:
+            return None
+        value = numbers.read(cell, number, column)
+        if value < 0:
+            grid.refuse(number, column, f"{cell_text(cell)} is not valid: a distance cannot be negative")
+        return value if metres is None else value * metres / distance_m
+
+    return complete_matrix(ids, [[distance(row, column) for column in columns] for row in positions], grid.source)
+
+
+def _id_column(grid: Grid) -> int:
+    """Also mends a header with no cell for the corner, as R writes it."""
+    edge = min((next(at for at, cell in enumerate(cells) if cell != "") for _, cells in grid.rows), default=0)
+    row_names = set(map(cell_text, grid.column(edge)))
+    if all(len(cells) == len(grid.header) + 1 for _, cells in grid.rows) and grid.header[0] in row_names:
+        grid.header.insert(0, "")
+    return edge
+
+
+def _positions(grid: Grid, edge: str, found: list[tuple[str, int]], ids: Sequence[str]) -> list[int]:
+    positions: dict[str, int] = {}
+    wanted = set(ids)
+    for name, position in found:
+        if positions.setdefault(name, position) != position and name in wanted:
+            raise InputError(f"{grid.source}: there are two {edge}s for {name!r}; keep one")
+    missing = [repr(name) for name in ids if name not in positions]
+    if missing:
+        raise InputError(
+            f"{grid.source}: the matrix has no {edge} for {_listed(missing)}. "
+            "It needs each id in its header and in its first column, spelled as in the instance."
+        )
+    return [positions[name] for name in ids]
+
+
+def complete_matrix(ids: Sequence[str], rows: Sequence[Sequence[float | None]], source: str) -> dict[str, Any]:
+    """Names the pairs that have no distance. That of a place to itself may be left out."""
+    gaps = [(i, j) for i, row in enumerate(rows) if None in row for j, value in enumerate(row) if value is None]
+    pairs = [f"from {ids[i]!r} to {ids[j]!r}" for i, j in gaps if i != j]
+    if pairs:
+        raise InputError(
+            f"{source}: the distance is missing or unreachable {_listed(pairs)}. "
+            "Give one for each direction; a very long one keeps vehicles off a leg."
+        )
+    return {"ids": list(ids), "rows": [[0.0 if value is None else value for value in row] for row in rows]}
+
+
+def _listed(items: list[str]) -> str:
+    return ", ".join(items[:10]) + (f" and {len(items) - 10:,} more" if len(items) > 10 else "")
