@@ -12,13 +12,10 @@ from voltsweep.engine.redaction import public_address
 from voltsweep.engine.store import Store
 from voltsweep.engine.sync import sync_study
 from voltsweep.engine.tracking.database import local_uri, relocate
-from voltsweep.engine.tracking.entries import safe_name
 from voltsweep.engine.tracking.publisher import experiment_id
-from voltsweep.engine.tracking.server import runs_table_link, serve
+from voltsweep.engine.tracking.server import serve
+from voltsweep.engine.tracking.view import runs_table_link
 from voltsweep.errors import InputError
-
-_RUN_METRICS = ("rpi", "total_cost", "cost_first_echelon", "cost_haul", "feasible", "seconds")
-_MOST_SUMMARY_METRICS = 4
 
 
 class Viewing(NamedTuple):
@@ -43,20 +40,8 @@ def browse(name: str | None, port: int | None, options: Options) -> Iterator[Vie
         experiment = experiment_id(ledger, archive.name, uri)
         if experiment is None:
             raise InputError(f"'{archive.name}' is running and has no runs in this MLflow yet; try again in a moment")
-        columns = _columns(archive)
     if uri and uri.startswith("http"):
-        yield Viewing(archive.name, runs_table_link(public_address(uri), experiment, *columns), None)
+        yield Viewing(archive.name, runs_table_link(public_address(uri), experiment), None)
         return
     with stop_on_sigterm(), serve(uri or local_uri(store), port) as (server, process):
-        yield Viewing(archive.name, runs_table_link(server, experiment, *columns), process.wait)
-
-
-def _columns(archive: Archive) -> tuple[list[str], list[str], bool]:
-    """A tuning opens on its summaries; a sweep on its runs, whose names already say what was asked."""
-    summaries = [record for record in archive.records if record.role == "summary"]
-    if summaries:
-        metrics = list(dict.fromkeys(name for record in summaries for name in record.metrics))[:_MOST_SUMMARY_METRICS]
-        params = dict.fromkeys(name for record in summaries for name in record.asked if name.startswith("param."))
-        return list(map(safe_name, metrics)), list(map(safe_name, params)), True
-    gap = ["gap"] if any(record.reference is not None for record in archive.records) else []
-    return [*_RUN_METRICS, *gap], [], False
+        yield Viewing(archive.name, runs_table_link(server, experiment), process.wait)

@@ -6,7 +6,7 @@ once it has its final status, which is written last, so a write that was cut sho
 
 import json
 import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
@@ -18,6 +18,7 @@ from voltsweep.engine.archive import Archive
 from voltsweep.engine.records import RunRecord, Standings
 from voltsweep.engine.tracking import entries
 from voltsweep.engine.tracking.entries import Entry
+from voltsweep.engine.tracking.view import VIEW_TAG, view_state
 from voltsweep.hashing import digest
 
 _PAGE = 500
@@ -30,6 +31,7 @@ class Mirror:
         self._run_ids: dict[str, str] = {}
         self._written: dict[str, Entry] = {}
         self._deleted: set[str] = set()  # by a user, in the UI; they stay deleted
+        self._view = ""
         self._twins: list[str] = []
         for run in self._stored_runs(alive):
             self._adopt(run)
@@ -55,6 +57,12 @@ class Mirror:
             self._write_whole(record, entry)
         before = self._written.get(record.key, _UNWRITTEN)
         self._written[record.key] = Entry(entry.status, before.metrics | entry.metrics, before.tags | entry.tags)
+
+    def save_view(self, records: Sequence[RunRecord]) -> None:
+        view = view_state(records)
+        if view != self._view:
+            self._client.set_experiment_tag(self._experiment_id, VIEW_TAG, view)
+            self._view = view
 
     def attach_report(self, record: RunRecord, report: Path) -> None:
         """MLflow keeps files only on runs, so the report goes to one, and the experiment's description says which."""

@@ -1,4 +1,4 @@
-"""Serve the MLflow UI on loopback, and link straight to a study's runs table."""
+"""Serve the MLflow UI on loopback."""
 
 import os
 import signal
@@ -7,34 +7,17 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
 from http.client import HTTPConnection, HTTPException
 from pathlib import Path
-from urllib.parse import quote, urlencode
 
 from voltsweep.engine.redaction import redact
 from voltsweep.engine.tracking.database import mlflow_environment
-from voltsweep.engine.tracking.entries import CURRENT_TAG, ROLE_TAG
 from voltsweep.errors import InputError, VoltsweepError
 
 HOST, USUAL_PORT = "127.0.0.1", 5000
 _START_SECONDS = 180
-
-
-def runs_table_link(
-    server: str, experiment_id: str, metrics: Sequence[str], params: Sequence[str], summaries_only: bool
-) -> str:
-    """Left to itself the UI opens on an empty GenAI page, and its table shows no metrics. The first metric sorts."""
-    columns = [f"metrics.`{name}`" for name in metrics] + [f"params.`{name}`" for name in params]
-    role = f" and tags.`{ROLE_TAG}` = 'summary'" if summaries_only else ""
-    view = {
-        "workflowType": "machine_learning",
-        "searchFilter": f"tags.`{CURRENT_TAG}` = 'true'{role}",
-        "selectedColumns": ",".join(columns),
-        **({"orderByKey": columns[0], "orderByAsc": "true"} if metrics else {}),
-    }
-    return f"{server.rstrip('/')}/#/experiments/{experiment_id}/runs?{urlencode(view, quote_via=quote, safe=',')}"
 
 
 @contextmanager
@@ -43,6 +26,7 @@ def serve(database_uri: str, port: int | None) -> Iterator[tuple[str, "subproces
     port = _free_port(port)
     settings = {
         "MLFLOW_BACKEND_STORE_URI": database_uri,  # not an argument, where any user could read a password
+        "MLFLOW_ENABLE_AI_GATEWAY": "false",
         "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false",  # with one worker: 430 MB and 5 s, not 2.6 GB and 26 s
     }
     command = [sys.executable, "-P", "-m", "mlflow", "server", "--host", HOST, "--port", str(port), "--workers", "1"]

@@ -60,6 +60,7 @@ class Writer:
             mirror.attach_report(host, report)
 
     def _catch_up(self, mirror: Mirror, finishing: threading.Event, last_round: bool) -> None:
+        mirror.save_view(list(self._records.values()))
         done = [record for record in self._records.values() if record.status != "pending"]
         standings = Standings(done)
         due = [record for record in done if not mirror.is_written(record)]
