@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from voltsweep.model.problem import TOLERANCE
-from voltsweep.solvers.exact.formulation import Formulation
+from voltsweep.solvers.exact.link_model import LinkModel
 from voltsweep.solvers.exact.links import Mask
 from voltsweep.solvers.exact.program import NONE
 from voltsweep.solvers.kernel.tables import DEPOT, Floats, Ints
@@ -23,7 +23,7 @@ class Cut(NamedTuple):
     kind: int = NONE
     point: int = NONE
 
-    def row(self, model: Formulation) -> tuple[Ints, Floats, float]:
+    def row(self, model: LinkModel) -> tuple[Ints, Floats, float]:
         """Columns, factors and lower limit."""
         enters = np.isin(model.target, self.points) & ~np.isin(model.origin, self.points)
         if self.kind == NONE:
@@ -37,7 +37,7 @@ class Cut(NamedTuple):
         return columns[present], factors[present], self.vehicles
 
 
-def violated_cuts(model: Formulation, values: Floats) -> list[Cut]:
+def violated_cuts(model: LinkModel, values: Floats) -> list[Cut]:
     tables, stops = model.tables, model.tables.points + 1
     used = values[model.used.columns]
     # A point that can only be served alone is in no cut.

@@ -77,10 +77,10 @@ class Solver:
         return Relaxed(self._highs.getObjectiveValue(), np.array(solution.col_value), np.array(solution.col_dual))
 
     def branch(
-        self, cutoff: float, nodes: float, seconds: float, seed: int, found: Callable[[Floats, int], None]
+        self, cutoff: float, nodes: float, seconds: float, found: Callable[[Floats, int], None]
     ) -> Branched:
         """Search below `cutoff`. `found` hears of each better solution, and of the nodes so far."""
-        self._set({"objective_bound": cutoff, "mip_max_nodes": int(min(nodes, MOST_NODES)), "random_seed": seed})
+        self._set({"objective_bound": cutoff, "mip_max_nodes": int(min(nodes, MOST_NODES))})
         self._set(WITHOUT_HEURISTICS if cutoff < math.inf else {})
         self._highs.cbMipImprovingSolution += lambda event: found(
             np.array(event.data_out.mip_solution), event.data_out.mip_node_count

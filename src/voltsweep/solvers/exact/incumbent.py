@@ -20,6 +20,7 @@ class Incumbent:
         self.routes: Sequence[Route] = ()
         self.cost = math.inf
         self.bound = 0.0
+        self.most_evaluations: float = budget.evaluations or math.inf
 
     @property
     def cutoff(self) -> float:
@@ -38,8 +39,7 @@ class Incumbent:
 
     @property
     def evaluations_left(self) -> float:
-        evaluations = self.meter.budget.evaluations
-        return math.inf if evaluations is None else evaluations - self.meter.evaluations
+        return self.most_evaluations - self.meter.evaluations
 
     @property
     def goes_on(self) -> bool:

@@ -43,7 +43,7 @@ def pools(*keys: Ints, among: Mask | bool = True) -> Pools:
     return Pools(labels[first], of, leads)
 
 
-class Formulation:
+class LinkModel:
     def __init__(self, network: Network, ranges: Ranges) -> None:
         self.network, self.tables, self.links, self.ranges = network, network.tables, network.links, ranges
         self.program = Program()
