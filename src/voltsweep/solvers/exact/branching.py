@@ -35,9 +35,9 @@ def branch(
         solver, counted = new_solver(), 0
         for columns in cut_off:
             solver.add_row(columns, -np.ones(len(columns)), 1 - len(columns))
-        outcome = solver.branch(min(cap, best.cutoff), best.evaluations_left, best.seconds_left, found)
+        outcome = solver.branch(best.evaluations_left, best.seconds_left, found)
         count(max(1, outcome.nodes))
-        best.raise_bound(outcome.bound)
+        best.raise_bound(min(outcome.bound, cap, best.cost))
         if outcome.values is not None:
             found(outcome.values, 0)
         if outcome.values is None or not outcome.finished:

@@ -14,11 +14,16 @@ from voltsweep.solvers.exact.program import Program, limits, names
 from voltsweep.solvers.kernel.tables import Floats, Ints
 
 Status = highspy.HighsModelStatus
-NO_SOLUTION = (Status.kInfeasible, Status.kUnboundedOrInfeasible, Status.kObjectiveBound)  # no cost is negative
+NO_SOLUTION = (Status.kInfeasible, Status.kUnboundedOrInfeasible)  # no cost is negative
 STOPPED = (Status.kTimeLimit, Status.kSolutionLimit, Status.kIterationLimit, Status.kInterrupt)
 MOST_NODES = 2**31 - 1
 
+# Enumeration, zero-cost singletons, column stuffing, dual-fixing probing, Fourier-Motzkin and weak dominance. With
+# them, HiGHS 1.16 has presolved the optimum out of a model of three points.
+UNTRUSTED_PRESOLVE_RULES = (16, 18, 19, 20, 22, 23)
+
 OPTIONS = {
+    "presolve_rule_off": sum(1 << rule for rule in UNTRUSTED_PRESOLVE_RULES),
     "output_flag": False,
     "threads": 1,
     "mip_rel_gap": 0.0,  # the default of 1e-4 would pass over 1 unit of distance for each vehicle that costs 10000
@@ -42,16 +47,16 @@ class Relaxed(NamedTuple):
 
 
 class Branched(NamedTuple):
-    bound: float  # at most the cutoff
+    bound: float  # inf where there is no solution
     nodes: int
     finished: bool
     values: Floats | None
 
 
 class Solver:
-    def __init__(self, program: Program, *, relaxed: bool = False) -> None:
+    def __init__(self, program: Program, *, relaxed: bool = False, presolve: bool = True) -> None:
         self._highs = cast(Any, highspy.Highs)()
-        self._set(OPTIONS)
+        self._set(OPTIONS if presolve else {**OPTIONS, "presolve": "off"})
         matrix, integer = program.matrix(), program.integer & (not relaxed)
         self._program = program
         status = self._highs.passModel(
@@ -76,12 +81,14 @@ class Solver:
         solution = self._highs.getSolution()
         return Relaxed(self._highs.getObjectiveValue(), np.array(solution.col_value), np.array(solution.col_dual))
 
-    def branch(
-        self, cutoff: float, nodes: float, seconds: float, found: Callable[[Floats, int], None]
-    ) -> Branched:
-        """Search below `cutoff`. `found` hears of each better solution, and of the nodes so far."""
-        self._set({"objective_bound": cutoff, "mip_max_nodes": int(min(nodes, MOST_NODES))})
-        self._set(WITHOUT_HEURISTICS if cutoff < math.inf else {})
+    def start_without(self, columns: Ints) -> None:
+        """HiGHS begins with the best solution in which these columns are 0."""
+        self._highs.setSolution(len(columns), columns.astype(np.int32), np.zeros(len(columns)))
+        self._set(WITHOUT_HEURISTICS)
+
+    def branch(self, nodes: float, seconds: float, found: Callable[[Floats, int], None]) -> Branched:
+        """`found` hears of each better solution, and of the nodes so far."""
+        self._set({"mip_max_nodes": int(min(nodes, MOST_NODES))})
         self._highs.cbMipImprovingSolution += lambda event: found(
             np.array(event.data_out.mip_solution), event.data_out.mip_node_count
         )
@@ -91,10 +98,10 @@ class Solver:
         values = np.array(self._highs.getSolution().col_value) if solved else None
         spent = max(0, info.mip_node_count)
         if status in NO_SOLUTION:
-            return Branched(cutoff, spent, True, None)
+            return Branched(math.inf, spent, True, None)
         if status != Status.kOptimal and status not in STOPPED:
             return Branched(-math.inf, spent, False, values)
-        return Branched(min(cutoff, info.mip_dual_bound), spent, status == Status.kOptimal, values)
+        return Branched(info.mip_dual_bound, spent, status == Status.kOptimal, values)
 
     def write(self, path: Path) -> bool:
         for number, name in enumerate(names(self._program.column_blocks)):

@@ -45,6 +45,11 @@ class Incumbent:
     def goes_on(self) -> bool:
         return not self.settled and self.seconds_left > 0 and self.evaluations_left > 0
 
+    def start_from(self, heuristic: Solution) -> None:
+        self.meter.trace += heuristic.trace
+        self.spend(heuristic.evaluations)
+        self.offer(heuristic.routes)
+
     def offer(self, routes: Sequence[Route]) -> None:
         plan = price(self.problem, routes)
         if plan.feasible and plan.total < self.cost:

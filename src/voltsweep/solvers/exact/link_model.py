@@ -10,12 +10,15 @@ import numpy as np
 
 from voltsweep.solvers.exact.chains import earliness_costs
 from voltsweep.solvers.exact.links import DIRECT, Mask, Network
-from voltsweep.solvers.exact.narrowing import Ranges, windows
+from voltsweep.solvers.exact.narrowing import Ranges, clock_matters, windows
 from voltsweep.solvers.exact.program import NONE, Program, Term
-from voltsweep.solvers.kernel.tables import DEPOT, HARD, PENALTY, Floats, Ints
+from voltsweep.solvers.kernel.tables import DEPOT, Floats, Ints
 
 LIGHT = 1e-3
 """A point with less than this share of the largest load cannot be trusted to break a subtour."""
+
+MARGIN = 1e-4
+"""Limits are widened by this. Left at the model's 1e-6, so near HiGHS's own tolerances, presolve loses plans."""
 
 
 class Pools(NamedTuple):
@@ -43,6 +46,10 @@ def pools(*keys: Ints, among: Mask | bool = True) -> Pools:
     return Pools(labels[first], of, leads)
 
 
+def _widened(limit: Floats) -> Floats:
+    return limit * (1 + MARGIN / 10) + MARGIN
+
+
 class LinkModel:
     def __init__(self, network: Network, ranges: Ranges) -> None:
         self.network, self.tables, self.links, self.ranges = network, network.tables, network.links, ranges
@@ -57,7 +64,8 @@ class LinkModel:
         self._add_stations()
         self.load = self._add_load()
         self.drained = self._add_battery()
-        self._add_clock()
+        if clock_matters(self.tables):
+            self._add_clock()
         self._add_order()
 
     def _flow(self, name: str, shared: Pools, upper: float = np.inf, *, integer: bool = False) -> Flow:
@@ -121,7 +129,7 @@ class LinkModel:
         load = self._flow("load", shared)
         self.program.add_cost(load.columns, links["cost_per_kg"])
         self._rows("min_load", shared, (load, 1.0), (self.used, -links["min_load"]))
-        self._rows("max_load", shared, (load, -1.0), (self.used, links["max_load"]))
+        self._rows("max_load", shared, (load, -1.0), (self.used, _widened(links["max_load"])))
         self._hand_on("collect", load, [(load, 1.0), (self.used, self.tables.nodes["load"][self.target])])
         return load
 
@@ -133,7 +141,7 @@ class LinkModel:
         shared = pools(self.kind, self.origin, self.target, 1 * ~direct, among=tracked & (self.origin != DEPOT))
         drained = self._flow("drained", shared)
         self.program.add_cost(drained.columns, links["cost_per_kwh"])
-        room = self.network.reach[self.kind] - links["need"] - self.ranges.reserve * direct
+        room = _widened(self.network.reach[self.kind]) - links["need"] - self.ranges.reserve * direct
         self._rows("battery", shared, (self.used, room), (drained, -1.0), (self.load, -links["need_per_kg"]))
         self._rows("min_drained", shared, (drained, 1.0), (self.used, -self.ranges.least_drained))
         arriving: list[tuple[Flow, Floats | float]]
@@ -144,16 +152,12 @@ class LinkModel:
     def _add_clock(self) -> None:
         tables, links, ranges = self.tables, self.links, self.ranges
         opens, closes = (limit[self.target] for limit in windows(self.network))
-        can_be_late = (tables.late_price > 0) & (ranges.last_arrival > closes)
+        can_be_late = (tables.late_price > 0) & (_widened(ranges.last_arrival) > closes)
         can_be_early = earliness_costs(tables) & (ranges.first_arrival < opens)
-        if not (np.isfinite(closes).any() and (tables.windows == HARD or tables.late_price)) and (
-            not earliness_costs(tables)
-        ):
-            return
         pairs = pools(self.origin, self.target)
         arrival = self._flow("arrival", pairs)
         self._rows("first_arrival", pairs, (arrival, 1.0), (self.used, -ranges.first_arrival))
-        self._rows("last_arrival", pairs, (arrival, -1.0), (self.used, ranges.last_arrival))
+        self._rows("last_arrival", pairs, (arrival, -1.0), (self.used, _widened(ranges.last_arrival)))
         departure: list[tuple[Flow, Floats | float]] = [
             (arrival, 1.0),
             (self.used, -links["time"]),
@@ -165,7 +169,7 @@ class LinkModel:
         self._rows("first_departure", pools(self.origin, self.target, among=charging), *departure, ready)
         terms = [arrival.term(self.target - 1, -1.0), *(flow.term(self.origin - 1, by) for flow, by in departure)]
         service = tables.nodes["service"][self.points[:, 0]]
-        cannot_wait = tables.windows == PENALTY and earliness_costs(tables)
+        cannot_wait = earliness_costs(tables)
         self.program.add_rows("clock", self.points, terms, service, service if cannot_wait else np.inf)
         for name, possible, price, sign, limit in (
             ("late", can_be_late, tables.late_price, 1.0, closes),

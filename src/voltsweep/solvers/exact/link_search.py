@@ -3,8 +3,10 @@
 import math
 from functools import partial
 
+import numpy as np
+
 from voltsweep.model.plan import Route
-from voltsweep.model.problem import Problem
+from voltsweep.model.problem import TOLERANCE, Problem
 from voltsweep.solvers.exact.branching import branch
 from voltsweep.solvers.exact.cuts import Cut, violated_cuts
 from voltsweep.solvers.exact.link_model import LinkModel
@@ -22,17 +24,29 @@ DUAL_ERROR = 1e-6
 def solve_links(network: Network, best: Incumbent) -> None:
     cuts: list[Cut] = []
     window_cost = best.cost
-    if best.cost < math.inf and (network.tables.early_price or network.tables.late_price):
+    best.raise_bound(_cheapest_links(network))
+    if best.goes_on and best.cost < math.inf and (network.tables.early_price or network.tables.late_price):
         # What the rest of a plan must cost limits how early or late a better plan can be.
         network = narrow(network, window_cost)[0]
         free = network._replace(tables=network.tables._replace(early_price=0.0, late_price=0.0))
-        network = _shrink(LinkModel(*narrow(free)), best, cuts)._replace(tables=network.tables)
-        window_cost -= best.bound
+        without_windows, least = _shrink(LinkModel(*narrow(free)), best, cuts)
+        network, window_cost = without_windows._replace(tables=network.tables), window_cost - least
     if best.goes_on:
-        network = _shrink(LinkModel(*narrow(network, window_cost)), best, cuts)
+        network, _ = _shrink(LinkModel(*narrow(network, window_cost)), best, cuts)
     if best.goes_on:
         model = LinkModel(*narrow(network, window_cost))
-        branch(partial(_solver, model, cuts), model.used.columns, partial(_routes, best.problem, model), best, math.inf)
+        solver, routes = partial(_started_solver, model, cuts, best), partial(_routes, best.problem, model)
+        branch(solver, model.used.columns, routes, best, math.inf)
+
+
+def _cheapest_links(network: Network) -> float:
+    """A bound that takes no time: some link enters each point, and enough vehicles come home."""
+    tables, links = network.tables, network.links
+    fixed = tables.vehicles["fixed_cost"][links["kind"]] * (links["target"] == DEPOT)
+    cheapest = np.full(tables.points + 1, np.inf)
+    np.minimum.at(cheapest, links["target"], links["cost"] + fixed)
+    vehicles = math.ceil(tables.nodes["load"].sum() / (tables.vehicles["capacity"].max() + 2 * TOLERANCE))
+    return float(cheapest[1:].sum() + max(1, vehicles) * cheapest[DEPOT])
 
 
 def _solver(model: LinkModel, cuts: list[Cut], *, relaxed: bool = False) -> Solver:
@@ -42,8 +56,21 @@ def _solver(model: LinkModel, cuts: list[Cut], *, relaxed: bool = False) -> Solv
     return solver
 
 
-def _shrink(model: LinkModel, best: Incumbent, cuts: list[Cut]) -> Network:
-    """Adds to `cuts`, and drops each link whose reduced cost shows that no better plan has it."""
+def _started_solver(model: LinkModel, cuts: list[Cut], best: Incumbent) -> Solver:
+    """The best plan's stations are left for HiGHS to fill in, as better links may have replaced its own."""
+    solver, problem = _solver(model, cuts), best.problem
+    if best.cost < math.inf:
+        stops = {point.id: node for node, point in enumerate(problem.points, start=1)}
+        driven = np.zeros((len(problem.fleet), len(stops) + 1, len(stops) + 1), bool)
+        for route in best.routes:
+            path = [DEPOT, *(stops[stop] for stop in route.stops if stop in stops), DEPOT]
+            driven[list(problem.fleet).index(route.vehicle), path[:-1], path[1:]] = True
+        solver.start_without(model.used.columns[~driven[model.kind, model.origin, model.target]])
+    return solver
+
+
+def _shrink(model: LinkModel, best: Incumbent, cuts: list[Cut]) -> tuple[Network, float]:
+    """Adds to `cuts`. Returns the links that by their reduced costs a better plan may have, and the model's bound."""
     solver = _solver(model, cuts, relaxed=True)
     solved: Relaxed | None = None
     for _ in range(CUT_ROUNDS):
@@ -59,8 +86,9 @@ def _shrink(model: LinkModel, best: Incumbent, cuts: list[Cut]) -> Network:
         for cut in new:
             solver.add_row(*cut.row(model))
     if solved is None or best.settled:
-        return model.network
-    return model.network.only((solved.cost + solved.reduced_costs[model.used.columns]) * (1 - DUAL_ERROR) <= best.cost)
+        return model.network, 0.0
+    least_with_link = (solved.cost + solved.reduced_costs[model.used.columns]) * (1 - DUAL_ERROR)
+    return model.network.only(least_with_link <= best.cost), solved.cost * (1 - DUAL_ERROR)
 
 
 def _routes(problem: Problem, model: LinkModel, used: Mask) -> list[Route]:

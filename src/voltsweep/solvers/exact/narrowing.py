@@ -7,7 +7,7 @@ import numpy as np
 from voltsweep.model.problem import TOLERANCE
 from voltsweep.solvers.exact.chains import earliness_costs
 from voltsweep.solvers.exact.links import DIRECT, Network
-from voltsweep.solvers.kernel.tables import DEPOT, HARD, PENALTY, Floats, Ints
+from voltsweep.solvers.kernel.tables import DEPOT, HARD, PENALTY, Floats, Ints, Tables
 
 ROUNDING = 1e-9
 
@@ -25,6 +25,11 @@ class Ranges(NamedTuple):
 def windows(network: Network) -> tuple[Floats, Floats]:
     nodes = network.tables.nodes[: network.tables.points + 1]
     return nodes["earliest"] - nodes["earliest"][DEPOT], nodes["latest"] - nodes["earliest"][DEPOT]
+
+
+def clock_matters(tables: Tables) -> bool:
+    closes = bool(np.isfinite(tables.nodes["latest"]).any())
+    return earliness_costs(tables) or (closes and (tables.windows == HARD or tables.late_price > 0))
 
 
 def narrow(network: Network, window_cost: float = np.inf) -> tuple[Network, Ranges]:

@@ -6,9 +6,9 @@ from numpy.lib.recfunctions import append_fields
 from voltsweep.solvers.exact.chains import earliness_costs
 from voltsweep.solvers.exact.labels import LABEL, STOP, Graph, Store
 from voltsweep.solvers.exact.links import DIRECT, Network
-from voltsweep.solvers.exact.narrowing import Ranges, windows
+from voltsweep.solvers.exact.narrowing import Ranges, clock_matters, windows
 from voltsweep.solvers.exact.subsets import STEP, Bounds
-from voltsweep.solvers.kernel.tables import HARD, PENALTY, Records, Tables
+from voltsweep.solvers.kernel.tables import PENALTY, Records, Tables
 
 MAX_POINTS = 18
 MAX_STATES = 15_000_000  # 12 bytes each
@@ -34,7 +34,7 @@ def new_graph(network: Network, ranges: Ranges) -> Graph:
     for load in tables.nodes["load"][1:stops]:
         loads = np.concatenate([loads, loads + load])
     pieces = earliness_costs(tables)
-    if not (pieces or (np.isfinite(timed["closes"]).any() and (tables.late_price or tables.windows == HARD))):
+    if not clock_matters(tables):
         _stop_the_clock(links, timed)
     return Graph(
         links=links,

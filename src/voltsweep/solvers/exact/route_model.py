@@ -39,8 +39,8 @@ def choose_routes(listed: Listed, best: Incumbent) -> None:
         cap = min(listed.ceiling, best.cutoff, float(promise[count]) if count < len(routes) else np.inf)
         chosen = routes[: np.searchsorted(promise, cap)]
         if len(chosen):
-            solver, plan = partial(Solver, _program(listed, chosen)), partial(_plan, best.problem, listed, chosen)
-            branch(solver, np.arange(len(chosen)), plan, best, cap)
+            solver = partial(Solver, _program(listed, chosen), presolve=False)
+            branch(solver, np.arange(len(chosen)), partial(_plan, best.problem, listed, chosen), best, cap)
         else:
             best.raise_bound(cap)
         if cap >= min(listed.ceiling, best.cutoff):

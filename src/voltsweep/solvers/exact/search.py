@@ -3,7 +3,11 @@
 import math
 from typing import Literal
 
-from voltsweep.model.problem import Problem
+from pydantic import Field
+
+from voltsweep.model.instance import Instance
+from voltsweep.model.problem import Problem, problems_of
+from voltsweep.solvers import lns
 from voltsweep.solvers.contract import Budget, Parameters, Solution
 from voltsweep.solvers.exact.incumbent import Incumbent
 from voltsweep.solvers.exact.link_search import solve_links
@@ -12,16 +16,25 @@ from voltsweep.solvers.exact.route_graph import can_list_routes
 from voltsweep.solvers.exact.route_search import solve_routes
 from voltsweep.solvers.kernel.tables import fold
 
+START_SHARE = 0.3
+"""The most of a budget that goes into the starting plan."""
+START_SECONDS, START_EVALUATIONS = 0.001, 30
+"""What it gets if the budget allows, for each pair of points."""
 UNBUDGETED_WORK = 10**10
-"""With no budget, the nodes times the square of the links, which is about what a node costs."""
+"""With no budget, HiGHS gets this many nodes over the square of the links, by which the time of a node grows."""
 
 
 class ExactParameters(Parameters):
-    model: Literal["auto", "links"] = "auto"
+    model: Literal["auto", "links"] = Field(
+        default="auto", description="auto lists the routes of a small zone; links always branches on arcs."
+    )
+    warm_start: bool = Field(default=True, description="Whether to begin with a plan from lns.")
 
 
 def search(problem: Problem, parameters: ExactParameters, seed: int, budget: Budget) -> Solution:
     best = Incumbent(problem, budget)
+    if parameters.warm_start:
+        best.start_from(lns.search(problem, lns.LnsParameters(), seed, _start_budget(problem, budget)))
     network = build_network(fold(problem))
     if parameters.model == "auto" and can_list_routes(network.tables) and solve_routes(network, best):
         return best.solution()
@@ -29,3 +42,19 @@ def search(problem: Problem, parameters: ExactParameters, seed: int, budget: Bud
         best.most_evaluations = best.meter.evaluations + math.ceil(UNBUDGETED_WORK / max(1, len(network.links)) ** 2)
     solve_links(network, best)
     return best.solution()
+
+
+def _start_budget(problem: Problem, budget: Budget) -> Budget:
+    pairs = min(len(problem.points), 100) ** 2
+    if budget.seconds is not None:
+        return Budget(seconds=min(START_SECONDS * pairs, START_SHARE * budget.seconds))
+    return Budget(evaluations=math.ceil(min(START_EVALUATIONS * pairs, START_SHARE * (budget.evaluations or math.inf))))
+
+
+def warm_up(parameters: ExactParameters) -> None:
+    points = [{"id": name, "x": 1, "y": y, "waste": 1} for y, name in enumerate("ab")]
+    zone = {"name": "warm-up", "depot": {"id": "depot", "x": 0, "y": 0}, "fleet": {"van": 1}, "points": points}
+    city = Instance.model_validate({"vehicle_types": {"van": {"capacity": 2, "speed": 1}}, "zones": [zone]})
+    search(problems_of(city)[0], ExactParameters(warm_start=False), 0, Budget())
+    if parameters.warm_start:
+        lns.warm_up(lns.LnsParameters())
