@@ -9,9 +9,9 @@ from voltsweep.model.plan import Route
 from voltsweep.model.problem import TOLERANCE, Problem
 from voltsweep.solvers.exact.branching import branch
 from voltsweep.solvers.exact.cuts import Cut, violated_cuts
-from voltsweep.solvers.exact.link_model import LinkModel
 from voltsweep.solvers.exact.highs import Relaxed, Solver
 from voltsweep.solvers.exact.incumbent import Incumbent
+from voltsweep.solvers.exact.link_model import LinkModel
 from voltsweep.solvers.exact.links import Mask, Network
 from voltsweep.solvers.exact.narrowing import narrow
 from voltsweep.solvers.kernel.tables import DEPOT, named_routes

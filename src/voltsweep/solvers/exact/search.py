@@ -15,6 +15,7 @@ from voltsweep.solvers.exact.links import build_network
 from voltsweep.solvers.exact.route_graph import can_list_routes
 from voltsweep.solvers.exact.route_search import solve_routes
 from voltsweep.solvers.kernel.tables import fold
+from voltsweep.solvers.lns.parameters import LnsParameters
 
 START_SHARE = 0.3
 """The most of a budget that goes into the starting plan."""
@@ -34,7 +35,7 @@ class ExactParameters(Parameters):
 def search(problem: Problem, parameters: ExactParameters, seed: int, budget: Budget) -> Solution:
     best = Incumbent(problem, budget)
     if parameters.warm_start:
-        best.start_from(lns.search(problem, lns.LnsParameters(), seed, _start_budget(problem, budget)))
+        best.start_from(lns.search(problem, LnsParameters(), seed, _start_budget(problem, budget)))
     network = build_network(fold(problem))
     if parameters.model == "auto" and can_list_routes(network.tables) and solve_routes(network, best):
         return best.solution()
@@ -57,4 +58,4 @@ def warm_up(parameters: ExactParameters) -> None:
     city = Instance.model_validate({"vehicle_types": {"van": {"capacity": 2, "speed": 1}}, "zones": [zone]})
     search(problems_of(city)[0], ExactParameters(warm_start=False), 0, Budget())
     if parameters.warm_start:
-        lns.warm_up(lns.LnsParameters())
+        lns.warm_up(LnsParameters())
