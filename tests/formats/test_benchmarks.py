@@ -1,3 +1,5 @@
+import re
+
 import pytest
 
 from voltsweep.errors import InputError, VoltsweepWarning
@@ -87,6 +89,8 @@ SAME_AS_SOLOMON = {
     "tabs": f"{FLEET}{CSV_HEADINGS}{AS_CSV}".replace(",", "\t"),
     "tabs that align": SOLOMON.replace("   ", "\t\t").replace("  ", "\t"),
     "csv": f"NUMBER,CAPACITY,,\n3,90,,\n{CSV_HEADINGS}{AS_CSV}",
+    "csv with spaces": f"3,90\n{CSV_HEADINGS}{AS_CSV}".replace(",", ", "),
+    "decimals throughout": FLEET + re.sub(r"(\d+)", r"\1.00", NODES),
     "semicolons": f"sep=;\nNUMBER,CAPACITY\n3,90\n{CSV_HEADINGS}{AS_CSV}".replace(",", ";"),
     "comment and end mark": f"# 3 nodes, 1 2 3 4 5\n{SOLOMON}EOF\n\x1a",
 }
@@ -206,6 +210,7 @@ def test_wcci(load):
         (FLEET + NODES.partition("\n")[2], "stands for the depot"),
         (FLEET + NODES.replace("10  12   0   0", "1O  l2   O   O").replace("20", "0", 1), "line 5"),
         ("id,lat,lon,waste,ready,due,service\n" + AS_CSV, "goes under a zone's `points`"),
+        (SOLOMON + "Total 27 46 55 90 780 12", "line 13.*totals"),
         ("Dear all,\nthe file follows.", "this is no instance"),
         (SCHNEIDER.replace("C Vehicle load capacity /90.0/\n", ""), "--set vehicle_types.vehicle.capacity="),
         (SCHNEIDER.replace("/4.0/", "//"), "line 9: the parameter g needs one number"),
@@ -220,7 +225,7 @@ def test_wcci(load):
         (VRPLIB.replace("1\n-1", "1\n2\n-1"), "2 depots"),
         (WITH_WINDOWS.partition("TIME_WINDOW")[0], "no line in TIME_WINDOW_SECTION"),
     ],
-    ids=range(22),
+    ids=range(23),
 )
 def test_refusal(load, text, message):
     with pytest.raises(InputError, match=message):

@@ -182,6 +182,7 @@ def test_a_windows_code_page_is_read_and_named(load):
     ("encoding", "names"),
     [
         ("cp1251", ["Улица Ленина", "Северный рынок", "Школа"]),
+        ("cp1251", ["Бума Гобате"]),
         ("cp1250", ["Łódź Główna", "Plac Wolności", "Żabieniec"]),
         ("cp1250", ["Náměstí Míru", "Hlavní nádraží", "Třída Přátelství"]),
         ("cp1253", ["Πλατεία Συντάγματος", "Αγορά", "Σχολείο"]),
@@ -272,6 +273,7 @@ def set_cell(name, value):
         ("id,lat,lon,waste\na,48.1,,4", "row 2: 'a' has half a position"),
         ("id,lat,lon,waste\na,48.1,11.5,4\nTotal,,,4", "row 3.*'Total' has no position"),
         ("id,lat,lon,waste\na,139.7,35.6,4", "row 2, column 'lat'.*swapped"),
+        ("id,x,y,waste\na,1,1,4\nb,2,2,5\nTotal,3,3,9", "row 4: this row holds the totals"),
         ("id,lat,lon,waste\n,48.1,11.5,4", "row 2, column 'id': it is empty"),
         ("id,lat,lon,waste\na,48.1,11.5,4\na,48.1,11.5,4", "row 3, column 'id'.*already used at .*row 2"),
         ("id,lat,lon,waste\ndepot,48.1,11.5,4", "already used by the depot"),

@@ -18,14 +18,16 @@ _MARKS = (
 _WESTERN = "cp1252"
 _CODE_PAGES = [_WESTERN, "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257", "cp874"]
 _CODE_PAGES += ["cp932", "gb18030", "cp949", "cp950", "cp850", "mac_roman"]
-# The accented letters of each language, by the code page that Windows uses for it.
+# The letters beyond ASCII of each language, by the code page that Windows uses for it.
 _ALPHABETS = {
     _WESTERN: ("àâæçéèêëîïôœùûüÿ", "äöüßéè", "áéíóúüñ", "áâãàçéêíóôõú", "àèéìòù", "åæøäöé", "áéíóúýþðæö"),
     "cp1250": ("ąćęłńóśźż", "áčďéěíňóřšťúůýž", "áäčďéíĺľňóôŕšťúýž", "áéíóöőúüű", "čćđšž", "ăâîşţ"),
     "cp1254": ("âçğıi̇îöşûü",),
+    "cp1253": ("αβγδεζηθικλμνξοπρςστυφχψωάέήίόύώϊϋ",),
+    "cp1251": ("абвгдеёжзийклмнопрстуфхцчшщъыьэюяґєіїўђјљњћџ",),
     "cp1257": ("ąčęėįšųūž", "āčēģīķļņšūž"),
 }
-_FOREIGN_WORD = re.compile(rb"[A-Za-z]*[\x80-\xff][A-Za-z\x80-\xff]*")
+_FOREIGN_WORD = re.compile(rb"[A-Za-z]{0,30}(?:[\x80-\xff][@-~]?[A-Za-z]*)+")
 _EVERYDAY_SIGNS = "\xa0°€£§²³µ·–—‘’“”„«»…½¼×"
 _SAVE_AS_UTF8 = "save the file as UTF-8"
 
@@ -71,12 +73,14 @@ def _read_as(content: bytes, encoding: str) -> str | None:
 
 def _guess_code_page(content: bytes, path: Path) -> str:
     lines = [line for line in content.splitlines() if not line.isascii()][:500]
-    words = [word for line in lines for word in _FOREIGN_WORD.findall(line[:1000])] or [lines[0][-40:]]
-    utf8_lines = [line for line in lines if _read_as(line, "utf-8") is not None]
-    if len(utf8_lines) * 3 > len(lines) or any(re.search(rb"[a-z]\xc3[\x9f-\xbc]", line) for line in utf8_lines):
-        return "utf-8"  # partly, so that decoding names the line that is not
+    words = [word for line in lines for word in _FOREIGN_WORD.findall(line)][:2000]
     sample = b"\n".join(words)
+    as_utf8 = [sign for sign in sample.decode("utf-8", errors="replace") if not sign.isascii()]
+    if as_utf8.count("\ufffd") * 2 <= len(as_utf8):
+        return "utf-8"  # for the most part, so that decoding names the line that is not
     encoding = _by_alphabet(sample) or (_WESTERN if _looks_western(words) else _likeliest_code_page(sample))
+    if _read_as(content, encoding) is None:
+        return "utf-8"
     example = words[0][:40].decode(encoding, errors="replace")
     warnings.warn(
         f"{path} is not UTF-8, and was read as {encoding}, which gives {example!r}. If that is wrong, {_SAVE_AS_UTF8}.",
@@ -90,11 +94,12 @@ def _by_alphabet(sample: bytes) -> str | None:
     """A few short names are too little for a statistical guess, but mostly fit the letters of one language."""
     for encoding, alphabets in _ALPHABETS.items():
         text = _read_as(sample, encoding)
-        if text is not None and not re.search(r"[À-ž]{5}", text):
-            letters = {sign for sign in text.lower() if not sign.isascii()}
-            if any(letters <= set(alphabet) for alphabet in alphabets):
-                return encoding
-    return None
+        if text is None or re.search("[À-ž]{5}|[A-Za-z][Ά-ӿ]|[Ά-ӿ][A-Za-z]|[ά-ώа-џ][Ά-ΫЀ-Я]", text):
+            continue  # no language has such words
+        letters = {sign for sign in text.lower() if not sign.isascii()}
+        if any(letters <= set(alphabet) for alphabet in alphabets):
+            return encoding
+    return "cp932" if re.search("[ぁ-ヺ]{2}", _read_as(sample, "cp932") or "") else None
 
 
 def _looks_western(words: list[bytes]) -> bool:

@@ -26,7 +26,7 @@ def read_document(path: Path) -> Any:
 
 
 def parse_document(text: str, path: Path) -> Any:
-    if not text.lstrip().startswith(("{", "[")):
+    if path.suffix.lower() != ".json" and not text.lstrip().startswith(("{", "[")):
         return _parse_yaml(text, str(path))
     try:
         return _parse_json(text, str(path))
@@ -35,7 +35,7 @@ def parse_document(text: str, path: Path) -> Any:
             return _parse_yaml(text, str(path))
         raise InputError(
             f"{path}, line {error.lineno}, column {error.colno}: this is not valid JSON ({error.msg.lower()}). "
-            "Look for a missing or extra comma, quote or bracket."
+            "Look for a missing or extra comma, quote or bracket; JSON has no comments."
         ) from None
 
 
@@ -92,6 +92,8 @@ def _syntax_message(error: yaml.MarkedYAMLError, text: str, source: str) -> str:
     line = "".join(text.split("\n")[number : number + 1])
     if "\t" in line[: column + 1]:
         remedy = "Indent with spaces, not tabs."
+    elif "\xa0" in "".join(text.split("\n")[max(0, number - 1) : number + 1]):
+        remedy = "There is a no-break space on this line or the one above; type a plain one."
     elif line[column : column + 1] == "*" or "alias" in (error.context or ""):
         remedy = "Put text that starts with * in quotes."
     else:

@@ -1,6 +1,7 @@
 """Load an instance from any of its formats, and write one."""
 
 import re
+import warnings
 from collections.abc import Iterator, Mapping
 from functools import partial
 from pathlib import Path
@@ -8,7 +9,7 @@ from typing import Any, NoReturn
 
 from pydantic import BaseModel
 
-from voltsweep.errors import InputError
+from voltsweep.errors import InputError, VoltsweepWarning
 from voltsweep.formats.attachments import Attachments, anchored
 from voltsweep.formats.benchmarks.lines import TABLE_HINT, BenchmarkFile, Line, Unstated
 from voltsweep.formats.benchmarks.schneider import is_schneider, read_schneider
@@ -59,8 +60,11 @@ def load_instance(
     units = validate(_WithUnits, city, changed).units
     city = with_plain_times(attachments.opened(city, units.distance_m, changed), units.time_s, changed)
     instance = validate(Instance, city, changed)
-    if not isinstance(source, Instance):
+    if not isinstance(source, Instance) or any(path.startswith("zones") for path in changes or ()):
         warn_of_odd_geography(instance, label)
+    if isinstance(source, Instance) and source.clock_times and units.time_s != source.units.time_s:
+        message = f"{changed}: its clock times are already numbers of the former unit, so they move with units.time_s"
+        warnings.warn(message, VoltsweepWarning, stacklevel=2)
     return instance
 
 

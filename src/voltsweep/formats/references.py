@@ -35,4 +35,6 @@ def read_references(path: Path) -> dict[str, float]:
         references[name] = numbers.read(total, number, totals)
         if references[name] <= 0:
             grid.refuse(number, totals, f"{cell_text(total)} is not valid: a gap needs a total greater than 0")
+    if not references:
+        grid.refuse(grid.header_number, totals, "there is no total below the header")
     return references

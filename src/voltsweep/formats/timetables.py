@@ -36,7 +36,9 @@ def clock_text(time: timedelta) -> str:
 
 def _route_rows(problem: Problem, route: PricedRoute) -> Iterator[dict[str, Any]]:
     def at(place: Place) -> dict[str, Any]:
-        window = dict(zip(("earliest", "latest"), place.window, strict=True)) if isinstance(place, TimedPlace) else {}
+        window = (
+            {"earliest": place.earliest or None, "latest": place.window[1]} if isinstance(place, TimedPlace) else {}
+        )
         position = {"x": place.x, "y": place.y, "lat": place.lat, "lon": place.lon}
         return {"stop": place.id, "kind": kind_of(place, problem), **window, **position}
 

@@ -21,7 +21,7 @@ from voltsweep.model.problem import Problem, problems_of
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#6a3d9a", "#8c564b", "#9a9a00")
 _MOST_LABELS = 40
 _MOST_PANELS = 16
-_PANEL_INCHES = 6.0
+_PANEL_INCHES = 5.0
 
 
 def can_be_drawn(problem: Problem) -> bool:
@@ -48,7 +48,9 @@ def draw_routes(axes: Axes, problem: Problem, part: ZonePlan, *, labels: bool = 
     axes.set_title(f"{title}: {routes}, cost {part.total:,.2f}{verdict}", fontsize=10, parse_math=False)
     _frame(axes, problem)
     if legend:
-        box = axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.1), ncols=4, fontsize=7.5, frameon=False)
+        box = axes.legend(
+            loc="upper center", bbox_to_anchor=(0.5, -0.1), ncols=5, columnspacing=1, fontsize=7.5, frameon=False
+        )
         for text in box.get_texts():
             text.set_parse_math(False)
 
@@ -95,9 +97,13 @@ def _write_ids(axes: Axes, problem: Problem) -> None:
     for place in problem.places.values():
         is_load = problem.is_haul and place is not problem.depot
         names.setdefault(_position(place), {})[_short(place.id.rpartition("#")[0] if is_load else place.id)] = None
+    west, east = min(names)[0], max(names)[0]
+    halo = {"boxstyle": "square,pad=0.1", "facecolor": "white", "alpha": 0.7, "linewidth": 0}
     for position, here in names.items():
-        text = axes.annotate(", ".join(here), position, (5, 5), textcoords="offset points", parse_math=False)
-        text.set(fontsize=7.5, color="#333333", in_layout=False, zorder=6)
+        inward = position[0] > west + 0.75 * (east - west)  # else it would run off the edge
+        offset = (-4 if inward else 4, 6)
+        text = axes.annotate(", ".join(here), position, offset, textcoords="offset points", parse_math=False, bbox=halo)
+        text.set(fontsize=7.5, color="#222222", ha="right" if inward else "left", in_layout=False, zorder=3)
 
 
 def _frame(axes: Axes, problem: Problem) -> None:
@@ -119,7 +125,7 @@ def _figure(plan: Plan, instance: Instance) -> Figure:
     panels = len(parts) if len(parts) <= _MOST_PANELS else 1
     columns = panels if panels <= 3 else math.ceil(math.sqrt(panels))
     rows = math.ceil(panels / columns)
-    inches = _PANEL_INCHES * (1.4 if panels == 1 else 1)
+    inches = _PANEL_INCHES * (1.6 if panels == 1 else 1)
     figure = Figure(figsize=(inches * columns, inches * rows + 0.4), layout="constrained")
     grid = [figure.add_subplot(rows, columns, panel + 1) for panel in range(panels)]
     alone = panels == len(parts)
@@ -139,7 +145,7 @@ def map_image(plan: Plan, instance: Instance, image_format: str) -> bytes:
     settings: dict[Any, Any] = {"svg.fonttype": "none", "svg.hashsalt": "voltsweep", "text.usetex": False}
     with matplotlib.rc_context(settings), warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        _figure(plan, instance).savefig(buffer, format=image_format, dpi=130, metadata={"Date": None})
+        _figure(plan, instance).savefig(buffer, format=image_format, dpi=150, metadata={"Date": None})
     if image_format == "png" and any("missing from" in str(warning.message) for warning in caught):
         warnings.warn("the map's font lacks some letters; an .svg map shows them", VoltsweepWarning, stacklevel=2)
     return buffer.getvalue()

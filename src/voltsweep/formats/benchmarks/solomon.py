@@ -4,9 +4,11 @@ import re
 from collections.abc import Sequence
 from typing import Any
 
+from voltsweep.errors import InputError
 from voltsweep.formats.benchmarks.lines import NODE_FIELDS, BenchmarkFile, Line, Unstated
 from voltsweep.formats.benchmarks.nodes import is_header, read_nodes
 from voltsweep.formats.numerals import is_number
+from voltsweep.formats.validation import Row
 
 _FLEET_HEADINGS = {"capacity": r"capacity|cap|q", "number": r"number|vehicles|num|count|k"}
 _FILLERS = ("vehicle", "of", "max", "maximum", "")
@@ -37,11 +39,22 @@ def read_solomon(file: BenchmarkFile) -> dict[str, Any]:
         line for line in lines[start:] if line.words != ["EOF"] and not re.fullmatch(r"[-= ]+", "".join(line.cells))
     ]
     depot, *points = read_nodes(file, header, body, NODE_FIELDS)
+    _tidy_ids([depot, *points])
     if not points:
         file.refuse(body[0], "the file ends after the depot; it needs customers too")
     fleet = _read_fleet(file, above)
     vehicle = {"capacity": fleet.get("capacity", Unstated("the vehicles' capacity"))}
     return file.city({}, vehicle, fleet.get("number"), depot, points)
+
+
+def _tidy_ids(nodes: list[Row]) -> None:
+    """A table that was saved with decimals throughout has ids like 7.00. A word among numbers is no node."""
+    if all(re.fullmatch(r"\d+[.,]0+", node["id"]) for node in nodes):
+        for node in nodes:
+            node["id"] = re.split("[.,]", node["id"])[0]
+    last = nodes[-1]
+    if len(nodes) > 2 and not is_number(last["id"]) and all(is_number(node["id"]) for node in nodes[:-1]):
+        raise InputError(f"{last.place('id')}: {last['id'][:40]!r} is no customer's number; remove a line of totals")
 
 
 def _fleet_heading(word: str) -> str | None:

@@ -1,5 +1,6 @@
 """The rows of a table of points or stations, in the form that an instance gives them inline."""
 
+import math
 import re
 from collections import defaultdict
 from collections.abc import Collection
@@ -14,6 +15,7 @@ from voltsweep.formats.validation import Row
 
 _TEXT_FIELDS = ("id", "zone", "class", "window")
 _RANGE = re.compile(r"\s*(?:[-–—]|\bto\b)\s*")
+_TOTAL = re.compile(r"(grand )?total|sum|somm|gesamt", re.IGNORECASE)
 _KEYS = {"earliest": "window.0", "latest": "window.1"}
 
 
@@ -34,6 +36,7 @@ class PlaceTable:
             columns=(position for position, meaning in self._meanings.items() if meaning.field not in _TEXT_FIELDS),
             degrees=(self._at[field] for field in ("lat", "lon") if field in self._at),
         )
+        self._refuse_totals()
         self._warn_of_disguised_times()
 
     def by_zone(self) -> dict[str | None, list[Row]]:
@@ -113,6 +116,17 @@ class PlaceTable:
         if not name:
             self.grid.refuse(number, self._at["class"], "it is empty; give the class of this row's waste")
         return self._classes.get(name.casefold(), name)
+
+    def _refuse_totals(self) -> None:
+        """A last row that sums the others would pass for a point. Its name alone is no proof."""
+        grid = self.grid
+        if not self._amounts or len(grid.rows) < 3 or not _TOTAL.match(cell_text(grid.column(self._at["id"])[-1])):
+            return
+        column = next(iter(self._amounts.values()))[1]
+        cells = zip(grid.rows, grid.column(column), strict=True)
+        *amounts, last = (self._numbers.read(cell or 0.0, number, column) for (number, _), cell in cells)
+        if last and math.isclose(last, sum(amounts), rel_tol=0.01):
+            grid.refuse(grid.rows[-1][0], None, "this row holds the totals of the others; remove it")
 
     def _warn_of_disguised_times(self) -> None:
         """Clock times that have lost their colon or their format pass for numbers."""
