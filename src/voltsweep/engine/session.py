@@ -52,6 +52,7 @@ class Session:
         self._wanted_by: dict[str, list[str]] = {}  # by unfinished job: its runs
         self._failures: dict[str, str] = {}
         self._ready: list[RunRecord] = []
+        self._has_timed_jobs = False
 
     def archive(self) -> Archive:
         return Archive(self.ledger, self.name)
@@ -135,13 +136,14 @@ class Session:
                 self._wanted_by[job.key] = []
                 new.append(job)
         if new:
+            self._has_timed_jobs |= any(job.budget_seconds for job in new)
             self._publisher.start()
             self.dispatcher.add(new)
 
     def _absorb(self) -> None:
         outcomes = self.dispatcher.collect()
         self._publisher.relay_warning()
-        if outcomes:
+        if outcomes and self._has_timed_jobs:
             self._publisher.yield_to_solvers()
         self.ledger.save(self.name, [], {key: got for key, got in outcomes.items() if isinstance(got, JobResult)})
         complete = []

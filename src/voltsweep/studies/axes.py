@@ -28,7 +28,12 @@ def distinct(values: Sequence[Value]) -> Sequence[Value]:
 Axis = Annotated[list[Value], Field(min_length=1), BeforeValidator(as_list), AfterValidator(distinct)]
 """One value, or a list of them."""
 
-Seeds = PositiveCount | Annotated[list[Count], Field(min_length=1), AfterValidator(distinct)]
+
+def _distinct_seeds(seeds: Any) -> Any:
+    return distinct(seeds) if isinstance(seeds, list) else seeds
+
+
+Seeds = Annotated[PositiveCount | Annotated[list[Count], Field(min_length=1)], AfterValidator(_distinct_seeds)]
 
 
 def seeds_of(seeds: int | Sequence[int]) -> Sequence[int]:
