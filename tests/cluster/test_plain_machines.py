@@ -1,0 +1,122 @@
+import shutil
+import signal
+from pathlib import Path
+
+import pytest
+
+import voltsweep
+from tests.cluster.machines import SCRIPTS, machines
+from tests.command import wait_until
+from tests.workshop import Workshop
+
+pytestmark = pytest.mark.slow
+BARE_HEAD = ("--num-cpus", 0, "--include-dashboard", "false")
+
+
+def held_on(shop, node, after):
+    return lambda: any(start.node == node for start in shop.starts()[after:])
+
+
+def test_a_sweep_outlives_its_nodes(tmp_path):
+    shop = Workshop(tmp_path, seeds=8, pause=0.3)
+    shop.hold_after(2)
+    with machines(4) as cluster:
+        cluster.head(*BARE_HEAD)
+        with cluster.sweep(shop, "--job-timeout", 300) as running:
+            running.wait_for("no free CPU")
+            first = cluster.worker(1)
+            running.wait_for(held_on(shop, "node1", 2))
+            cluster.worker(2)
+            running.wait_for(held_on(shop, "node2", 2))
+
+            first.kill_all()
+            cluster.hosts[2].ip("link", "set", "eth0", "down")
+            cluster.worker(3)
+            shop.release()
+            output = running.finish()
+        token = (cluster.home / ".ray" / "auth_token").read_bytes().strip()
+    assert {start.node for start in shop.starts()} == {"node1", "node2", "node3"}
+    assert {start.threads for start in shop.starts()} == {1}
+    assert len(shop.starts()) == 16 + 2
+    shop.assert_undisturbed()
+    shop.assert_mirrored()
+    assert (
+        token not in b"".join(path.read_bytes() for path in shop.store.rglob("*") if path.is_file()) + output.encode()
+    )
+
+
+def test_a_sweep_resumes_after_its_head_dies(tmp_path):
+    shop = Workshop(tmp_path, pause=0.3)
+    shop.hold_after(4)
+    with machines(1) as cluster:
+        head = cluster.head("--num-cpus", 1, "--include-dashboard", "false")
+        with cluster.sweep(shop) as running:
+            running.wait_for(lambda: len(shop.starts()) > 4 and shop.progress()["jobs_done"] == 4)
+            head.kill_all()
+            assert "run the same command again" in running.finish(1)
+        shop.release()
+        cluster.head("--num-cpus", 1, "--include-dashboard", "false")
+        with cluster.sweep(shop) as running:
+            running.finish()
+    assert len(shop.starts()) == 12 + 1
+    shop.assert_undisturbed()
+    shop.assert_mirrored()
+
+
+def test_a_node_with_another_voltsweep_or_none_is_named_before_any_work(tmp_path):
+    shop = Workshop(tmp_path / "shop")
+    older = shutil.copytree(Path(voltsweep.__file__).parent, tmp_path / "older" / "voltsweep")
+    (older / "version.py").write_text('__version__ = "0.0.7"\n')
+    (tmp_path / "none").mkdir()
+    (tmp_path / "none" / "voltsweep.py").write_text("raise ModuleNotFoundError('No module named voltsweep')\n")
+    with machines(3) as cluster:
+        cluster.head("--num-cpus", 1, "--include-dashboard", "false")
+        shop.hold_after(0)
+        with cluster.sweep(shop, "--no-mlflow") as running:
+            running.wait_for(shop.starts)
+            cluster.worker(1, env={"PYTHONPATH": str(older.parent)})
+            running.wait_for("so it is not used")
+            shop.release()
+            running.finish()
+        assert {start.node for start in shop.starts()} == {"node0"}
+
+        cluster.worker(2, env={"PYTHONPATH": str(tmp_path / "none")})
+        shop.study["seeds"] += 1
+        with cluster.sweep(shop, "--no-mlflow") as running:
+            refusal = running.finish(2)
+        assert "(10.77.0.2) has voltsweep 0.0.7" in refusal
+        assert "(10.77.0.3) has no voltsweep" in refusal
+        with cluster.sweep(shop, "--no-mlflow", env={"RAY_AUTH_TOKEN": "not-the-token"}) as running:
+            assert "needs its token" in running.finish(2)
+    assert len(shop.starts()) == 12
+
+
+def test_a_submitted_job_asks_for_cpus_frees_idle_ones_and_can_be_watched(tmp_path):
+    shop = Workshop(tmp_path, seeds=4, pause=0.3)
+    shop.hold_after(0)
+    with machines(1) as cluster:
+        head = cluster.head("--num-cpus", 2)
+
+        def ray(*arguments):
+            return cluster.start(0, "ray", *arguments, env={"RAY_AUTH_MODE": "token"}).finish()
+
+        dashboard = ("--address", "http://127.0.0.1:8265")
+        command = ("voltsweep", "sweep", tmp_path / "sweep.yaml", "--store", shop.store, "--address", "auto")
+        ray("job", "submit", *dashboard, "--no-wait", "--submission-id", "night", "--", *command)
+        wait_until(lambda: len(shop.starts()) == 2)
+        assert shop.progress()["state"] == "running"
+        wait_until(lambda: "pending" in ray("status").partition("Demands")[2], "the autoscaler to see demand")
+        shop.hold_after(7)
+        wait_until(lambda: "1.0/2.0 CPU" in ray("status"), "the idle actor to be let go")
+        shop.release()
+        wait_until(lambda: "succeeded" in ray("job", "status", *dashboard, "night"))
+        assert "4/4" in ray("job", "logs", *dashboard, "night")
+        head.process.send_signal(signal.SIGINT)
+        wait_until(lambda: not head.family(), "the head to stop")
+    shop.assert_undisturbed()
+    shop.assert_mirrored()
+
+
+def test_a_worker_without_the_token_says_so():
+    with machines(1) as cluster:
+        assert "no Ray token" in cluster.start(0, SCRIPTS / "worker.sh", cluster.head_address).finish(2)
