@@ -42,12 +42,12 @@ class Background:
     """A running program. Whatever it starts inherits a mark, by which orphans too are found."""
 
     def __init__(self, command, cwd, env, log):
-        self._mark, self._log = uuid.uuid4().hex, log
+        self.mark, self._log = uuid.uuid4().hex, log
         with log.open("w") as output:
             self.process = subprocess.Popen(
                 list(map(str, command)),
                 cwd=cwd,
-                env=os.environ | {"SPT_NOENV": "1"} | (env or {}) | {"VOLTSWEEP_TEST_MARK": self._mark},
+                env=os.environ | {"SPT_NOENV": "1"} | (env or {}) | {"VOLTSWEEP_TEST_MARK": self.mark},
                 stdin=subprocess.DEVNULL,
                 stdout=output,
                 stderr=output,
@@ -79,7 +79,7 @@ class Background:
         found = []
         for process in psutil.process_iter():
             with suppress(psutil.Error, OSError):
-                started_here = process.environ().get("VOLTSWEEP_TEST_MARK") == self._mark
+                started_here = process.environ().get("VOLTSWEEP_TEST_MARK") == self.mark
                 if (started_here or os.getsid(process.pid) == self.process.pid) and process.status() != "zombie":
                     found.append(process)
         return found

@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import sys
 
 import pytest
 
@@ -14,7 +15,7 @@ def lacks(reason):
 
 def program(*names):
     """The path of the first of these that is installed."""
-    path = os.pathsep.join([os.environ["PATH"], "/usr/sbin", "/sbin"])
+    path = os.pathsep.join([os.path.dirname(sys.executable), os.environ["PATH"], "/usr/sbin", "/sbin"])
     return next(filter(None, (shutil.which(name, path=path) for name in names)), None) or lacks(
         f"{names[0]} is not installed"
     )
