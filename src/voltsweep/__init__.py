@@ -7,6 +7,7 @@ from voltsweep.version import __version__
 
 if TYPE_CHECKING:
     from voltsweep.api.planning import check, generate, load, solve
+    from voltsweep.api.reporting import report, simulate
     from voltsweep.api.sweeping import show, sweep, sync, ui
     from voltsweep.errors import InputError, VoltsweepError, VoltsweepWarning
     from voltsweep.model.instance import Instance
@@ -15,11 +16,13 @@ if TYPE_CHECKING:
     from voltsweep.model.problem import Problem
     from voltsweep.solvers.contract import Budget, Parameters, Solution
     from voltsweep.solvers.meter import Meter
+    from voltsweep.studies.simulation import Risk
     from voltsweep.studies.study import Study
 
 # Imported on first use, so that `voltsweep --help` does not wait for numba or pandas.
 _EXPORTS = {
     "api.planning": ("check", "generate", "load", "solve"),
+    "api.reporting": ("report", "simulate"),
     "api.sweeping": ("show", "sweep", "sync", "ui"),
     "errors": ("InputError", "VoltsweepError", "VoltsweepWarning"),
     "model.instance": ("Instance",),
@@ -28,6 +31,7 @@ _EXPORTS = {
     "model.problem": ("Problem",),
     "solvers.contract": ("Budget", "Parameters", "Solution"),
     "solvers.meter": ("Meter",),
+    "studies.simulation": ("Risk",),
     "studies.study": ("Study",),
 }
 
@@ -39,6 +43,7 @@ __all__ = [
     "Parameters",
     "Plan",
     "Problem",
+    "Risk",
     "Route",
     "Solution",
     "Study",
@@ -49,7 +54,9 @@ __all__ = [
     "generate",
     "load",
     "price",
+    "report",
     "show",
+    "simulate",
     "solve",
     "sweep",
     "sync",

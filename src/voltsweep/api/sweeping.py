@@ -13,6 +13,7 @@ from voltsweep.engine.archive import Archive
 from voltsweep.engine.ledger import Ledger
 from voltsweep.engine.store import Store
 from voltsweep.engine.sync import sync_study
+from voltsweep.reports.writing import write_report_or_warn
 from voltsweep.studies.browsing import browse
 from voltsweep.studies.expansion import expand
 from voltsweep.studies.study import Study, list_studies
@@ -41,7 +42,8 @@ def sweep(
         store, workers=workers, address=address, tracking_uri=tracking_uri, mlflow=mlflow, job_timeout=job_timeout
     )
     expanded = expand(read_study_text(file if isinstance(file, Mapping) else Path(file)))
-    return runs_table((count_work(expanded, options) if dry_run else run_sweep(expanded, options)).records)
+    outcome = count_work(expanded, options) if dry_run else run_sweep(expanded, options, write_report_or_warn)
+    return runs_table(outcome.records)
 
 
 @overload

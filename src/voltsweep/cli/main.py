@@ -9,7 +9,7 @@ from typing import Annotated, Any
 
 import typer
 
-from voltsweep.cli import algorithms, check, generate, show, solve, sweep, sync, ui
+from voltsweep.cli import algorithms, check, generate, report, show, simulate, solve, sweep, sync, ui
 from voltsweep.cli.status import BAD_INPUT, FAILED, INTERRUPTED
 from voltsweep.cli.terminal import note
 from voltsweep.errors import InputError, VoltsweepError, VoltsweepWarning
@@ -66,9 +66,11 @@ _COMMANDS: list[Callable[..., None]] = [
     sweep.sweep,
     ui.ui,
     show.show,
+    report.report,
     sync.sync,
     solve.solve,
     check.check,
+    simulate.simulate,
     generate.generate,
     algorithms.algorithms,
 ]

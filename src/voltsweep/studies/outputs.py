@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 from voltsweep.engine.archive import Archive
+from voltsweep.engine.ledger import Ledger
 from voltsweep.studies.tables import write_tables
 
 Reporter = Callable[[Archive], object]
@@ -20,3 +21,14 @@ def _refresh(archive: Archive, files: tuple[str, ...], write: Reporter) -> None:
     present = all((archive.folder / name).exists() for name in files)
     if (not present or ledger.copied_state(archive.name, files[0]) != revision) and write(archive) is not False:
         ledger.mark_copied(archive.name, files[0], revision)
+
+
+def rewrite_outputs(ledger: Ledger, name: str, write_report: Reporter) -> None:
+    """On request, and perhaps beside the process that runs the study. Only that one marks the files as current."""
+    while True:
+        archive = Archive(ledger, name)
+        write_tables(archive)
+        write_report(archive)
+        # Had the study ended meanwhile, its final files would now be replaced by older ones.
+        if ledger.store.holder(name) or ledger.studies()[name].revision == archive.entry.revision:
+            return

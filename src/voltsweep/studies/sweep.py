@@ -10,6 +10,7 @@ from voltsweep.engine.session import open_session
 from voltsweep.engine.store import Store
 from voltsweep.studies.expansion import Sweep
 from voltsweep.studies.outputs import Reporter, refresh_outputs
+from voltsweep.studies.simulation_jobs import record_risks
 
 KIND = "sweep"
 
@@ -46,7 +47,8 @@ class SweepOutcome:
 def run_sweep(sweep: Sweep, options: Options, write_report: Reporter | None = None) -> SweepOutcome:
     with open_session(sweep.file.name, KIND, sweep.text, options) as session:
         session.retire_others(keep={request.key for request in sweep.requests})
-        session.run(sweep.requests)
+        finished = zip(sweep.requests, session.run(sweep.requests), strict=True)
+        record_risks(session, [request for request, record in finished if record.status == "ok"], sweep.file.simulate)
         session.dispatcher.close()
         if session.dispatcher.jobs_run:
             options.on_progress(Progress("Writing the tables and the report"))

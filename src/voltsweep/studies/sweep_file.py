@@ -6,8 +6,9 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, ConfigDict, Field, model_validator
 
 from voltsweep.engine.records import BASE_VARIANT
-from voltsweep.model.fields import Count, Positive, PositiveCount, Section, Text
+from voltsweep.model.fields import Positive, PositiveCount, Section, Text
 from voltsweep.studies.axes import Axis, Seeds, as_list
+from voltsweep.studies.simulation import Sampling
 from voltsweep.studies.sources import Source
 
 
@@ -49,11 +50,6 @@ class AlgorithmEntry(Section):
         return {name: as_list(value) for name, value in (self.model_extra or {}).items()}
 
 
-class Simulation(Section):
-    samples: Annotated[PositiveCount, Field(le=1_000_000)] = 1000
-    seed: Count = 1
-
-
 class SweepFile(Section):
     format: Literal[1] = 1
     name: Text
@@ -69,4 +65,4 @@ class SweepFile(Section):
     )
     seeds: Seeds = 1
     budget: BudgetAxes = BudgetAxes()
-    simulate: Simulation | None = None
+    simulate: Sampling | None = None

@@ -1,0 +1,127 @@
+"""The style that all of a report's figures share, and the steps that most of them take."""
+
+import io
+import logging
+import re
+import textwrap
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import matplotlib
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
+
+from voltsweep.reports.palette import FAINT, GREY, INK, Look
+
+WIDTH = 9.0  # inches
+MOST_SETTINGS = 12  # in one figure
+COST_UNIT = "the instance's currency"
+_UNPRINTABLE = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
+_STYLE: dict[Any, Any] = {
+    "font.sans-serif": ["Liberation Sans", "Arial", "Helvetica", "DejaVu Sans"],
+    "font.size": 10,
+    "text.parse_math": False,
+    "text.color": INK,
+    "axes.labelcolor": INK,
+    "axes.edgecolor": GREY,
+    "axes.titlesize": 10.5,
+    "axes.titleweight": "bold",
+    "axes.titlelocation": "left",
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "axes.formatter.useoffset": False,
+    "axes.formatter.limits": (-6, 9),
+    "grid.color": FAINT,
+    **{f"{axis}tick.{name}": value for axis in "xy" for name, value in (("color", GREY), ("labelcolor", INK))},
+    "lines.linewidth": 1.7,
+    "lines.markersize": 5.5,
+    "legend.frameon": False,
+    "legend.fontsize": 9.5,
+    "svg.fonttype": "none",
+    "svg.hashsalt": "voltsweep",
+    "pdf.fonttype": 42,
+}
+
+
+@contextmanager
+def house_style() -> Iterator[None]:
+    """The same whatever the user's matplotlibrc says."""
+    fonts = logging.getLogger("matplotlib.font_manager")
+    level = fonts.level
+    with matplotlib.rc_context(), warnings.catch_warnings():
+        matplotlib.rcdefaults()
+        matplotlib.rcParams.update(_STYLE)
+        warnings.filterwarnings("ignore", "Glyph .* missing from")  # an SVG's text is set by the browser
+        fonts.setLevel(logging.ERROR)
+        try:
+            yield
+        finally:
+            fonts.setLevel(level)
+
+
+def panels(columns: int = 1, height: float = 3.6, rows: int = 1, **sharing: Any) -> tuple[Figure, list[Axes]]:
+    figure = Figure(figsize=(WIDTH, height), layout="constrained")
+    return figure, list(figure.subplots(rows, columns, squeeze=False, **sharing).flat)
+
+
+def named_rows(names: Sequence[str], spare_height: float = 1.0) -> tuple[Figure, Axes]:
+    """A panel with a row for each name, at y = 0, 1, … from the top."""
+    texts = [wrapped(name) for name in names]
+    lines = max(text.count("\n") + 1 for text in texts)
+    figure, (axes,) = panels(height=spare_height + len(names) * (0.24 + 0.13 * lines))
+    axes.set_yticks(range(len(names)), texts)
+    axes.set_ylim(len(names) - 0.4, -0.6)
+    axes.tick_params(axis="y", length=0)
+    axes.grid(axis="y", visible=False)
+    axes.spines["left"].set_visible(False)
+    return figure, axes
+
+
+def wrapped(name: str, width: int = 36, lines: int = 3) -> str:
+    """Too long a name loses its middle, since settings differ at their ends."""
+    pieces = textwrap.wrap(name, width) or [""]
+    return "\n".join(pieces if len(pieces) <= lines else [*pieces[: lines - 1], f"…{name[1 - width :]}"])
+
+
+def add_legend(figure: Figure, looks: Mapping[str, Look]) -> None:
+    legend_below(figure, [Line2D([], [], **look.stroke) for look in looks.values()], list(looks))
+
+
+def legend_below(figure: Figure, handles: Sequence[Any], names: Sequence[str]) -> None:
+    """The figure grows to make room for it."""
+    texts = [wrapped(name, 52, 2) for name in names]
+    longest = max(len(line) for text in texts for line in text.split("\n"))
+    columns = max(1, min(len(texts), 125 // (longest + 10)))
+    lines = -(-len(texts) // columns) * max(text.count("\n") + 1 for text in texts)
+    figure.set_figheight(figure.get_figheight() + 0.15 + 0.2 * lines)
+    figure.legend(handles, texts, loc="outside lower center", ncols=columns, handlelength=2.6)
+
+
+def plain_log_ticks(axis: Axis) -> None:
+    """For a logarithmic axis, once its data are drawn."""
+    low, high = sorted(axis.get_view_interval())
+    steps = (1.0,) if high > 300 * low else (1.0, 2.0, 5.0) if high > 4 * low else tuple(map(float, range(1, 10)))
+    axis.set_major_locator(LogLocator(subs=steps))
+    axis.set_minor_locator(NullLocator())
+    axis.set_major_formatter(FuncFormatter(lambda value, _: compact(value)))
+
+
+def compact(value: float) -> str:
+    return f"{value / 1e6:g}M" if value >= 1e6 else f"{value / 1e3:g}k" if value >= 1e4 else f"{value:g}"
+
+
+def printable(text: str) -> str:
+    return _UNPRINTABLE.sub("\ufffd", text)
+
+
+def render(figure: Figure, image_format: str) -> bytes:
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format=image_format, metadata={"Date" if image_format == "svg" else "CreationDate": None})
+    return printable(buffer.getvalue().decode()).encode() if image_format == "svg" else buffer.getvalue()

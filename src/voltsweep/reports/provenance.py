@@ -1,0 +1,45 @@
+"""What is needed to repeat a study."""
+
+from collections.abc import Iterator
+from datetime import datetime
+from importlib.metadata import version
+
+import pandas as pd
+
+from voltsweep.engine.archive import Archive
+from voltsweep.engine.tracking.entries import version_tags
+from voltsweep.reports.document import Item, Listing, Prose, Table
+
+
+def last_change(archive: Archive) -> str:
+    return f"{datetime.fromtimestamp(archive.entry.updated_at).astimezone():%Y-%m-%d %H:%M %Z}"
+
+
+def provenance(archive: Archive, command: str) -> Iterator[Item]:
+    runs = [record for record in archive.records if record.role == "solve"]
+    timed = any(record.asked["budget.seconds"] for record in runs)
+    promise = (
+        "Some budgets are in seconds, so those results will vary with the machine and its load."
+        if timed
+        else "No budget is in seconds, so the same versions give the same plans on any number of workers."
+    )
+    yield Prose(f"Save this as study.yaml, with the files that it names, and run “voltsweep {command} study.yaml”.")
+    yield Listing(archive.entry.definition.strip())
+    yield Prose(promise)
+    parameters = {
+        record.setting: ", ".join(
+            [record.asked["algorithm"]]
+            + [f"{name.removeprefix('param.')}={value}" for name, value in record.asked.items() if "param." in name]
+        )
+        for record in {record.setting: record for record in runs}.values()
+    }
+    if parameters:
+        frame = pd.DataFrame(parameters.items(), columns=["setting", "algorithm and parameters"])
+        yield Table("parameters", "Parameters", "Defaults included.", frame)
+    summaries = archive.ledger.summaries({key for record in runs for key in record.jobs})
+    solving = version_tags([summary["versions"] for summary in summaries.values() if "versions" in summary])
+    rows = [[name.removeprefix("version."), found, "solving"] for name, found in sorted(solving.items())]
+    libraries = ["scipy", "matplotlib", *(["optuna"] if command == "tune" else [])]
+    rows += [[name, version(name), "this report"] for name in libraries]
+    frame = pd.DataFrame(rows, columns=["software", "version", "installed for"])
+    yield Table("versions", "Versions", "Those of solving were recorded by the workers.", frame)

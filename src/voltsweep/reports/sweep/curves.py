@@ -1,0 +1,136 @@
+"""A curve of cost for each axis that the sweep varies."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from voltsweep.reports.canvas import COST_UNIT, add_legend, compact, panels, wrapped
+from voltsweep.reports.document import Chart, Finding, Item, Prose, Table
+from voltsweep.reports.palette import GREY, Look
+from voltsweep.reports.wording import count_of, decimal, listed, p_clause, p_text, signed, whole
+from voltsweep.studies.analysis.results import Results
+from voltsweep.studies.analysis.sensitivity import Axis, Curve, Sensitivity
+from voltsweep.studies.statistics import ALPHA, fewest_instances
+
+_MOST_CURVES, _MOST_AXES, _MOST_TICKS, _MOST_TOLD = 8, 16, 9, 3
+_UNITS = {"capacity": "kg", "battery": "kWh", "mass": "kg", "seconds": "s per zone", "evaluations": "per zone"}
+_COLUMNS = {
+    "cost": "mean cost",
+    "cost_low": "cost from",
+    "cost_high": "cost to",
+    "change": "change %",
+    "change_low": "change from",
+    "change_high": "change to",
+    "change_n": "pairs",
+    "p": "corrected p",
+    "runs": "runs",
+    "feasible": "feasible",
+}
+
+
+def curves(results: Results, sensitivity: Sensitivity, looks: Mapping[str, Look]) -> Iterator[Item]:
+    for axis in sensitivity.axes[:_MOST_AXES]:
+        series = [axis.label] if axis.label else results.ranked[:_MOST_CURVES]
+        found = [curve for name in series if (curve := sensitivity.curve(axis, name))]
+        if not found or found[0].points["runs"].gt(0).sum() < 2:
+            continue
+        title = f"{axis.name} of {axis.label}" if axis.label else axis.name
+        if axis.label is None or len(sensitivity.axes) <= _MOST_TOLD:
+            yield from _finding(axis, found[0])
+        unit = found[0].unit
+        caption = (
+            f"Means with 95% intervals over {unit}s; any other axis is averaged over. Left: only what is feasible at "
+            f"every level shown. Right: each {unit} against itself, which takes out the differences between {unit}s."
+        )
+        yield Chart(f"axis-{title}", f"Cost against {title}", caption, _figure(axis, found, looks))
+        yield _table(axis, title, found)
+    if len(sensitivity.axes) > _MOST_AXES:
+        yield Prose(f"These are the first {_MOST_AXES} of {len(sensitivity.axes)} axes; results.csv has all.")
+
+
+def _finding(axis: Axis, curve: Curve) -> Iterator[Item]:
+    others = curve.points.drop(index=curve.reference)
+    if lost := list(others.index[(others["runs"] > 0) & (others["feasible"] == 0)]):
+        yield Finding(f"{curve.series} found no feasible plan where {axis.name} is {listed(lost)}.")
+    others = others.dropna(subset="change")
+    if others.empty:
+        return
+    told = dict.fromkeys([others["change"].abs().idxmax(), others.index[-1]]) if axis.numeric else others.index
+    changes = [_change(str(level), others.T[level], curve, len(others)) for level in told]
+    yield Finding(
+        f"With {curve.series}, against {axis.name} = {curve.reference}, cost is {listed(changes, _MOST_TOLD)}."
+    )
+
+
+def _change(level: str, point: "pd.Series[float]", curve: Curve, tests: int) -> str:
+    change, pairs = point["change"], int(point["change_n"])
+    size = f"{decimal(abs(change))}% {'higher' if change > 0 else 'lower'}" if round(change, 2) else "the same"
+    interval = f"95% interval {signed(point['change_low'])} to {signed(point['change_high'])}%; " if pairs > 1 else ""
+    if curve.unit == "seed":
+        verdict = "on this one instance"
+    elif pairs < fewest_instances(tests):
+        verdict = f"too little data to tell, with {count_of(pairs, 'instance')}"
+    else:
+        verdict = p_clause(point["p"]) + ("" if point["p"] < ALPHA else ", which could be chance")
+    return f"{size} at {level} ({interval}{verdict})"
+
+
+def _table(axis: Axis, title: str, found: Sequence[Curve]) -> Table:
+    parts = {curve.series: curve.points[list(_COLUMNS)].rename(columns=_COLUMNS) for curve in found}
+    frame = pd.concat(parts, names=["setting", "level"]).reset_index()
+    formats = {"corrected p": p_text, "pairs": whole} | {name: signed for name in frame if "change" in str(name)}
+    same_start = len({curve.reference for curve in found}) == 1
+    caption = (
+        f"“From” and “to” bound the 95% intervals. Changes are from {axis.name} = {found[0].reference}"
+        f"{'' if same_start else ', or from the level that a setting solved most often'}. "
+        "The p is Wilcoxon's over instances, with Holm's correction over the levels."
+    )
+    frame = frame.drop(columns="corrected p") if frame["corrected p"].isna().all() else frame
+    return Table(f"axis-{title}", f"Cost against {title}", caption, frame, formats)  # type: ignore[arg-type]
+
+
+def _figure(axis: Axis, found: Sequence[Curve], looks: Mapping[str, Look]) -> Figure:
+    figure, grid = panels(2)
+    places = np.array([float(level) for level in axis.levels]) if axis.numeric else np.arange(len(axis.levels))
+    for axes, value in zip(grid, ("cost", "change"), strict=True):
+        for number, curve in enumerate(found):
+            look = looks[curve.series]
+            mean, low, high = (curve.points[f"{value}{end}"].to_numpy(dtype=float) for end in ("", "_low", "_high"))
+            if axis.numeric:
+                axes.fill_between(places, low, high, color=look.colour, alpha=0.4 / (2 + len(found)), linewidth=0)
+                axes.plot(places, mean, markevery=math.ceil(len(places) / 25), **look.stroke)
+            else:
+                shifted = places + (number - (len(found) - 1) / 2) * min(0.15, 0.6 / len(found))
+                axes.vlines(shifted, low, high, color=look.colour)
+                axes.plot(shifted, mean, markersize=7, **look.dot)
+        _level_axis(axes, axis, places)
+    references = {curve.reference for curve in found}
+    start = wrapped(found[0].reference, 20, 1) if len(references) == 1 else "the reference level"
+    grid[0].set_ylabel(f"mean cost ({COST_UNIT})")
+    grid[1].set_ylabel(f"change in cost from {start} (%)")
+    grid[1].axhline(0, color=GREY, linewidth=1, zorder=1)
+    add_legend(figure, {curve.series: looks[curve.series] for curve in found})
+    return figure
+
+
+def _level_axis(axes: Axes, axis: Axis, places: np.ndarray) -> None:
+    unit = _UNITS.get(axis.name.rpartition(".")[2])
+    axes.set_xlabel(wrapped(axis.name, 55, 2) + (f" ({unit})" if unit else ""))
+    step = math.ceil(len(places) / _MOST_TICKS)
+    if not axis.numeric:
+        texts = [wrapped(level, 22, 2) for level in axis.levels[::step]]
+        crowded = max(map(len, texts)) * len(texts) > 48
+        axes.set_xticks(places[::step], texts, rotation=35 * crowded, ha="right" if crowded else "center")
+        axes.set_xlim(-0.5, len(places) - 0.5)
+        axes.grid(axis="x", visible=False)
+        return
+    if places[0] > 0 and places[-1] >= 20 * places[0] and len(places) > 2:
+        axes.set_xscale("log")
+        axes.minorticks_off()
+    elif step > 1 or np.diff(places).min() < 0.07 * np.ptp(places):
+        return
+    axes.set_xticks(places[::step], [compact(place) for place in places[::step]])

@@ -1,0 +1,104 @@
+"""What the searches spent, and what it bought."""
+
+from collections.abc import Iterator, Mapping, Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, NullLocator
+
+from voltsweep.engine.records import RunRecord
+from voltsweep.reports.canvas import MOST_SETTINGS, add_legend, compact, panels, plain_log_ticks
+from voltsweep.reports.document import Caution, Chart, Item
+from voltsweep.reports.palette import Look
+from voltsweep.reports.wording import listed, significant
+from voltsweep.studies.analysis.convergence import MOST_RUNS, Along, Band, convergence
+from voltsweep.studies.analysis.results import Results
+
+_MOST_DOTS = 80  # per setting
+_NOTABLE_TIME_RATIO = 1.5
+_SHORTEST_TIME = 1e-4
+
+
+def effort(results: Results, looks: Mapping[str, Look]) -> Iterator[Item]:
+    shown = {setting: looks[setting] for setting in results.ranked[:MOST_SETTINGS]}
+    yield from _fairness(results)
+    measures: Sequence[Along] = ("seconds", "evaluations")
+    bands = {along: convergence(results, list(shown), along) for along in measures}
+    if any(np.isfinite(band.median).any() for band in bands["seconds"].values()):
+        caption = (
+            f"The median of up to {MOST_RUNS} runs per setting, in a band that holds their middle half. A line starts "
+            "when half of the runs have a feasible plan. The vertical scale is linear up to 1% and logarithmic above."
+        )
+        yield Chart("convergence", "Convergence", caption, _convergence(bands, shown))
+    if len(shown) > 1:
+        caption = (
+            "Large marks are means, and faint ones single runs. Time is that of the search, summed over all zones."
+        )
+        yield Chart("cost-against-time", "Cost against time", caption, _cost_against_time(results, shown))
+
+
+def _budget(record: RunRecord) -> str:
+    evaluations, seconds = record.asked["budget.evaluations"], record.asked["budget.seconds"]
+    return f"{evaluations:,} evaluations" if evaluations else f"{seconds:g} s" if seconds else "no budget"
+
+
+def _fairness(results: Results) -> Iterator[Item]:
+    if len(results.settings) < 2:
+        return
+    budgets = list(dict.fromkeys(map(_budget, results.records)))
+    seconds = results.runs.groupby("setting")["seconds"].mean().dropna()
+    times = (
+        f"A run took from {significant(seconds.min())} s ({seconds.idxmin()}) "
+        f"to {significant(seconds.max())} s ({seconds.idxmax()})."
+    )
+    if len(budgets) > 1:
+        yield Caution(f"The budgets were unequal ({listed(budgets)}), so a lead may only reflect more effort. {times}")
+    elif budgets == ["no budget"]:
+        yield Caution(
+            f"There was no common budget: each search did its own iterations, so efforts were unequal. {times}"
+        )
+    elif "evaluations" in budgets[0] and seconds.max() > _NOTABLE_TIME_RATIO * seconds.min():
+        yield Caution(f"All had {budgets[0]} per zone, but that is not equal time. {times}")
+
+
+def _convergence(bands: Mapping[Along, Mapping[str, Band]], looks: Mapping[str, Look]) -> Figure:
+    figure, grid = panels(2, sharey=True)
+    for axes, (along, by_setting) in zip(grid, bands.items(), strict=True):
+        for setting, band in by_setting.items():
+            look = looks[setting]
+            low, median, high = (np.where(np.isfinite(line), line, np.nan) for line in band[1:])
+            axes.fill_between(band.spent, low, high, color=look.colour, alpha=0.14, linewidth=0)
+            axes.plot(band.spent, median, markevery=[-1], **look.stroke)
+        axes.set(xscale="log", xlabel=f"{along} per zone")
+        plain_log_ticks(axes.xaxis)
+    _percent_scale(grid[0], "cost above the best run (%)")
+    add_legend(figure, looks)
+    return figure
+
+
+def _percent_scale(axes: Axes, label: str) -> None:
+    highest = max(1.0, 1.15 * axes.dataLim.y1)
+    axes.set_yscale("symlog", linthresh=1, linscale=0.5)
+    steps = (1,) if highest > 2000 else (1, 3) if highest > 100 else (1, 2, 5)
+    axes.set_yticks([0, *(step * 10**power for power in range(12) for step in steps if step * 10**power <= highest)])
+    axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: compact(value)))
+    axes.yaxis.set_minor_locator(NullLocator())
+    axes.set(ylim=(-0.12, highest), ylabel=label)
+
+
+def _cost_against_time(results: Results, looks: Mapping[str, Look]) -> Figure:
+    figure, (axes,) = panels()
+    rpi, seconds = results.mean("rpi"), results.mean("seconds").clip(lower=_SHORTEST_TIME)
+    for setting, look in looks.items():
+        runs = results.feasible[results.feasible["setting"] == setting]
+        runs = runs.sample(min(len(runs), _MOST_DOTS), random_state=0)
+        style = look.dot
+        axes.plot(runs["seconds"].clip(lower=_SHORTEST_TIME), runs["rpi"], markersize=4, alpha=0.3, mew=0, **style)
+        axes.plot(seconds[setting], rpi[setting], markersize=11, markeredgecolor="white", zorder=3, **style)
+    axes.set(xscale="log", xlabel="search time per run (s)", ylabel="RPI (% above the best run)")
+    low, high = axes.get_xlim()
+    axes.set_xlim(low / 1.3, high * 1.3)
+    plain_log_ticks(axes.xaxis)
+    add_legend(figure, looks)
+    return figure

@@ -1,0 +1,58 @@
+"""Write a study's report.html, with its figures and tables beside it."""
+
+import re
+import warnings
+from contextlib import suppress
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from voltsweep.engine.archive import Archive
+from voltsweep.errors import VoltsweepError, VoltsweepWarning
+from voltsweep.formats.files import replace_file
+
+if TYPE_CHECKING:
+    from voltsweep.reports.document import Outline
+
+_LISTED_FILE = re.compile(r'<code class="file">((?:figures|tables)/[a-z0-9-]+\.[a-z]+)</code>')
+
+
+def write_report(archive: Archive, pdf: bool = False) -> None:
+    """A section that fails is marked on the page, which is still written, and then raised."""
+    from voltsweep.reports.canvas import house_style  # a study that has nothing new should not wait for matplotlib
+    from voltsweep.reports.page import Page
+
+    with house_style():
+        page = Page(archive.name, _outline(archive), pdf)
+    path = archive.ledger.store.report_path(archive.name)
+    for name in _files_of(path) - set(page.files):
+        (archive.folder / name).unlink(missing_ok=True)
+    for name, content in page.files.items():
+        replace_file(archive.folder / name, content)
+    replace_file(path, page.html())
+    if page.failures:
+        raise VoltsweepError(f"{path} lacks what could not be drawn ({'; '.join(page.failures)})")
+
+
+def write_report_or_warn(archive: Archive) -> bool:
+    """For the end of a study, whose results must outlive any failure in drawing."""
+    try:
+        write_report(archive)
+    except Exception as error:
+        reason = error if isinstance(error, VoltsweepError) else f"{type(error).__name__}: {error}"
+        message = f"the report is not complete: {reason}. The results are safe, and `voltsweep report` tries again."
+        warnings.warn(message, VoltsweepWarning, stacklevel=1)
+        return False
+    return True
+
+
+def _outline(archive: Archive) -> "Outline":
+    from voltsweep.reports.sweep.outline import sweep_outline
+
+    return sweep_outline(archive)
+
+
+def _files_of(report: Path) -> set[str]:
+    """Those that an earlier report names. Any other file in its folders is the user's."""
+    with suppress(OSError):
+        return set(_LISTED_FILE.findall(report.read_text(encoding="utf-8", errors="replace")))
+    return set()

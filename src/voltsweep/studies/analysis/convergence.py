@@ -1,0 +1,50 @@
+"""How quickly each setting nears the best plan of its city."""
+
+from collections.abc import Sequence
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from voltsweep.engine.records import RunRecord
+from voltsweep.studies.analysis.results import Results
+
+Along = Literal["evaluations", "seconds"]
+MOST_RUNS = 60  # per setting
+_STEPS = 90
+
+
+class Band(NamedTuple):
+    """Percent above the best. A run counts as infinitely far until it has a feasible plan."""
+
+    spent: np.ndarray
+    low: np.ndarray  # the lower quartile
+    median: np.ndarray
+    high: np.ndarray
+
+
+def convergence(results: Results, settings: Sequence[str], along: Along) -> dict[str, Band]:
+    best = {city: cost for city, cost in results.feasible.groupby("city")["total_cost"].min().items() if cost > 0}
+    searched = [record for record in results.records if record.city in best and record.status != "failed"]
+    bands = {}
+    for setting in settings:
+        runs = _sample([record for record in searched if record.setting == setting])
+        curves = [np.array(results.archive.curve(record, along)).reshape(-1, 2) for record in runs]
+        summaries = results.archive.ledger.summaries({key for record in runs for key in record.jobs})
+        end = max((summary.get(along, 0) for summary in summaries.values()), default=0)
+        if end <= 0 or not any(len(curve) for curve in curves):
+            continue
+        start = max(min(curve[0, 0] for curve in curves if len(curve)), 1 if along == "evaluations" else 1e-4)
+        spent = np.geomspace(min(start, end / 2), end, _STEPS)
+        above = [100 * (_cost_at(curve, spent) / best[run.city] - 1) for run, curve in zip(runs, curves, strict=True)]
+        bands[setting] = Band(spent, *np.quantile(above, [0.25, 0.5, 0.75], axis=0, method="inverted_cdf"))
+    return bands
+
+
+def _sample(runs: list[RunRecord]) -> list[RunRecord]:
+    """The same cities and seeds for every setting, since their runs stand in the same order."""
+    return [runs[position] for position in np.random.default_rng(0).permutation(len(runs))[:MOST_RUNS]]
+
+
+def _cost_at(curve: np.ndarray, spent: np.ndarray) -> np.ndarray:
+    costs: np.ndarray = np.concatenate([[np.inf], curve[:, 1]])[np.searchsorted(curve[:, 0], spent, side="right")]
+    return costs

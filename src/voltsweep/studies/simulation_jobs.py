@@ -1,0 +1,94 @@
+"""Simulate the plans of a sweep on its workers, and record the risks with their runs."""
+
+import json
+import pickle
+import warnings
+import zlib
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, replace
+
+from voltsweep.engine.jobs import JobResult, Parcel
+from voltsweep.engine.requests import City, RunRequest
+from voltsweep.engine.session import Session
+from voltsweep.errors import VoltsweepWarning
+from voltsweep.hashing import digest
+from voltsweep.model.plan import ZonePlan
+from voltsweep.model.problem import problems_of
+from voltsweep.studies.simulation import RISKS, Sampling, simulate_plan
+
+_VERSION = 1  # raise it when the same plan and seed would give other figures
+_SECONDS_PER_POINT_AND_SAMPLE = 2e-7
+
+
+@dataclass(frozen=True)
+class SimulationJob:
+    key: str
+    parcels: Sequence[Parcel]
+    sampling: Sampling
+    plans: Sequence[bytes] = ()  # zlib-compressed JSON, one per parcel
+    budget_seconds = None
+    preparation = "simulate"
+
+    @property
+    def weight(self) -> float:
+        points = sum(1 + parcel.points for parcel in self.parcels)
+        return points * (500 + self.sampling.samples) * _SECONDS_PER_POINT_AND_SAMPLE
+
+    @property
+    def likeness(self) -> Hashable:
+        return (self.preparation, self.weight)
+
+    def prepare(self) -> None:
+        pass
+
+    def run(self) -> JobResult:
+        problems = [pickle.loads(parcel.pickled) for parcel in self.parcels]
+        parts = [ZonePlan.model_validate_json(zlib.decompress(plan)) for plan in self.plans]
+        risk = simulate_plan(problems, parts, self.sampling)
+        metrics: dict[str, float] = {}
+        for name in RISKS:
+            low, high = getattr(risk, f"{name}_interval")
+            metrics |= {name: getattr(risk, name), f"{name}_low": low, f"{name}_high": high}
+        metrics["simulated_cost_mean"] = risk.cost.mean
+        for share, cost in risk.cost.quantiles.items():
+            metrics[f"simulated_cost_q{round(100 * float(share)):02}"] = cost
+        return JobResult(json.dumps(metrics))
+
+
+def record_risks(session: Session, feasible: Sequence[RunRequest], sampling: Sampling | None) -> None:
+    """With no `sampling`, the risks of an earlier version of the sweep are taken out."""
+    if sampling is None:
+        session.set_extra_metrics({request.key: {} for request in feasible})
+        return
+    worlds = {city: _uncertain(city) for city in {request.city for request in feasible}}
+    jobs = [_job(request, worlds[request.city], sampling) for request in feasible]
+    finished = session.ledger.finished_jobs(job.key for job in jobs)
+    pairs = list(zip(feasible, jobs, strict=True))
+    session.dispatcher.begin_stage("Simulating")
+    risks, failures = session.compute(
+        [job if job.key in finished else _with_plans(job, request, session) for request, job in pairs]
+    )
+    session.set_extra_metrics({request.key: risks.get(job.key, {}) for request, job in pairs})
+    if failures:
+        reason = next(iter(failures.values()))
+        message = f"{len(failures)} of the plans could not be simulated ({reason}); the same command tries them again"
+        warnings.warn(message, VoltsweepWarning, stacklevel=1)
+
+
+def _uncertain(city: City) -> list[Parcel]:
+    """A plan made with `rules.fuzzy` off meets the triangles too, or it would seem free of risk beside the others."""
+    if city.instance.rules.fuzzy:
+        return city.parcels
+    rules = city.instance.rules.model_copy(update={"fuzzy": True})
+    return [Parcel.of(problem) for problem in problems_of(city.instance.model_copy(update={"rules": rules}))]
+
+
+def _job(request: RunRequest, parcels: list[Parcel], sampling: Sampling) -> SimulationJob:
+    solved, world = [job.key for job in request.jobs], [parcel.key for parcel in parcels]
+    key = digest(["simulate", _VERSION, solved, world, sampling.samples, sampling.seed])
+    return SimulationJob(key, parcels, sampling)
+
+
+def _with_plans(job: SimulationJob, request: RunRequest, session: Session) -> SimulationJob:
+    stored = session.ledger.plans(solve.key for solve in request.jobs)
+    return replace(job, plans=[zlib.compress(stored[solve.key], level=1) for solve in request.jobs])
