@@ -12,7 +12,9 @@ from typing import Any
 import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
+from matplotlib.backends.backend_svg import FigureCanvasSVG
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 
@@ -67,7 +69,8 @@ def house_style() -> Iterator[None]:
 
 
 def panels(columns: int = 1, height: float = 3.6, rows: int = 1, **sharing: Any) -> tuple[Figure, list[Axes]]:
-    figure = Figure(figsize=(WIDTH, height), layout="constrained")
+    figure = Figure(figsize=(WIDTH, height), dpi=72, layout=ConstrainedLayoutEngine(wspace=0.05, hspace=0.04))
+    FigureCanvasSVG(figure)
     return figure, list(figure.subplots(rows, columns, squeeze=False, **sharing).flat)
 
 
@@ -122,6 +125,9 @@ def printable(text: str) -> str:
 
 
 def render(figure: Figure, image_format: str) -> bytes:
+    if engine := figure.get_layout_engine():  # left to savefig, it would draw the whole figure twice
+        engine.execute(figure)
+        figure.set_layout_engine(None)
     buffer = io.BytesIO()
     figure.savefig(buffer, format=image_format, metadata={"Date" if image_format == "svg" else "CreationDate": None})
     return printable(buffer.getvalue().decode()).encode() if image_format == "svg" else buffer.getvalue()

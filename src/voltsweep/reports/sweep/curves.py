@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.transforms import offset_copy
 
 from voltsweep.reports.canvas import COST_UNIT, add_legend, compact, panels, wrapped
 from voltsweep.reports.document import Chart, Finding, Item, Prose, Table
@@ -16,7 +17,7 @@ from voltsweep.studies.analysis.results import Results
 from voltsweep.studies.analysis.sensitivity import Axis, Curve, Sensitivity
 from voltsweep.studies.statistics import ALPHA, fewest_instances
 
-_MOST_CURVES, _MOST_AXES, _MOST_TICKS, _MOST_TOLD = 8, 16, 9, 3
+_MOST_CURVES, _MOST_AXES, _MOST_TICKS, _MOST_BARS, _MOST_TOLD = 8, 16, 9, 15, 3
 _UNITS = {"capacity": "kg", "battery": "kWh", "mass": "kg", "seconds": "s per zone", "evaluations": "per zone"}
 _COLUMNS = {
     "cost": "mean cost",
@@ -61,14 +62,13 @@ def _finding(axis: Axis, curve: Curve) -> Iterator[Item]:
         return
     told = dict.fromkeys([others["change"].abs().idxmax(), others.index[-1]]) if axis.numeric else others.index
     changes = [_change(str(level), others.T[level], curve, len(others)) for level in told]
-    yield Finding(
-        f"With {curve.series}, against {axis.name} = {curve.reference}, cost is {listed(changes, _MOST_TOLD)}."
-    )
+    start = f"{axis.name} = {curve.reference}"
+    yield Finding(f"Compared with {start}, the plans of {curve.series} cost {listed(changes, _MOST_TOLD)}.")
 
 
 def _change(level: str, point: "pd.Series[float]", curve: Curve, tests: int) -> str:
     change, pairs = point["change"], int(point["change_n"])
-    size = f"{decimal(abs(change))}% {'higher' if change > 0 else 'lower'}" if round(change, 2) else "the same"
+    size = f"{decimal(abs(change))}% {'more' if change > 0 else 'less'}" if round(change, 2) else "the same"
     interval = f"95% interval {signed(point['change_low'])} to {signed(point['change_high'])}%; " if pairs > 1 else ""
     if curve.unit == "seed":
         verdict = "on this one instance"
@@ -100,13 +100,18 @@ def _figure(axis: Axis, found: Sequence[Curve], looks: Mapping[str, Look]) -> Fi
         for number, curve in enumerate(found):
             look = looks[curve.series]
             mean, low, high = (curve.points[f"{value}{end}"].to_numpy(dtype=float) for end in ("", "_low", "_high"))
-            if axis.numeric:
-                axes.fill_between(places, low, high, color=look.colour, alpha=0.4 / (2 + len(found)), linewidth=0)
-                axes.plot(places, mean, markevery=math.ceil(len(places) / 25), **look.stroke)
-            else:
-                shifted = places + (number - (len(found) - 1) / 2) * min(0.15, 0.6 / len(found))
-                axes.vlines(shifted, low, high, color=look.colour)
-                axes.plot(shifted, mean, markersize=7, **look.dot)
+            if axis.numeric and (len(found) == 1 or len(places) > _MOST_BARS):
+                axes.fill_between(places, low, high, color=look.colour, alpha=0.45 / (2 + len(found)), linewidth=0)
+                axes.plot(places, mean, markevery=math.ceil(len(places) / _MOST_BARS), **look.stroke)
+            else:  # bands would hide one another, so these are bars, a few points apart
+                points = (number - (len(found) - 1) / 2) * min(6, 110 / len(places) / len(found))
+                aside = offset_copy(axes.transData, figure, x=points, units="points")
+                bars = np.column_stack([low, high, np.full(len(places), np.nan)]).ravel()
+                axes.plot(places.repeat(3), bars, color=look.colour, linewidth=1.1, alpha=0.7, transform=aside)
+                axes.plot(places, mean, transform=aside, **(look.stroke if axis.numeric else look.dot))
+                axes.update_datalim(np.column_stack([np.tile(places, 3), np.concatenate([low, mean, high])]))
+        axes.margins(x=0.1 if len(found) > 1 else 0.05)
+        axes.autoscale_view()
         _level_axis(axes, axis, places)
     references = {curve.reference for curve in found}
     start = wrapped(found[0].reference, 20, 1) if len(references) == 1 else "the reference level"

@@ -60,7 +60,7 @@ def _verdicts(pairs: Sequence[Comparison], needed: int) -> Iterator[Item]:
     if unclear := [pair for pair in pairs if not pair.better and not pair.too_few]:
         names, first = listed([pair.second for pair in unclear]), unclear[0]
         against = f"Against {first.second} it" if len(unclear) > 1 else "It"
-        yield Finding(f"The difference between {leader} and {names} could be chance. {against} {_evidence(first)}.")
+        yield Finding(f"The lead of {leader} over {names} could be chance. {against} {_evidence(first)}.")
     if scarce := [pair for pair in pairs if pair.too_few]:
         names = "the others" if len(scarce) == len(pairs) > 1 else listed([pair.second for pair in scarce])
         yield Finding(
