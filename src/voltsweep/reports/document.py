@@ -7,6 +7,8 @@ from typing import NamedTuple
 import pandas as pd
 from matplotlib.figure import Figure
 
+Formats = Mapping[str, Callable[[float], str]]  # by column; any other number gets two decimals
+
 
 class Finding(NamedTuple):
     """A plain sentence for the top of the page."""
@@ -41,7 +43,7 @@ class Table:
     title: str
     caption: str
     frame: pd.DataFrame
-    formats: Mapping[str, Callable[[float], str]] = field(default_factory=dict)  # by column; else two decimals
+    formats: Formats = field(default_factory=dict)
     bold: Collection[tuple[int, int]] = ()  # rows and columns, by position
     footer: int = 0  # how many of the last rows sum up the others
 

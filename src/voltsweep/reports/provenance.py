@@ -33,7 +33,7 @@ def provenance(archive: Archive, command: str) -> Iterator[Item]:
         )
         for record in {record.setting: record for record in runs}.values()
     }
-    if parameters:
+    if parameters and command == "sweep":
         frame = pd.DataFrame(parameters.items(), columns=["setting", "algorithm and parameters"])
         yield Table("parameters", "Parameters", "Defaults included.", frame)
     summaries = archive.ledger.summaries({key for record in runs for key in record.jobs})

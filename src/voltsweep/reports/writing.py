@@ -47,8 +47,9 @@ def write_report_or_warn(archive: Archive) -> bool:
 
 def _outline(archive: Archive) -> "Outline":
     from voltsweep.reports.sweep.outline import sweep_outline
+    from voltsweep.reports.tuning.outline import tuning_outline
 
-    return sweep_outline(archive)
+    return (sweep_outline if archive.entry.kind == "sweep" else tuning_outline)(archive)
 
 
 def _files_of(report: Path) -> set[str]:

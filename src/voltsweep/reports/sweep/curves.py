@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.transforms import offset_copy
 
 from voltsweep.reports.canvas import COST_UNIT, add_legend, compact, panels, wrapped
-from voltsweep.reports.document import Chart, Finding, Item, Prose, Table
+from voltsweep.reports.document import Chart, Finding, Formats, Item, Prose, Table
 from voltsweep.reports.palette import GREY, Look
 from voltsweep.reports.wording import count_of, decimal, listed, p_clause, p_text, signed, whole
 from voltsweep.studies.analysis.results import Results
@@ -82,7 +82,8 @@ def _change(level: str, point: "pd.Series[float]", curve: Curve, tests: int) -> 
 def _table(axis: Axis, title: str, found: Sequence[Curve]) -> Table:
     parts = {curve.series: curve.points[list(_COLUMNS)].rename(columns=_COLUMNS) for curve in found}
     frame = pd.concat(parts, names=["setting", "level"]).reset_index()
-    formats = {"corrected p": p_text, "pairs": whole} | {name: signed for name in frame if "change" in str(name)}
+    changes = dict.fromkeys(("change %", "change from", "change to"), signed)
+    formats: Formats = {"corrected p": p_text, "pairs": whole, **changes}
     same_start = len({curve.reference for curve in found}) == 1
     caption = (
         f"“From” and “to” bound the 95% intervals. Changes are from {axis.name} = {found[0].reference}"
@@ -90,7 +91,7 @@ def _table(axis: Axis, title: str, found: Sequence[Curve]) -> Table:
         "The p is Wilcoxon's over instances, with Holm's correction over the levels."
     )
     frame = frame.drop(columns="corrected p") if frame["corrected p"].isna().all() else frame
-    return Table(f"axis-{title}", f"Cost against {title}", caption, frame, formats)  # type: ignore[arg-type]
+    return Table(f"axis-{title}", f"Cost against {title}", caption, frame, formats)
 
 
 def _figure(axis: Axis, found: Sequence[Curve], looks: Mapping[str, Look]) -> Figure:

@@ -3,14 +3,14 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 
-import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from voltsweep.reports.canvas import MOST_SETTINGS, named_rows, wrapped
-from voltsweep.reports.document import Caution, Chart, Finding, Item, Prose, Table
+from voltsweep.reports.document import Caution, Chart, Finding, Item, Prose
+from voltsweep.reports.pairs import pairs_table
 from voltsweep.reports.palette import FAINT, GREY, INK, Look
-from voltsweep.reports.wording import count_of, decimal, listed, p_clause, p_text
+from voltsweep.reports.wording import count_of, decimal, listed, p_clause
 from voltsweep.studies.analysis.ranks import Friedman, compare_pairs, friedman, undivided_groups
 from voltsweep.studies.analysis.results import Results
 from voltsweep.studies.statistics import ALPHA, Comparison, fewest_instances
@@ -36,7 +36,7 @@ def significance(results: Results, looks: Mapping[str, Look]) -> Iterator[Item]:
             "alone. A filled mark is significant after the correction."
         )
         yield Chart("effects", f"The distance from {shown[0]}", caption, _effects(against_leader, looks))
-    yield _pairs(comparisons)
+    yield pairs_table(comparisons)
     if ranks := friedman(scores):
         verdict = "that the settings differ" if ranks.p_value < ALPHA else "no clear difference between the settings"
         rough = " With so few instances its p is only a rough guide." if ranks.instances < 6 else ""
@@ -82,25 +82,6 @@ def _evidence(pair: Comparison) -> str:
         f"typically {decimal(abs(pair.effect))} points {'higher' if pair.effect > 0 else 'lower'} "
         f"({interval}{p_clause(pair.p_adjusted)})"
     )
-
-
-def _pairs(comparisons: Sequence[Comparison]) -> Table:
-    rows = [
-        {
-            "first": pair.first,
-            "second": pair.second,
-            **{name: getattr(pair, name) for name in ("wins", "ties", "losses", "effect")},
-            **dict(zip(("95% from", "to"), pair.interval or (math.nan, math.nan), strict=True)),
-            "p": pair.p_value,
-            "corrected p": pair.p_adjusted,
-            "better": "too few instances"
-            if pair.too_few
-            else {pair.first: "first", pair.second: "second"}.get(pair.better or "", "cannot tell"),
-        }
-        for pair in comparisons
-    ]
-    caption = "Wins are the instances on which the first is cheaper. The effect is first − second, in points of RPI."
-    return Table("tests", "Pairwise tests", caption, pd.DataFrame(rows), {"p": p_text, "corrected p": p_text})
 
 
 def _effects(pairs: Sequence[Comparison], looks: Mapping[str, Look]) -> Figure:

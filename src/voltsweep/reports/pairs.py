@@ -1,0 +1,31 @@
+"""The table of pairwise tests, which sweeps and tunings share."""
+
+import math
+from collections.abc import Sequence
+
+import pandas as pd
+
+from voltsweep.reports.document import Table
+from voltsweep.reports.wording import p_text
+from voltsweep.studies.statistics import Comparison
+
+
+def pairs_table(comparisons: Sequence[Comparison]) -> Table:
+    rows = [
+        {
+            **{name: getattr(pair, name) for name in ("first", "second", "wins", "ties", "losses", "effect")},
+            **dict(zip(("95% from", "to"), pair.interval or (math.nan, math.nan), strict=True)),
+            "p": pair.p_value,
+            "corrected p": pair.p_adjusted,
+            "better": _verdict(pair),
+        }
+        for pair in comparisons
+    ]
+    caption = "Wins are the instances on which the first is cheaper. The effect is first − second, in points of RPI."
+    return Table("tests", "Pairwise tests", caption, pd.DataFrame(rows), {"p": p_text, "corrected p": p_text})
+
+
+def _verdict(pair: Comparison) -> str:
+    if pair.better:
+        return "first" if pair.better == pair.first else "second"
+    return "too few instances" if pair.too_few else "cannot tell"

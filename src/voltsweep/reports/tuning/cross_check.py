@@ -1,0 +1,51 @@
+"""The choices of the methods, judged on instances that neither has seen."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from voltsweep.reports.canvas import named_rows
+from voltsweep.reports.document import Chart, Item, Table
+from voltsweep.reports.pairs import pairs_table
+from voltsweep.reports.palette import FAINT, INK
+from voltsweep.reports.tuning.scores import METHODS, NAMES, Document, value_text
+from voltsweep.studies.statistics import Comparison
+
+
+def cross_check(document: Document) -> Iterator[Item]:
+    check = document["cross_check"]
+    if not check:
+        return
+    choices = [
+        {
+            "choice of": NAMES[method],
+            "parameters": ", ".join(f"{name}={value_text(value)}" for name, value in params.items()),
+            "mean RPI %": check["mean_rpi"][method],
+            "infeasible or failed": check["infeasible"][method] + check["failed"][method],
+        }
+        for method, params in check["params"].items()
+    ]
+    bold = [(list(check["params"]).index(check["recommended"]), column) for column in (0, 1)]
+    caption = "On the test instances, with seeds of their own. The recommended one is bold, and is in best.yaml."
+    yield Table("choices", "The choices", caption, pd.DataFrame(choices), bold=bold)
+    rpi = pd.DataFrame({method: check["rpi"][method] for method in check["params"]}, dtype=float)
+    caption = "A dot is a test instance, averaged over seeds, and a grey line follows it. The black bar is the mean."
+    yield Chart("cross-check", "RPI on the test instances", caption, _figure(rpi))
+    yield pairs_table([Comparison(**pair) for pair in check["comparisons"]])
+    table = pd.concat([rpi, rpi.mean().to_frame().T], ignore_index=True).rename(columns=NAMES)
+    table.insert(0, "instance", [*check["instances"], "mean"])
+    yield Table("rpi-by-instance", "Mean RPI (%) by test instance", "Over seeds.", table, footer=1)
+
+
+def _figure(rpi: pd.DataFrame) -> Figure:
+    figure, axes = named_rows([NAMES[method] for method in rpi.columns], spare_height=1.5)
+    axes.plot(rpi.to_numpy().T, np.arange(len(rpi.columns)), color=FAINT, linewidth=1.2)
+    for row, method in enumerate(rpi.columns):
+        axes.plot(rpi[method], [row] * len(rpi), alpha=0.75, markeredgewidth=0, **METHODS[method].dot)
+        axes.plot([rpi[method].mean()] * 2, [row - 0.25, row + 0.25], color=INK, linewidth=2.2)
+    widest = max(axes.get_xlim()[1], 0.1)
+    axes.set(xlim=(-0.02 * widest, widest), xlabel="RPI (% above the best run; lower is better)")
+    axes.grid(visible=False)
+    return figure
