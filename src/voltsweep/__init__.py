@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from voltsweep.api.planning import check, generate, load, solve
     from voltsweep.api.reporting import report, simulate
     from voltsweep.api.sweeping import show, sweep, sync, ui
+    from voltsweep.api.tuning import TuningResult, tune
     from voltsweep.errors import InputError, VoltsweepError, VoltsweepWarning
     from voltsweep.model.instance import Instance
     from voltsweep.model.plan import Plan, Route
@@ -24,6 +25,7 @@ _EXPORTS = {
     "api.planning": ("check", "generate", "load", "solve"),
     "api.reporting": ("report", "simulate"),
     "api.sweeping": ("show", "sweep", "sync", "ui"),
+    "api.tuning": ("TuningResult", "tune"),
     "errors": ("InputError", "VoltsweepError", "VoltsweepWarning"),
     "model.instance": ("Instance",),
     "model.plan": ("Plan", "Route"),
@@ -47,6 +49,7 @@ __all__ = [
     "Route",
     "Solution",
     "Study",
+    "TuningResult",
     "VoltsweepError",
     "VoltsweepWarning",
     "__version__",
@@ -60,6 +63,7 @@ __all__ = [
     "solve",
     "sweep",
     "sync",
+    "tune",
     "ui",
 ]
 

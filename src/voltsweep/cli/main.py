@@ -9,7 +9,7 @@ from typing import Annotated, Any
 
 import typer
 
-from voltsweep.cli import algorithms, check, generate, report, show, simulate, solve, sweep, sync, ui
+from voltsweep.cli import algorithms, check, generate, report, show, simulate, solve, sweep, sync, tune, ui
 from voltsweep.cli.status import BAD_INPUT, FAILED, INTERRUPTED
 from voltsweep.cli.terminal import note
 from voltsweep.errors import InputError, VoltsweepError, VoltsweepWarning
@@ -64,6 +64,7 @@ def _with_exit_status(command: Callable[..., None]) -> Callable[..., None]:
 
 _COMMANDS: list[Callable[..., None]] = [
     sweep.sweep,
+    tune.tune,
     ui.ui,
     show.show,
     report.report,

@@ -1,0 +1,91 @@
+"""Tune an algorithm."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Literal, overload
+
+import pandas as pd
+
+from voltsweep.api.options import engine_options
+from voltsweep.api.planning import FilePath
+from voltsweep.reports.writing import write_report_or_warn
+from voltsweep.studies.study_text import read_study_text
+from voltsweep.studies.tables import runs_table
+from voltsweep.studies.tuning.preparation import prepare
+from voltsweep.studies.tuning.run import check_resumable, run_tuning
+
+
+@dataclass(frozen=True)
+class TuningResult:
+    params: dict[str, Any]
+    """The recommended parameters, as in best.yaml."""
+    winner: str | None
+    """`optuna`, `taguchi`, `default` or `tie`; None without test instances."""
+    verdict: str
+    findings: dict[str, Any] = field(repr=False)
+    """All of tuning.json."""
+    runs: pd.DataFrame = field(repr=False)
+    """The rows of results.csv."""
+
+    @property
+    def rows(self) -> pd.DataFrame:
+        """Taguchi's rows."""
+        return self._table("taguchi", "rows")
+
+    @property
+    def trials(self) -> pd.DataFrame:
+        """Optuna's trials."""
+        return self._table("optuna", "trials")
+
+    @property
+    def comparisons(self) -> pd.DataFrame:
+        """The cross-check's pairs."""
+        return self._table("cross_check", "comparisons")
+
+    def _table(self, section: str, name: str) -> pd.DataFrame:
+        table = pd.json_normalize((self.findings[section] or {}).get(name, []), max_level=1)
+        return table.rename(columns=lambda column: column.replace("params.", "param.", 1))
+
+
+@overload
+def tune(
+    file: FilePath | Mapping[str, Any],
+    *,
+    store: FilePath = ...,
+    workers: int | None = ...,
+    address: str | None = ...,
+    tracking_uri: str | None = ...,
+    mlflow: bool = ...,
+    job_timeout: float | None = ...,
+    dry_run: Literal[False] = ...,
+) -> TuningResult: ...
+@overload
+def tune(file: FilePath | Mapping[str, Any], *, store: FilePath = ..., dry_run: Literal[True]) -> pd.DataFrame: ...
+def tune(
+    file: FilePath | Mapping[str, Any],
+    *,
+    store: FilePath = "runs",
+    workers: int | None = None,
+    address: str | None = None,
+    tracking_uri: str | None = None,
+    mlflow: bool = True,
+    job_timeout: float | None = None,
+    dry_run: bool = False,
+) -> TuningResult | pd.DataFrame:
+    """Run what is missing of a tuning, and return what it found.
+
+    A run that fails counts against its setting, and is no exception. With `dry_run` nothing runs, and the answer is
+    a table of the most runs that each stage can take.
+    """
+    options = engine_options(
+        store, workers=workers, address=address, tracking_uri=tracking_uri, mlflow=mlflow, job_timeout=job_timeout
+    )
+    tuning = prepare(read_study_text(file if isinstance(file, Mapping) else Path(file)))
+    if dry_run:
+        check_resumable(tuning, options)
+        return pd.DataFrame(list(tuning.most_runs.items()), columns=["stage", "most_runs"])
+    outcome = run_tuning(tuning, options, write_report_or_warn)
+    findings, runs = outcome.findings, runs_table(outcome.records)
+    winner = findings["cross_check"] and findings["cross_check"]["winner"]
+    return TuningResult(outcome.params, winner, "\n".join(findings["verdict"]), findings, runs)

@@ -1,0 +1,86 @@
+"""A tuning on the terminal."""
+
+import shutil
+import sys
+import textwrap
+from collections.abc import Mapping
+from typing import Any
+
+from voltsweep.cli.terminal import counted, figure, say, say_table
+from voltsweep.studies.tuning.preparation import Tuning
+from voltsweep.studies.tuning.space import describe, shown
+
+Findings = Mapping[str, Any]
+_WIDEST_TEXT = 110
+
+
+def workload(tuning: Tuning) -> str:
+    methods = [f"Taguchi ({tuning.design.name}, {len(tuning.rows)} rows)"] if tuning.design else []
+    methods += [f"Optuna ({counted(tuning.file.optuna.trials, 'trial')})"] if tuning.file.optuna else []
+    stages = ", ".join(f"{stage.replace('_', '-')} {runs:,}" for stage, runs in tuning.most_runs.items())
+    return (
+        f"{tuning.file.name}: {tuning.file.algorithm} by {' and '.join(methods)}, on {len(tuning.train)} training and "
+        f"{counted(len(tuning.test), 'test instance')} with {counted(len(tuning.seeds.train), 'seed')}\n"
+        f"At most {counted(sum(tuning.most_runs.values()), 'run')}: {stages}"
+    )
+
+
+def say_findings(findings: Findings) -> None:
+    if findings["taguchi"]:
+        _say_taguchi(findings["taguchi"])
+    if findings["optuna"]:
+        _say_optuna(findings["optuna"])
+    if findings["budget"] is None:
+        _say_front(findings["pareto"])
+    if findings["cross_check"]:
+        _say_cross_check(findings["cross_check"])
+    say()
+
+
+def say_verdict(findings: Findings) -> None:
+    say("\nVerdict")
+    width = min(_WIDEST_TEXT, shutil.get_terminal_size().columns) if sys.stdout.isatty() else sys.maxsize
+    for sentence in findings["verdict"]:
+        say(textwrap.fill(sentence, width, initial_indent="- ", subsequent_indent="  "))
+
+
+def _say_taguchi(taguchi: Findings) -> None:
+    say(f"\nTaguchi, {taguchi['array']}: S/N in dB by level. Higher is better, and * marks the choice.")
+    rows = []
+    for name, factor in taguchi["response_tables"]["sn"].items():
+        levels = "  ".join(
+            f"{shown(level)}: {value:.3f}{'*' * (level == taguchi['best'][name])}"
+            for level, value in zip(factor["levels"], factor["values"], strict=True)
+        )
+        rows.append([name, levels, figure(factor["delta"], 3), str(factor["rank"])])
+    say_table(["parameter", "levels", "delta", "rank"], rows, left=(0, 1))
+
+
+def _say_optuna(optuna: Findings) -> None:
+    trials = optuna["trials"]
+    pruned = sum(trial["state"] == "pruned" for trial in trials)
+    say(f"\nOptuna: {counted(len(trials), 'trial')}, {pruned} pruned. The best few, by cost over the reference:")
+    rows = [
+        [str(run["number"]), describe(run["params"]), figure(trials[run["number"]]["value"], 4), figure(run["mean"], 4)]
+        for run in optuna["race"]
+    ]
+    say_table(["trial", "parameters", "in its trial", "on fresh seeds"], rows, left=(1,))
+    if optuna["importances"]:
+        say("Importance: " + ", ".join(f"{name} {share:.0%}" for name, share in optuna["importances"].items()))
+
+
+def _say_front(points: list[Findings]) -> None:
+    say("\nThe Pareto front: no setting did better with as few evaluations.")
+    front = sorted((point for point in points if point["on_front"]), key=lambda point: point["evaluations"])
+    rows = [[describe(point["params"]), figure(point["evaluations"], 0), figure(point["mean"], 4)] for point in front]
+    say_table(["parameters", "evaluations", "cost over reference"], rows)
+
+
+def _say_cross_check(check: Findings) -> None:
+    say(f"\nCross-check on {counted(len(check['instances']), 'test instance')}:")
+    rows = [
+        [method, describe(params), figure(check["mean_rpi"][method])]
+        + [str(check[status][method]) for status in ("infeasible", "failed")]
+        for method, params in check["params"].items()
+    ]
+    say_table(["choice", "parameters", "mean RPI %", "infeasible", "failed"], rows, left=(0, 1))

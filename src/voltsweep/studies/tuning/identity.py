@@ -1,0 +1,71 @@
+"""What makes a tuning the one that it is. Under one name that may not change, or old and new trials would mix."""
+
+import json
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from voltsweep.errors import InputError
+from voltsweep.formats.files import replace_file
+from voltsweep.studies.tuning.preparation import Tuning
+
+_FILE = ".identity.json"
+_METHODS = ("taguchi", "optuna")  # either may be added later, or left out
+
+
+def require_unchanged(tuning: Tuning, folder: Path) -> None:
+    earlier, now = _stored(folder), _identity(tuning)
+    changes = [change for key in now if key in earlier for change in _changes(key, earlier[key], now[key])]
+    if changes:
+        raise InputError(
+            f"the tuning '{tuning.file.name}' in {folder.parent} was begun with other settings:\n"
+            + "".join(f"  {change}\n" for change in changes)
+            + "Change them back to go on with it, or give this tuning another `name`. "
+            "Studies in one store share their finished jobs, so nothing is solved twice."
+        )
+
+
+def remember(tuning: Tuning, folder: Path) -> None:
+    earlier = _stored(folder)
+    if (now := earlier | _identity(tuning)) != earlier:
+        replace_file(folder / _FILE, json.dumps(now, indent=1))
+
+
+def _stored(folder: Path) -> dict[str, Any]:
+    try:
+        return dict(json.loads((folder / _FILE).read_bytes()))
+    except (FileNotFoundError, ValueError):  # a resumed tuning is rebuilt from its runs, so it can do without
+        return {}
+
+
+def _identity(tuning: Tuning) -> dict[str, Any]:
+    file = tuning.file
+    identity = {
+        "algorithm": file.algorithm,
+        "fixed": file.fixed,
+        "budget": file.budget.model_dump(exclude_none=True),
+        "seeds": tuning.seeds.train,
+        "train": {city.name: [city.content_key, city.reference] for city in tuning.train},
+        "taguchi": file.taguchi,
+        "optuna": file.optuna and file.optuna.model_dump(exclude={"trials", "race"}),
+    }
+    return dict(json.loads(json.dumps({key: part for key, part in identity.items() if part or key not in _METHODS})))
+
+
+def _changes(place: str, earlier: Any, now: Any) -> Iterator[str]:
+    if not isinstance(earlier, dict) or not isinstance(now, dict):
+        if earlier != now:
+            edited = place.startswith("train.")
+            yield f"{place}: " + ("the instance or its reference differs" if edited else _from_to(earlier, now))
+        return
+    for key in earlier | now:
+        if key in earlier and key in now:
+            yield from _changes(f"{place}.{key}", earlier[key], now[key])
+        else:
+            yield f"{place}.{key}: it is {'new' if key in now else 'gone'}"
+    if place in ("train", "taguchi", "optuna.space") and earlier.keys() == now.keys() and list(earlier) != list(now):
+        yield f"{place}: the order {_from_to(list(earlier), list(now))}"
+
+
+def _from_to(earlier: Any, now: Any) -> str:
+    return f"was {json.dumps(earlier)}, and is now {json.dumps(now)}"
