@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -63,14 +63,15 @@ class Effects:
 
     @cached_property
     def interactions(self) -> list[tuple[str, str]]:
-        """The pairs whose interaction is confounded with no factor, and with no other pair's interaction."""
+        """The pairs whose interaction is confounded neither with a factor nor with another such interaction."""
         pairs = list(itertools.combinations(self.levels, 2))
         spaces = {source: self._space(source) for source in [*((name,) for name in self.levels), *pairs]}
-        return [
-            pair
-            for pair in pairs
-            if all(np.abs(spaces[pair].T @ space).max() < _NOISE for source, space in spaces.items() if source != pair)
-        ]
+
+        def apart(pair: tuple[str, str], others: Iterable[tuple[str, ...]]) -> bool:
+            return all(np.abs(spaces[pair].T @ spaces[other]).max() < _NOISE for other in others if other != pair)
+
+        clear = [pair for pair in pairs if apart(pair, ((name,) for name in self.levels))]
+        return [pair for pair in clear if apart(pair, clear)]
 
     def anova(self, values: Floats) -> list[dict[str, Any]]:
         """`values` is by row and block, such as an instance. Differences between the blocks are taken out first.

@@ -1,0 +1,89 @@
+"""Mistakes in a tuning file show before anything runs."""
+
+import json
+import shutil
+from pathlib import Path
+
+import pytest
+
+import voltsweep
+from tests.studies.tuning.yard import TUNING, city, lay_out
+from voltsweep import InputError, VoltsweepWarning
+from voltsweep.studies.study_text import read_study_text
+from voltsweep.studies.tuning.preparation import prepare
+
+SHIPPED = sorted((Path(__file__).parents[3] / "tuning").glob("*.yaml"))
+
+
+def space(**dimensions):
+    return {"optuna": {"space": dimensions}}
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"taguchi": None, "optuna": None}, "nothing to tune"),
+        ({"taguchi": {"sise": [1, 2]}}, "Did you mean 'size'"),
+        ({"taguchi": {"size": 5}}, "taguchi.size.*two or more"),
+        ({"taguchi": {"size": [5, 5]}}, "stands twice"),
+        ({"taguchi": {"rate": [0.5, 7]}}, "taguchi.*rate.*7"),
+        ({"taguchi": {"size": [5, 50], "ceiling": [10, 100]}}, "size=50, ceiling=10.*above ceiling"),
+        ({"fixed": {"size": 3}}, "size is both fixed and tuned"),
+        (space(sise={"low": 1, "high": 2}), "Did you mean 'size'"),
+        (space(size={"low": 1, "hihg": 2}), "optuna.space.size.*Did you mean 'high'"),
+        (space(size={"low": 5, "high": 2}), "optuna.space.size.*low must be below high"),
+        (space(size={"low": 1.5, "high": 9}), "size.*1.5"),
+        (space(rate={"low": 0, "high": 1, "log": True}), "greater than 0"),
+        (space(rate={"low": 0, "high": 2}), "optuna.space.*rate.*2"),
+        (space(style={"low": 0, "high": 2}), "list of choices"),
+        (space(style=["plain", "italic"]), "italic"),
+        ({"test": ["test-*.json", "train-2.json"]}, "'train-2' is in both train and test"),
+        ({"seeds": 10**9}, "limit of one tuning"),
+        ({"name": "../out"}, "cannot be a study's name"),
+    ],
+)
+def test_a_mistake_is_named_and_makes_no_store(tmp_path, changes, message):
+    with pytest.raises(InputError, match=f"(?s)tuning.yaml.*{message}"):
+        voltsweep.tune(lay_out(tmp_path, **changes), store=tmp_path / "runs")
+    assert not (tmp_path / "runs").exists()
+
+
+def test_a_training_zone_is_recognised_under_any_name(tmp_path):
+    file, both = lay_out(tmp_path), city("other", 3)
+    both["zones"] = [both["zones"][0] | {"name": "renamed"}, city("", 40)["zones"][0]]
+    (tmp_path / "test-other.json").write_text(json.dumps(both))
+    with pytest.raises(InputError, match=r"zone 'renamed' of 'other' is in both train and test \(see 'train-3'\)"):
+        voltsweep.tune(file, dry_run=True)
+
+
+def test_a_dry_run_counts_each_instance_once(tmp_path):
+    file = lay_out(tmp_path)
+    shutil.copy(tmp_path / "test-5.json", tmp_path / "test-copy.json")
+    work = voltsweep.tune(file, store=tmp_path / "runs", dry_run=True)
+    expected = {"reference": 8, "taguchi": 128, "confirmation": 8, "optuna": 240, "race": 24, "cross_check": 48}
+    assert dict(work.to_numpy()) == expected
+    assert not (tmp_path / "runs").exists()
+
+
+def test_the_algorithm_says_which_ranges_are_whole(tmp_path):
+    found = prepare(read_study_text(lay_out(tmp_path))).space
+    assert list(found) == list(TUNING["optuna"]["space"])
+    assert (found["size"].whole, found["rate"].whole) == (True, False)
+
+
+def test_later_seeds_are_fresh(tmp_path):
+    assert prepare(read_study_text(lay_out(tmp_path, seeds=[7, 2]))).seeds == ([7, 2], [8, 9], [10, 11])
+
+
+@pytest.mark.parametrize(
+    ("changes", "warning"), [({"budget": None}, "more work can hardly lose"), ({"test": ["test-5.json"]}, "at least 7")]
+)
+def test_an_unfair_or_hopeless_tuning_is_warned_of_at_once(tmp_path, changes, warning):
+    with pytest.warns(VoltsweepWarning, match=warning):
+        voltsweep.tune(lay_out(tmp_path, **changes), store=tmp_path / "runs", dry_run=True)
+
+
+@pytest.mark.filterwarnings("ignore:There is no budget")
+@pytest.mark.parametrize("file", SHIPPED, ids=lambda file: file.stem)
+def test_the_shipped_files_can_reach_a_verdict(file):
+    assert len(prepare(read_study_text(file)).test) >= 7
