@@ -182,7 +182,7 @@ def test_a_windows_code_page_is_read_and_named(load):
     ("encoding", "names"),
     [
         ("cp1251", ["Улица Ленина", "Северный рынок", "Школа"]),
-        ("cp1251", ["Бума Гобате"]),
+        ("cp1251", ["Роси Герето"]),
         ("cp1250", ["Łódź Główna", "Plac Wolności", "Żabieniec"]),
         ("cp1250", ["Náměstí Míru", "Hlavní nádraží", "Třída Přátelství"]),
         ("cp1253", ["Πλατεία Συντάγματος", "Αγορά", "Σχολείο"]),
@@ -306,6 +306,21 @@ def set_cell(name, value):
 def test_refusal(load, table, message):
     with pytest.raises(InputError, match=message):
         load(table)
+
+
+@pytest.mark.parametrize("edit", [lambda book: None, padded_number_as_id], ids=["calamine", "openpyxl"])
+@pytest.mark.parametrize(("days", "shown_as"), [(0.4375, "h:mm"), (1, "h:mm"), (1.0625, "h:mm"), (1.0625, "[h]:mm")])
+def test_excel_times_up_to_and_past_midnight(load, edit, days, shown_as):
+    def with_time(book):
+        book.active["F3"], book.active["F3"].number_format = days, shown_as
+        edit(book)
+
+    assert load(workbook(edit=with_time)).zones[0].points[1].latest == days * 24
+
+
+def test_a_stray_cell_in_the_farthest_corner_fills_no_memory(load):
+    with pytest.raises(InputError, match="row 1048576, column 'id': it is empty"), pytest.warns(VoltsweepWarning):
+        load(set_cell("XFD1048576", 1))
 
 
 @pytest.mark.parametrize(("decimal", "kg"), [(",", 1.25), (".", 1250)])

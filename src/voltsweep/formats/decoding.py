@@ -27,6 +27,13 @@ _ALPHABETS = {
     "cp1251": ("абвгдеёжзийклмнопрстуфхцчшщъыьэюяґєіїўђјљњћџ",),
     "cp1257": ("ąčęėįšųūž", "āčēģīķļņšūž"),
 }
+_NO_SUCH_WORD = re.compile(
+    "[À-ž]{5}"  # accented letters only
+    "|[A-Za-z][Ά-ӿ]|[Ά-ӿ][A-Za-z]"  # two scripts
+    "|[ά-ώа-џ][Ά-ΫЀ-Я]"  # a capital inside
+    "|ς[α-ω]|^[Α-Ω]?[α-ω]{4,}$",  # Greek with a final sigma inside, or with no accent
+    re.MULTILINE,
+)
 _FOREIGN_WORD = re.compile(rb"[A-Za-z]{0,30}(?:[\x80-\xff][@-~]?[A-Za-z]*)+")
 _EVERYDAY_SIGNS = "\xa0°€£§²³µ·–—‘’“”„«»…½¼×"
 _SAVE_AS_UTF8 = "save the file as UTF-8"
@@ -94,8 +101,8 @@ def _by_alphabet(sample: bytes) -> str | None:
     """A few short names are too little for a statistical guess, but mostly fit the letters of one language."""
     for encoding, alphabets in _ALPHABETS.items():
         text = _read_as(sample, encoding)
-        if text is None or re.search("[À-ž]{5}|[A-Za-z][Ά-ӿ]|[Ά-ӿ][A-Za-z]|[ά-ώа-џ][Ά-ΫЀ-Я]", text):
-            continue  # no language has such words
+        if text is None or _NO_SUCH_WORD.search(text):
+            continue
         letters = {sign for sign in text.lower() if not sign.isascii()}
         if any(letters <= set(alphabet) for alphabet in alphabets):
             return encoding

@@ -5,7 +5,7 @@ import re
 import warnings
 import zipfile
 from collections.abc import Iterable, Iterator
-from datetime import datetime, time, timedelta
+from datetime import date, datetime, time, timedelta
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +17,11 @@ Rows = list[tuple[int, list[Cell]]]  # with their numbers from 1; no empty row, 
 
 _ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _FORMULA_WITHOUT_VALUE = re.compile(rb"</f>(<v ?/>|<v></v>)?</c>")
+# calamine gives an error or an uncalculated formula as an empty cell and an id shown as 010 as 10, and it fills memory
+# with every cell up to the farthest.
+_NEEDS_CARE = re.compile(
+    rb' (?:t="e"|formatCode="00+"|r="(?:[A-Z]{3}\d|[A-Z]{2}\d{5}|[A-Z]\d{7}))|' + _FORMULA_WITHOUT_VALUE.pattern
+)
 _MERGED = re.compile(rb'<mergeCell ref="([A-Z]+(\d+):[A-Z]+(\d+))"')
 
 
@@ -41,10 +46,11 @@ def numbered(rows: Iterable[list[Cell]], path: Path) -> Rows:
 
 def read_sheets(content: bytes, path: Path) -> dict[str, Rows]:
     try:
-        parts = _unpacked_sheets(content, path) if content.startswith(_ZIP) else []
+        parts = _unpacked_parts(content, path) if content.startswith(_ZIP) else []
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # of styles and extensions that the library skips
-            sheets = _xlsx_sheets(content, path, parts) if parts else _other_sheets(content, path)
+            careful = any(map(_NEEDS_CARE.search, parts))
+            sheets = _with_openpyxl(content, path, parts) if careful else _with_calamine(content, path)
     except InputError:
         raise
     except (KeyboardInterrupt, SystemExit):
@@ -61,15 +67,18 @@ def read_sheets(content: bytes, path: Path) -> dict[str, Rows]:
     return sheets
 
 
-def _unpacked_sheets(content: bytes, path: Path) -> list[bytes]:
+def _unpacked_parts(content: bytes, path: Path) -> list[bytes]:
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         if sum(entry.file_size for entry in archive.infolist()) > MAX_UNPACKED_BYTES:
             raise InputError(f"{path}: unpacked, it is larger than the limit of {MAX_UNPACKED_BYTES // 10**6} MB")
-        return [archive.read(name) for name in archive.namelist() if re.fullmatch(r"xl/worksheets/[^/]+\.xml", name)]
+        return [
+            archive.read(name)
+            for name in archive.namelist()
+            if re.fullmatch(r"xl/(styles|worksheets/[^/]+)\.xml", name)
+        ]
 
 
-def _xlsx_sheets(content: bytes, path: Path, parts: list[bytes]) -> dict[str, Rows]:
-    """With openpyxl, since calamine gives an error cell as an empty one, and an id shown as 010 as 10."""
+def _with_openpyxl(content: bytes, path: Path, parts: list[bytes]) -> dict[str, Rows]:
     from openpyxl import load_workbook
 
     def rows(sheet: Any) -> Iterator[list[Cell]]:
@@ -96,8 +105,8 @@ def _xlsx_sheets(content: bytes, path: Path, parts: list[bytes]) -> dict[str, Ro
     return {sheet.title: numbered(with_formulas(sheet), path) for sheet in values.worksheets}
 
 
-def _other_sheets(content: bytes, path: Path) -> dict[str, Rows]:
-    """The formats .xls, .xlsb and .ods."""
+def _with_calamine(content: bytes, path: Path) -> dict[str, Rows]:
+    """Many times faster, and it also reads .xls, .xlsb and .ods."""
     from python_calamine import CalamineWorkbook
 
     workbook = CalamineWorkbook.from_filelike(io.BytesIO(content))
@@ -110,8 +119,8 @@ def _shown(value: Any, number_format: str | None = None) -> Cell:
         if number_format and number_format.startswith("00") and not number_format.strip("0") and value == int(value):
             return f"{int(value):0{len(number_format)}d}"
         return str(value) if isinstance(value, int) and abs(value) >= 2**53 else float(value)
-    if isinstance(value, datetime) and value.year <= 1900:  # a time past midnight, counted from Excel's first day
-        value = value - datetime(1899, 12, 31)
+    if isinstance(value, date) and value.year <= 1900:  # a time past midnight, counted from Excel's first day
+        value = datetime.fromisoformat(value.isoformat()) - datetime(1899, 12, 31)
     if isinstance(value, time):
         value = timedelta(hours=value.hour, minutes=value.minute, seconds=value.second + value.microsecond / 1e6)
     if isinstance(value, timedelta):
