@@ -14,7 +14,8 @@ def write_layout(path, reach, count=40):
         f"{n} {reach * math.cos(n):.0f} {reach * n / count * math.sin(n):.0f} 5 {n} {n + 30} 9"
         for n in range(1, count + 1)
     ]
-    header = "RING\n\nVEHICLE\nNUMBER CAPACITY\n9 99\n\nCUSTOMER\nCUST NO. XCOORD. YCOORD. DEMAND READY TIME DUE DATE SERVICE TIME"
+    columns = "CUST NO. XCOORD. YCOORD. DEMAND READY TIME DUE DATE SERVICE TIME"
+    header = f"RING\n\nVEHICLE\nNUMBER CAPACITY\n9 99\n\nCUSTOMER\n{columns}"
     path.write_text("\n".join([header, "0 0 0 0 0 999 0", *rows]))
     return path
 

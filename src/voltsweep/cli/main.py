@@ -9,7 +9,7 @@ from typing import Annotated, Any
 
 import typer
 
-from voltsweep.cli import algorithms, check, generate, report, show, simulate, solve, sweep, sync, tune, ui
+from voltsweep.cli import algorithms, check, generate, init, report, show, simulate, solve, sweep, sync, tune, ui
 from voltsweep.cli.status import BAD_INPUT, FAILED, INTERRUPTED
 from voltsweep.cli.terminal import note
 from voltsweep.errors import InputError, VoltsweepError, VoltsweepWarning
@@ -72,6 +72,7 @@ _COMMANDS: list[Callable[..., None]] = [
     solve.solve,
     check.check,
     simulate.simulate,
+    init.init,
     generate.generate,
     algorithms.algorithms,
 ]
