@@ -51,10 +51,17 @@ def true_cost(fitness: float) -> float:
 
 
 def routes_of(problem: Problem, tables: Tables, decoder: Decoder, array: Ints) -> list[Route]:
+    return named_routes(problem, numbered_routes(tables, decoder, array))
+
+
+def numbered_routes(tables: Tables, decoder: Decoder, array: Ints) -> list[tuple[int, Ints]]:
+    """The type and the stops of each vehicle that has some."""
     decoder.ends[:] = 0
     decode(tables, decoder, array)
     ends = np.maximum.accumulate(decoder.ends)
-    return named_routes(problem, zip(decoder.lineup.kinds, np.split(decoder.stops, ends)[:-1], strict=True))
+    starts = np.concatenate([[0], ends[:-1]])
+    used = np.flatnonzero(ends > starts)
+    return [(int(decoder.lineup.kinds[at]), decoder.stops[starts[at] : ends[at]].copy()) for at in used]
 
 
 @compiled

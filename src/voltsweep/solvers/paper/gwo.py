@@ -20,13 +20,15 @@ PROGRESS = np.dtype([("iteration", "i8"), ("wolf", "i8"), ("best_fitness", "f8")
 
 
 class GreyWolfParameters(Parameters):
-    population: PositiveCount = Field(70, ge=LEADERS, le=100_000, description="wolves in the pack")
+    population: int = Field(70, ge=LEADERS, le=100_000, description="wolves in the pack")
     iterations: PositiveCount = Field(75, description="moves of the whole pack")
+    local_search: bool = Field(False, description="whether each iteration ends in a descent by the moves of lns")
 
 
 class Pack(NamedTuple):
     iterations: int
     wolves: Floats  # by wolf and entry: a key in [0, 1]
+    fitness: Floats  # by wolf
     leaders: Floats  # the three best so far: alpha, beta and delta
     leader_fitness: Floats
     guides: Floats  # the leaders as they stood when the iteration began
@@ -37,22 +39,56 @@ class Pack(NamedTuple):
 
 
 def search(problem: Problem, parameters: GreyWolfParameters, seed: int, budget: Budget) -> Solution:
-    if not budget.is_set:
-        budget = Budget(evaluations=parameters.population * (parameters.iterations + 1))
     meter = Meter(budget)
-    tables, stream = fold(problem), new_stream(seed)
-    decoder = new_decoder(problem, tables)
-    pack = _new_pack(parameters, array_length(tables, decoder.lineup.pieces))
+    hunt = _Hunt(problem, parameters, seed)
+    if parameters.local_search:
+        from voltsweep.solvers.paper.local_search import search_with_descents  # loads lns
+
+        return search_with_descents(problem, hunt, seed, meter)
+    if not budget.is_set:
+        meter.budget = Budget(evaluations=parameters.population * hunt.iterations)
     while not meter.spent:
-        evaluations = meter.next_slice(longest_slice(tables))
-        meter.count(evaluations, true_cost(_hunt(tables, decoder, pack, stream, evaluations)))
-    return Solution(routes_of(problem, tables, decoder, pack.best_array), meter.evaluations, meter.trace)
+        evaluations = meter.next_slice(longest_slice(hunt.tables))
+        meter.count(evaluations, true_cost(hunt.run(evaluations)))
+    return Solution(routes_of(problem, hunt.tables, hunt.decoder, hunt.best_array()), meter.evaluations, meter.trace)
+
+
+class _Hunt:
+    """The `Method` of local search. An iteration's outcome is its fittest wolf."""
+
+    def __init__(self, problem: Problem, parameters: GreyWolfParameters, seed: int) -> None:
+        self.tables, self.stream = fold(problem), new_stream(seed)
+        self.decoder = new_decoder(problem, self.tables)
+        self.pack = _new_pack(parameters, array_length(self.tables, self.decoder.lineup.pieces))
+        self.iterations = parameters.iterations + 1
+
+    def begin_iteration(self) -> int:
+        return len(self.pack.wolves)
+
+    def run(self, evaluations: int) -> float:
+        return _hunt(self.tables, self.decoder, self.pack, self.stream, evaluations)
+
+    def outcome(self) -> Ints:
+        return 1 + np.argsort(self.pack.wolves[self.pack.fitness.argmin()], kind="stable")
+
+    def replace_outcome(self, array: Ints, fitness: float) -> None:
+        pack = self.pack
+        if fitness < pack.fitness.min():
+            wolf = pack.wolves[pack.fitness.argmin()]
+            wolf[array - 1] = (np.arange(len(array)) + 0.5) / len(array)
+            rivals = np.append(pack.leader_fitness, fitness)
+            ranks = np.argsort(rivals, kind="stable")[:LEADERS]
+            pack.leaders[:], pack.leader_fitness[:] = np.vstack([pack.leaders, wolf])[ranks], rivals[ranks]
+
+    def best_array(self) -> Ints:
+        return self.pack.best_array
 
 
 def _new_pack(parameters: GreyWolfParameters, length: int) -> Pack:
     return Pack(
         iterations=parameters.iterations,
         wolves=np.zeros((parameters.population, length)),
+        fitness=np.zeros(parameters.population),
         leaders=np.zeros((LEADERS, length)),
         leader_fitness=np.zeros(LEADERS),
         guides=np.zeros((LEADERS, length)),
@@ -77,7 +113,7 @@ def _hunt(tables: Tables, decoder: Decoder, pack: Pack, stream: Stream, evaluati
         else:
             _follow_leaders(wolf, pack.guides, 2 - 2 * (progress.iteration - 1) / pack.iterations, stream)
         _sort_keys(wolf, pack.array, pack.buckets)
-        fitness = decode(tables, decoder, pack.array)
+        fitness = pack.fitness[progress.wolf] = decode(tables, decoder, pack.array)
         _rank(pack, wolf, fitness)
         if fitness < progress.best_fitness:
             progress.best_fitness = fitness

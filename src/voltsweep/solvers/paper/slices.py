@@ -23,6 +23,8 @@ def longest_slice(tables: Tables) -> int:
 def warm_up_on_a_tiny_zone(search: Search) -> Callable[[Parameters], None]:
     def warm_up(parameters: Parameters) -> None:
         city = Instance.model_validate({"vehicle_types": {"van": {"capacity": 2, "speed": 1}}, "zones": [_TINY_ZONE]})
-        search(problems_of(city)[0], parameters, 0, Budget(evaluations=32))
+        # Only the switches are kept: with a large population, this budget would end before the first descent.
+        switches = type(parameters).model_validate(parameters.model_dump(include={"local_search"}))
+        search(problems_of(city)[0], switches, 0, Budget(evaluations=100))
 
     return warm_up

@@ -35,6 +35,7 @@ class TabuParameters(Parameters):
     iterations: PositiveCount = Field(10, description="moves for each number of routes")
     tabu_length: Share = Field(0.75, description="how long a moved entry stays tabu, as a share of the array's length")
     neighbours: PositiveCount = Field(500, description="moves sampled in an iteration")
+    local_search: bool = Field(False, description="whether each iteration ends in a descent by the moves of lns")
 
 
 class Walk(NamedTuple):
@@ -51,17 +52,48 @@ class Walk(NamedTuple):
 
 def search(problem: Problem, parameters: TabuParameters, seed: int, budget: Budget) -> Solution:
     meter = Meter(budget)
-    tables, stream = fold(problem), new_stream(seed)
-    decoder = new_decoder(problem, tables)
+    walks = _Walks(problem, parameters, seed)
+    if parameters.local_search:
+        from voltsweep.solvers.paper.local_search import search_with_descents  # loads lns
+
+        return search_with_descents(problem, walks, seed, meter)
     if not budget.is_set:
-        walks = decoder.lineup.pieces - decoder.lineup.fewest + 1
-        meter.budget = Budget(evaluations=walks * (1 + parameters.iterations * parameters.neighbours))
-    walk = _new_walk(parameters, tables, decoder.lineup.pieces)
+        meter.budget = Budget(evaluations=walks.count * (1 + parameters.iterations * parameters.neighbours))
     while not meter.spent:
-        evaluations = meter.next_slice(longest_slice(tables))
-        meter.count(evaluations, true_cost(_wander(tables, decoder, walk, stream, evaluations)))
-    best_array = walk.best_array[: walk.progress["best_length"][0]]
-    return Solution(routes_of(problem, tables, decoder, best_array), meter.evaluations, meter.trace)
+        evaluations = meter.next_slice(longest_slice(walks.tables))
+        meter.count(evaluations, true_cost(walks.run(evaluations)))
+    return Solution(routes_of(problem, walks.tables, walks.decoder, walks.best_array()), meter.evaluations, meter.trace)
+
+
+class _Walks:
+    """The `Method` of local search. An iteration's outcome is the current array; drawing the first one is one too."""
+
+    def __init__(self, problem: Problem, parameters: TabuParameters, seed: int) -> None:
+        self.tables, self.stream = fold(problem), new_stream(seed)
+        self.decoder = new_decoder(problem, self.tables)
+        self.walk = _new_walk(parameters, self.tables, self.decoder.lineup.pieces)
+        self.progress = self.walk.progress[0]
+        self.count = self.decoder.lineup.pieces - self.decoder.lineup.fewest + 1
+        self.iterations = self.count * (1 + parameters.iterations)
+        self._length = 0
+
+    def begin_iteration(self) -> int:
+        self._length = array_length(self.tables, self.progress["routes"])
+        return self.walk.neighbours if self.progress["iteration"] else 1
+
+    def run(self, evaluations: int) -> float:
+        return _wander(self.tables, self.decoder, self.walk, self.stream, evaluations)
+
+    def outcome(self) -> Ints:
+        return self.walk.current[: self._length]
+
+    def replace_outcome(self, array: Ints, fitness: float) -> None:
+        if fitness < self.progress["fitness"]:
+            self.outcome()[:], self.progress["fitness"] = array, fitness
+            self.progress["walk_best"] = min(self.progress["walk_best"], fitness)
+
+    def best_array(self) -> Ints:
+        return self.walk.best_array[: self.progress["best_length"]]
 
 
 def _new_walk(parameters: TabuParameters, tables: Tables, routes: int) -> Walk:
