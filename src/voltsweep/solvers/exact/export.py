@@ -18,7 +18,7 @@ from voltsweep.solvers.kernel.tables import fold
 COMMENT_MARKS = {".lp": "\\", ".mps": "*"}
 
 
-def export_model(instance: Instance, path: Path, zone: str | None = None) -> Program:
+def write_model(instance: Instance, path: Path, zone: str | None = None) -> Program:
     """Write one zone's model, or the haul's, as LP or MPS by the extension. Its optimum is that zone's least cost."""
     suffix = path.suffix.lower()
     if suffix not in COMMENT_MARKS:

@@ -17,6 +17,7 @@ Status = highspy.HighsModelStatus
 NO_SOLUTION = (Status.kInfeasible, Status.kUnboundedOrInfeasible)  # no cost is negative
 STOPPED = (Status.kTimeLimit, Status.kSolutionLimit, Status.kIterationLimit, Status.kInterrupt)
 MOST_NODES = 2**31 - 1
+SECONDS_TO_STOP = 1.0
 
 # Enumeration, zero-cost singletons, column stuffing, dual-fixing probing, Fourier-Motzkin and weak dominance. With
 # them, HiGHS 1.16 has presolved the optimum out of a model of three points.
@@ -73,7 +74,7 @@ class Solver:
 
     def relax(self, seconds: float) -> Relaxed | None:
         """None if it ends without an answer."""
-        status = self._run(seconds + self._highs.getRunTime())  # for a linear program, the limit covers all runs
+        status = self._run(seconds)
         if status in NO_SOLUTION:
             return Relaxed(math.inf, np.zeros(0), np.zeros(0))
         if status != Status.kOptimal:
@@ -114,10 +115,10 @@ class Solver:
         for name, value in options.items():
             self._highs.setOptionValue(name, value)
 
-    def _run(self, time_limit: float) -> Any:
+    def _run(self, seconds: float) -> Any:
         """In a thread, because Python hears Ctrl-C only while its main thread is not inside HiGHS."""
-        highs, done = self._highs, threading.Event()
-        self._set({"time_limit": max(0.0, time_limit)})
+        highs, done, seconds = self._highs, threading.Event(), max(0.0, seconds)
+        self._set({"time_limit": seconds + highs.getRunTime()})  # the limit covers all runs
 
         def run() -> None:
             try:
@@ -125,10 +126,18 @@ class Solver:
             finally:
                 done.set()
 
-        threading.Thread(target=run, name="HiGHS").start()
         try:
-            done.wait()
+            threading.Thread(target=run, name="HiGHS", daemon=True).start()
+            # Completing a starting solution is a run of its own to HiGHS, which would get the whole limit again.
+            if not done.wait(min(seconds, threading.TIMEOUT_MAX)):
+                self._hurry()
+                done.wait()
         except BaseException:
-            self._set({"time_limit": 0.0})  # HiGHS looks at its limit far more often than it calls back
+            self._hurry()
+            done.wait(SECONDS_TO_STOP)
             raise
         return highs.getModelStatus()
+
+    def _hurry(self) -> None:
+        """HiGHS looks at its limit far more often than it calls back."""
+        self._set({"time_limit": 0.0})

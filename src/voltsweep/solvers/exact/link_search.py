@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from voltsweep.model.plan import Route
-from voltsweep.model.problem import TOLERANCE, Problem
+from voltsweep.model.problem import Problem
 from voltsweep.solvers.exact.branching import branch
 from voltsweep.solvers.exact.cuts import Cut, violated_cuts
 from voltsweep.solvers.exact.highs import Relaxed, Solver
@@ -24,7 +24,6 @@ DUAL_ERROR = 1e-6
 def solve_links(network: Network, best: Incumbent) -> None:
     cuts: list[Cut] = []
     window_cost = best.cost
-    best.raise_bound(_cheapest_links(network))
     if best.goes_on and best.cost < math.inf and (network.tables.early_price or network.tables.late_price):
         # What the rest of a plan must cost limits how early or late a better plan can be.
         network = narrow(network, window_cost)[0]
@@ -37,16 +36,6 @@ def solve_links(network: Network, best: Incumbent) -> None:
         model = LinkModel(*narrow(network, window_cost))
         solver, routes = partial(_started_solver, model, cuts, best), partial(_routes, best.problem, model)
         branch(solver, model.used.columns, routes, best, math.inf)
-
-
-def _cheapest_links(network: Network) -> float:
-    """A bound that takes no time: some link enters each point, and enough vehicles come home."""
-    tables, links = network.tables, network.links
-    fixed = tables.vehicles["fixed_cost"][links["kind"]] * (links["target"] == DEPOT)
-    cheapest = np.full(tables.points + 1, np.inf)
-    np.minimum.at(cheapest, links["target"], links["cost"] + fixed)
-    vehicles = math.ceil(tables.nodes["load"].sum() / (tables.vehicles["capacity"].max() + 2 * TOLERANCE))
-    return float(cheapest[1:].sum() + max(1, vehicles) * cheapest[DEPOT])
 
 
 def _solver(model: LinkModel, cuts: list[Cut], *, relaxed: bool = False) -> Solver:

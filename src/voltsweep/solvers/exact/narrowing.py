@@ -1,5 +1,6 @@
 """Bounds on the battery and the clock at each stop, and the links that they rule out."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -45,6 +46,16 @@ def narrow(network: Network, window_cost: float = np.inf) -> tuple[Network, Rang
         if keep.all():
             return network, ranges
         network = network.only(keep)
+
+
+def quick_bound(network: Network) -> float:
+    """Some link enters each point, and enough vehicles come home."""
+    tables, links = network.tables, network.links
+    fixed = tables.vehicles["fixed_cost"][links["kind"]] * (links["target"] == DEPOT)
+    cheapest = np.full(tables.points + 1, np.inf)
+    np.minimum.at(cheapest, links["target"], links["cost"] + fixed)
+    vehicles = math.ceil(tables.nodes["load"].sum() / (tables.vehicles["capacity"].max() + 2 * TOLERANCE))
+    return float(cheapest[1:].sum() + max(1, vehicles) * cheapest[DEPOT])
 
 
 def _shortest(start: Floats, tails: Ints, heads: Ints, lengths: Floats, floors: Floats | None = None) -> Floats:

@@ -12,6 +12,7 @@ from voltsweep.solvers.contract import Budget, Parameters, Solution
 from voltsweep.solvers.exact.incumbent import Incumbent
 from voltsweep.solvers.exact.link_search import solve_links
 from voltsweep.solvers.exact.links import build_network
+from voltsweep.solvers.exact.narrowing import quick_bound
 from voltsweep.solvers.exact.route_graph import can_list_routes
 from voltsweep.solvers.exact.route_search import solve_routes
 from voltsweep.solvers.kernel.tables import fold
@@ -37,6 +38,7 @@ def search(problem: Problem, parameters: ExactParameters, seed: int, budget: Bud
     if parameters.warm_start:
         best.start_from(lns.search(problem, LnsParameters(), seed, _start_budget(problem, budget)))
     network = build_network(fold(problem))
+    best.raise_bound(quick_bound(network))
     if parameters.model == "auto" and can_list_routes(network.tables) and solve_routes(network, best):
         return best.solution()
     if not budget.is_set:
