@@ -25,7 +25,7 @@ def first_points(count):
     return HARD_ZONE.model_validate({**dict(HARD_ZONE), "points": HARD_ZONE.points[:count]})
 
 
-@pytest.mark.parametrize(("model", "points", "evaluations"), [("auto", 13, 1), ("auto", 13, 6), ("links", 8, 3)])
+@pytest.mark.parametrize(("model", "points", "evaluations"), [("auto", 13, 1), ("auto", 13, 6), ("links", 9, 2)])
 def test_a_spent_budget_leaves_a_true_bound_and_no_proof(model, points, evaluations, capfd):
     problem = first_points(points)
     solution, again = (search(problem, ExactParameters(model=model), 1, Budget(evaluations=evaluations)) for _ in "12")

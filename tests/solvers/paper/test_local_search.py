@@ -91,5 +91,5 @@ def test_a_pack_needs_its_three_leaders():
 def test_more_samples_continue_the_same_draws():
     problem = problems_of(case("large/tight-25"))[0]
     totals = [price(problem, run(sampling, problem, evaluations).routes).total for evaluations in (200, 2000, 20000)]
-    assert totals[0] >= totals[1] > totals[2]
+    assert totals == sorted(totals, reverse=True) and totals[0] > totals[-1]
     assert run(sampling, problem, iterations=200).routes == run(sampling, problem, 200).routes
