@@ -23,6 +23,7 @@ from voltsweep.reports.palette import FAINT, GREY, INK, Look
 WIDTH = 9.0  # inches
 MOST_SETTINGS = 12  # in one figure
 COST_UNIT = "the instance's currency"
+_LINE_CHARACTERS = 130
 _UNPRINTABLE = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
 _STYLE: dict[Any, Any] = {
     "font.sans-serif": ["Liberation Sans", "Arial", "Helvetica", "DejaVu Sans"],
@@ -101,7 +102,8 @@ def legend_below(figure: Figure, handles: Sequence[Any], names: Sequence[str]) -
     """The figure grows to make room for it."""
     texts = [wrapped(name, 52, 2) for name in names]
     longest = max(len(line) for text in texts for line in text.split("\n"))
-    columns = max(1, min(len(texts), 125 // (longest + 10)))
+    fits_one_line = sum(len(text) + 10 for text in texts) <= _LINE_CHARACTERS
+    columns = len(texts) if fits_one_line else max(1, _LINE_CHARACTERS // (longest + 10))
     lines = -(-len(texts) // columns) * max(text.count("\n") + 1 for text in texts)
     figure.set_figheight(figure.get_figheight() + 0.15 + 0.2 * lines)
     figure.legend(handles, texts, loc="outside lower center", ncols=columns, handlelength=2.6)
@@ -110,7 +112,7 @@ def legend_below(figure: Figure, handles: Sequence[Any], names: Sequence[str]) -
 def plain_log_ticks(axis: Axis) -> None:
     """For a logarithmic axis, once its data are drawn."""
     low, high = sorted(axis.get_view_interval())
-    steps = (1.0,) if high > 300 * low else (1.0, 2.0, 5.0) if high > 4 * low else tuple(map(float, range(1, 10)))
+    steps = (1.0,) if high > 1000 * low else (1.0, 2.0, 5.0) if high > 4 * low else tuple(map(float, range(1, 10)))
     axis.set_major_locator(LogLocator(subs=steps))
     axis.set_minor_locator(NullLocator())
     axis.set_major_formatter(FuncFormatter(lambda value, _: compact(value)))

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from voltsweep.reports.document import Table
+from voltsweep.reports.document import Formats, Table
 from voltsweep.reports.palette import COLOURS, GREY, Look
 from voltsweep.reports.wording import decimal
 from voltsweep.studies.analysis.sensitivity import level_text
@@ -41,7 +41,7 @@ def scores_table(name: str, title: str, caption: str, scores: Sequence[Document]
     frame = pd.DataFrame(
         {
             **{key: score[key] for key in ("number", "state") if key in score},
-            **{f"param.{parameter}": value_text(value) for parameter, value in score["params"].items()},
+            **{f"param.{parameter}": _cell(value) for parameter, value in score["params"].items()},
             RESPONSE: score["mean"],
             "S/N (dB)": score["sn"],
             "solves": score["solves"],
@@ -51,5 +51,9 @@ def scores_table(name: str, title: str, caption: str, scores: Sequence[Document]
     )
     best = int(frame.loc[frame["solves"] == frame["solves"].max(), RESPONSE].idxmin())
     bold = [(best, list(frame).index(RESPONSE))]
-    frame = frame.rename(columns=lambda column: column.removeprefix("param."))
-    return Table(name, title, caption, frame, {RESPONSE: three_places}, bold)
+    formats: Formats = {RESPONSE: three_places, **dict.fromkeys(scores[0]["params"], value_text)}
+    return Table(name, title, caption, frame.rename(columns=lambda column: column.removeprefix("param.")), formats, bold)
+
+
+def _cell(value: Any) -> Any:
+    return value if type(value) in (int, float) else level_text(value)

@@ -1,0 +1,47 @@
+"""Fill a ledger with a sweep's runs in this process, for tests of what reads it."""
+
+from contextlib import closing, contextmanager
+from dataclasses import replace
+
+from voltsweep.engine.archive import Archive
+from voltsweep.engine.ledger import Ledger
+from voltsweep.engine.store import Store
+from voltsweep.studies.expansion import expand
+from voltsweep.studies.study_text import read_study_text
+
+
+def tiny_sweep(instances=1, algorithms=("gwo", "ts"), **fields):
+    return {
+        "name": "study",
+        "instances": [{"generate": {"zones": 1, "points": 4, "seed": list(range(1, instances + 1))}}],
+        "algorithms": algorithms,
+        "budget": {"evaluations": 60},
+        **fields,
+    }
+
+
+def costing(record, total):
+    """The run with another total. None makes it infeasible."""
+    if total is None:
+        return replace(record, status="infeasible", reason="it was too heavy")
+    return replace(record, status="ok", metrics=record.metrics | {"total_cost": total, "cost_first_echelon": total})
+
+
+def instance_number(record):
+    return int(record.asked["instance"].rpartition("-s")[2])
+
+
+@contextmanager
+def archive_of(sweep, store, change=lambda record: record):
+    """Each run is really solved, and then passed through `change`."""
+    expanded = expand(read_study_text(sweep))
+    name, requests = expanded.file.name, expanded.requests
+    with closing(Ledger(Store(store), create=True)) as ledger:
+        ledger.open_study(name, "sweep", expanded.text)
+        ledger.save_cities({request.city.key: request.city.instance.to_dict() for request in requests})
+        jobs = {job.key: job for request in requests for job in request.jobs}
+        ledger.save(name, [], {key: job.run() for key, job in jobs.items()})
+        summaries = ledger.summaries(jobs)
+        records = [request.record().solved([summaries[job.key] for job in request.jobs]) for request in requests]
+        ledger.save(name, list(enumerate(map(change, records))), {})
+        yield Archive(ledger, name)
