@@ -83,7 +83,7 @@ def test_optuna_starts_from_the_defaults_and_prunes_losers(found, results):
     pruned = [trial for trial in trials if trial["state"] == "pruned"]
     assert len(pruned) > len(trials) / 3
     for trial in pruned:
-        assert trial["solves"] == 4
+        assert trial["solves"] in (4, 6)
         assert trial["value"] > min(other["value"] for other in trials[: trial["number"]])
     assert found["spending"]["optuna"]["solves"] == results["stage"].isin(["optuna", "race"]).sum()
     assert trials[found["optuna"]["at_taguchi_spending"]["number"]]["spent"] <= found["spending"]["taguchi"]["solves"]

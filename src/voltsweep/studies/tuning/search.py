@@ -12,7 +12,7 @@ from voltsweep.studies.tuning.bench import Bench, Score, Setting
 from voltsweep.studies.tuning.sampler import Sampler
 from voltsweep.studies.tuning.space import Interval, Params
 
-_SHORTEST_LEG = 4  # with fewer runs, Wilcoxon's test cannot reach the pruner's threshold
+_FIRST_LEG = 4  # with fewer runs, Wilcoxon's test cannot reach the pruner's threshold
 
 
 @dataclass
@@ -27,8 +27,9 @@ class _Attempt:
     records: dict[int, RunRecord] = field(default_factory=dict)
 
     def next_leg(self) -> list[int]:
-        """Legs grow, since a trial that has lasted is seldom pruned and every look costs a wait."""
-        start, self.asked = self.asked, min(len(self.order), self.asked + max(_SHORTEST_LEG, self.asked // 2))
+        """Legs end after 4, 6, 8, 12, 18… runs: a trial that has lasted is seldom pruned, and each look is a wait."""
+        start = self.asked
+        self.asked = min(len(self.order), start + start // 4 * 2 if start else _FIRST_LEG)
         return self.order[start : self.asked]
 
 
