@@ -18,4 +18,4 @@ optuna:
     tabu_length: {low: 0.01, high: 0.75, log: true}
     neighbours: {low: 10, high: 1000, log: true}
 seeds: 2
-budget: {evaluations: 70000}
+budget: {evaluations: 42000}
