@@ -18,7 +18,7 @@ def held_on(shop, node, after):
 
 
 def test_a_sweep_outlives_its_nodes(tmp_path):
-    shop = Workshop(tmp_path, seeds=8, pause=0.3)
+    shop = Workshop(tmp_path, seeds=8, pause=0.5)  # too long for a second job to be queued behind it
     shop.hold_after(2)
     with machines(4) as cluster:
         cluster.head(*BARE_HEAD)

@@ -1,3 +1,4 @@
+import logging
 import sys
 from contextlib import redirect_stdout
 from pathlib import Path
@@ -35,6 +36,9 @@ def solve(
     from voltsweep.api import planning
     from voltsweep.cli.plan_view import answer_with_plan
 
+    notices = logging.getLogger("voltsweep.solvers")
+    notices.addHandler(logging.StreamHandler())
+    notices.setLevel(logging.INFO)
     with redirect_stdout(sys.stderr):  # a user's own algorithm may print
         plan = planning.solve(
             instance,

@@ -46,11 +46,14 @@ def treat_sigterm_as_ctrl_c() -> None:
 
 @contextmanager
 def stop_on_sigterm() -> Iterator[None]:
-    """A scheduler ends a job with SIGTERM, which should clean up as Ctrl-C does."""
-    before = signal.getsignal(signal.SIGTERM)
-    treat_sigterm_as_ctrl_c()
+    """A scheduler's SIGTERM and a closed terminal's SIGHUP should clean up as Ctrl-C does. `nohup` still holds."""
+    on_main_thread = threading.current_thread() is threading.main_thread()
+    handlers = {number: signal.getsignal(number) for number in (signal.SIGTERM, signal.SIGHUP) if on_main_thread}
+    replaced = {number: handler for number, handler in handlers.items() if handler not in (None, signal.SIG_IGN)}
+    for number in replaced:
+        signal.signal(number, signal.default_int_handler)
     try:
         yield
     finally:
-        if before is not None and threading.current_thread() is threading.main_thread():
-            signal.signal(signal.SIGTERM, before)
+        for number, handler in replaced.items():
+            signal.signal(number, handler)

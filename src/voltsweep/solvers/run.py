@@ -1,5 +1,6 @@
 """Solve one problem with any algorithm, and price what it returns. `solve` and the workers both come here."""
 
+import logging
 import time
 from collections.abc import Sequence
 from contextlib import nullcontext
@@ -16,6 +17,8 @@ from voltsweep.model.problem import Problem, problems_of
 from voltsweep.model.screening import obstacles
 from voltsweep.solvers.contract import Budget, Proof, Solution, TracePoint
 from voltsweep.solvers.registry import Solver
+
+log = logging.getLogger(__name__)
 
 _MOST_TRACE_POINTS = 200
 _warm: set[str] = set()
@@ -60,6 +63,8 @@ def warm_up(solver: Solver) -> None:
     with FileLock(cache_folder() / "compiling.lock") if not compiled_mark.exists() else nullcontext() as lock:
         if lock and compiled_mark.exists():
             lock.release()
+        elif lock:
+            log.info("Compiling %s for this machine. That happens once, and can take a minute.", solver.name)
         solver.algorithm.warm_up(solver.parameters)
         compiled_mark.touch()
     _warm.add(key)

@@ -84,6 +84,12 @@ class Crew:
         self.members.remove(member)
         ray.kill(member.actor)  # cancelling cannot interrupt a compiled kernel
 
+    def disband(self) -> None:
+        """A cluster outlives the driver, and would let a busy actor finish. Without a head, `ray.kill` would hang."""
+        if self._nodes.head_answers():
+            for member in list(self.members):
+                self.dismiss(member)
+
     def _hire(self) -> None:
         refused = ",".join(sorted(self._nodes.refused))
         elsewhere = {"label_selector": {"ray.io/node-id": f"!in({refused})"}} if refused else {}

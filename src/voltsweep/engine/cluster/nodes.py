@@ -73,8 +73,11 @@ class Nodes:
             warnings.warn(f"{mismatch}, so it is not used. {_remedy()}", VoltsweepWarning, stacklevel=1)
         self._look()
 
+    def head_answers(self) -> bool:
+        return answers(self._head)
+
     def _look(self) -> None:
-        if not answers(self._head):
+        if not self.head_answers():
             raise VoltsweepError(
                 f"the Ray head at {self._head} has stopped answering. Finished work is kept: "
                 "once a cluster is up, run the same command again."

@@ -66,8 +66,7 @@ class Pool:
         return outcomes
 
     def close(self) -> None:
-        """Dropping the handles ends the actors, and unlike `ray.kill` it needs no answer from the head."""
-        self._crew.members.clear()
+        self._crew.disband()
 
     def _feed(self) -> None:
         """Each worker gets a call, and a second behind a short one, so that it never waits for the driver."""
