@@ -9,7 +9,21 @@ from typing import Annotated, Any
 
 import typer
 
-from voltsweep.cli import algorithms, check, generate, init, report, show, simulate, solve, sweep, sync, tune, ui
+from voltsweep.cli import (
+    algorithms,
+    check,
+    export_model,
+    generate,
+    init,
+    report,
+    show,
+    simulate,
+    solve,
+    sweep,
+    sync,
+    tune,
+    ui,
+)
 from voltsweep.cli.status import BAD_INPUT, FAILED, INTERRUPTED
 from voltsweep.cli.terminal import note
 from voltsweep.errors import InputError, VoltsweepError, VoltsweepWarning
@@ -74,6 +88,7 @@ _COMMANDS: list[Callable[..., None]] = [
     simulate.simulate,
     init.init,
     generate.generate,
+    export_model.export_model,
     algorithms.algorithms,
 ]
 for _command in _COMMANDS:
