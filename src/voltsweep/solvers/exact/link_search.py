@@ -17,6 +17,8 @@ from voltsweep.solvers.exact.narrowing import narrow
 from voltsweep.solvers.kernel.tables import DEPOT, named_routes
 
 CUT_ROUNDS = 30
+SETUP_SECONDS_PER_LINK = 3e-5
+"""Building a model and loading it into HiGHS cannot be cut short, so they do not begin at the end of a budget."""
 DUAL_ERROR = 1e-6
 """The share by which a relaxation's cost and reduced costs are distrusted."""
 
@@ -24,18 +26,23 @@ DUAL_ERROR = 1e-6
 def solve_links(network: Network, best: Incumbent) -> None:
     cuts: list[Cut] = []
     window_cost = best.cost
-    if best.goes_on and best.cost < math.inf and (network.tables.early_price or network.tables.late_price):
+    priced_windows = network.tables.early_price or network.tables.late_price
+    if _worth_building(network, best) and best.cost < math.inf and priced_windows:
         # What the rest of a plan must cost limits how early or late a better plan can be.
         network = narrow(network, window_cost)[0]
         free = network._replace(tables=network.tables._replace(early_price=0.0, late_price=0.0))
         without_windows, least = _shrink(LinkModel(*narrow(free)), best, cuts)
         network, window_cost = without_windows._replace(tables=network.tables), window_cost - least
-    if best.goes_on:
+    if _worth_building(network, best):
         network, _ = _shrink(LinkModel(*narrow(network, window_cost)), best, cuts)
-    if best.goes_on:
+    if _worth_building(network, best):
         model = LinkModel(*narrow(network, window_cost))
         solver, routes = partial(_started_solver, model, cuts, best), partial(_routes, best.problem, model)
         branch(solver, model.used.columns, routes, best, math.inf)
+
+
+def _worth_building(network: Network, best: Incumbent) -> bool:
+    return best.goes_on and best.seconds_left > SETUP_SECONDS_PER_LINK * len(network.links)
 
 
 def _solver(model: LinkModel, cuts: list[Cut], *, relaxed: bool = False) -> Solver:
