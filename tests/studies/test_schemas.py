@@ -43,7 +43,7 @@ def test_valid_instances_fit():
     assert faults("instance", random_city(3, haul=True).to_dict()) == []
 
 
-@pytest.mark.parametrize(("kind", "folder"), [("sweep", "sweeps")])
+@pytest.mark.parametrize(("kind", "folder"), [("sweep", "sweeps"), ("tuning", "tuning")])
 def test_valid_studies_fit(kind, folder):
     for path in (STARTER / f"{kind}.yaml", *(ROOT / folder).glob("*.yaml")):
         if "vehicle_types" not in (document := read_document(path)):
@@ -57,6 +57,7 @@ def test_valid_studies_fit(kind, folder):
         ("instance", "city", {"rules": {"windows": "soft"}}),
         ("instance", "city", {"price": {}}),
         ("sweep", "sweep", {"instances": [{"fiel": "city.yaml"}]}),
+        ("tuning", "tuning", {"optuna": {"trials": "many"}}),
     ],
 )
 def test_mistakes_do_not_fit(kind, name, mistake):

@@ -4,6 +4,7 @@ import copy
 import re
 import warnings
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import Any
 
 from voltsweep.errors import InputError, VoltsweepWarning
@@ -23,6 +24,7 @@ _CLOCK = re.compile(
 _DURATION = re.compile(rf"(\d+(?:[.,]\d+)?(?:e[-+]?\d+)?)\s*({'|'.join(SECONDS)})\.?")
 
 
+@lru_cache(maxsize=4096)  # a table repeats a few times in many rows
 def read_time(text: str) -> tuple[float, bool]:
     """The seconds, and whether they were written as on a clock. A ValueError says what is wrong."""
     plain = text.strip().lower()

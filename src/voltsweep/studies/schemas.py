@@ -12,6 +12,7 @@ from voltsweep.formats.layout import json_text
 from voltsweep.formats.tables.options import MatrixFile, TableFile
 from voltsweep.model.instance import Instance
 from voltsweep.studies.sweep_file import SweepFile
+from voltsweep.studies.tuning.tuning_file import TuningFile
 
 Schema = dict[str, Any]
 
@@ -92,6 +93,7 @@ def _study_schema(model: type[BaseModel]) -> Schema:
     if "algorithms" in schema["properties"]:
         names = {"type": "array", "items": _TEXT}
         schema["properties"]["algorithms"] = _also(schema["properties"]["algorithms"], names, _TEXT)
+    schema["required"].remove("name")  # it defaults to the file's stem
     schema["$defs"]["Source"] = _also(schema["$defs"]["Source"], _TEXT)
     return schema
 
@@ -118,7 +120,7 @@ def _tidied(node: Any) -> Any:
 
 def schemas() -> dict[str, Schema]:
     """By file name."""
-    kinds = {"instance": _instance_schema(), "sweep": _study_schema(SweepFile)}
+    kinds = {"instance": _instance_schema(), "sweep": _study_schema(SweepFile), "tuning": _study_schema(TuningFile)}
     dialect = "https://json-schema.org/draft/2020-12/schema"
     return {
         f"{kind}.schema.json": {"$schema": dialect, "title": f"voltsweep {kind}", **_tidied(schema)}

@@ -1,0 +1,67 @@
+"""The starter files, and the pages that a new user follows with them."""
+
+import json
+import re
+import shlex
+from pathlib import Path
+
+import openpyxl
+import pytest
+
+from tests.command import voltsweep
+from voltsweep.errors import InputError
+from voltsweep.formats.instances import load_instance
+from voltsweep.formats.plans import read_plan
+from voltsweep.formats.starter import write_starter
+from voltsweep.model.pricing import price_plan
+
+DOCS = Path(__file__).parents[2] / "docs"
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", (DOCS / page).read_text(encoding="utf-8"), re.DOTALL)
+
+
+def test_the_starter_sweep_and_tuning_are_valid_and_name_their_schemas(tmp_path):
+    write_starter(tmp_path)
+    for command, name in (("sweep", "sweep.yaml"), ("tune", "tuning.yaml")):
+        assert "warning" not in voltsweep(command, name, "--dry-run", cwd=tmp_path).stderr
+    for file in tmp_path.glob("*.yaml"):
+        assert (tmp_path / re.search(r"\$schema=(.*)", file.read_text())[1]).is_file()
+
+
+def test_no_file_of_the_user_is_replaced(tmp_path):
+    write_starter(tmp_path)
+    write_starter(tmp_path)
+    (tmp_path / "bins.csv").write_text("mine")
+    (tmp_path / "city.yaml").unlink()
+    with pytest.raises(InputError, match=r"already has bins\.csv"):
+        write_starter(tmp_path)
+    assert ((tmp_path / "bins.csv").read_text(), (tmp_path / "city.yaml").exists()) == ("mine", False)
+
+
+def test_the_page_from_a_spreadsheet_to_a_map_and_a_timetable(tmp_path):
+    folder = tmp_path
+    for program, *arguments in map(shlex.split, "".join(blocks("your-city.md", "sh")).splitlines()):
+        if program == "cd":
+            folder /= arguments[0]
+            (folder / "my-bins.csv").write_text(blocks("your-city.md", "csv")[0], encoding="utf-8")
+            (folder / "mine.yaml").write_text(blocks("your-city.md", "yaml")[0], encoding="utf-8")
+        else:
+            warnings = re.findall("warning: (.*)", voltsweep(*arguments, cwd=folder).stderr)
+            assert warnings == (["my-bins.csv: ignored columns: 'Notes'"] if "mine.yaml" in arguments else [])
+    stops = {row[3] for row in openpyxl.load_workbook(folder / "timetable.xlsx").active.values}
+    assert stops == {"stop", "Yard", "Café Süd", "010", "School", "Market", "Museum", "Boatyard"}
+    assert (folder / "map.png").read_bytes().startswith(b"\x89PNG")
+    refused = voltsweep("solve", "mine.yaml", "--set", "zones.0.fleet.van=1", "--json", cwd=folder, status=3)
+    messages = [violation["message"] for violation in json.loads(refused.stdout)["violations"]]
+    assert messages == blocks("your-city.md", "text")[0].splitlines()
+
+
+def test_the_examples_on_the_formats_page(tmp_path):
+    for name, language in (("demo.yaml", "yaml"), ("plan.json", "json"), ("roads.csv", "csv")):
+        (tmp_path / name).write_text(blocks("formats.md", language)[0], encoding="utf-8")
+    city = load_instance(tmp_path / "demo.yaml")
+    assert price_plan(city, read_plan(tmp_path / "plan.json", city)).feasible
+    with_roads = load_instance(city, {"zones.0.stations": [], "zones.0.distances": "roads.csv"}, tmp_path)
+    assert with_roads.zones[0].distances.between("p1", "depot") == 5.9
