@@ -234,7 +234,7 @@ def test_times_follow_units_that_a_change_sets(load):
 def test_a_spread_makes_single_amounts_fuzzy(load):
     table = "id,lat,lon,waste,waste high\na,48.1,11.5,10,\nb,48.1,11.5,10,11\n"
     instance = load(table, changes={"waste_spread": [0.5, 1, 2]})
-    assert [point.waste["1"] for point in instance.points_of(instance.zones[0])] == [(5, 10, 20), (10, 10, 11)]
+    assert [point.waste["1"] for point in problems_of(instance)[0].points] == [(5, 10, 20), (10, 10, 11)]
 
 
 @pytest.mark.parametrize(

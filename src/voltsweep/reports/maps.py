@@ -97,13 +97,10 @@ def _write_ids(axes: Axes, problem: Problem) -> None:
     for place in problem.places.values():
         is_load = problem.is_haul and place is not problem.depot
         names.setdefault(_position(place), {})[_short(place.id.rpartition("#")[0] if is_load else place.id)] = None
-    west, east = min(names)[0], max(names)[0]
     halo = {"boxstyle": "square,pad=0.1", "facecolor": "white", "alpha": 0.7, "linewidth": 0}
     for position, here in names.items():
-        inward = position[0] > west + 0.75 * (east - west)  # else it would run off the edge
-        offset = (-4 if inward else 4, 6)
-        text = axes.annotate(", ".join(here), position, offset, textcoords="offset points", parse_math=False, bbox=halo)
-        text.set(fontsize=7.5, color="#222222", ha="right" if inward else "left", in_layout=False, zorder=3)
+        text = axes.annotate(", ".join(here), position, (0, 7), textcoords="offset points", parse_math=False, bbox=halo)
+        text.set(fontsize=7.5, color="#222222", ha="center", in_layout=False, zorder=3)
 
 
 def _frame(axes: Axes, problem: Problem) -> None:
@@ -112,7 +109,7 @@ def _frame(axes: Axes, problem: Problem) -> None:
     axes.set_aspect(1.0 if latitude is None else 1 / max(0.05, math.cos(math.radians(latitude))), adjustable="datalim")
     axes.set_xlabel("x" if latitude is None else "longitude", fontsize=8)
     axes.set_ylabel("y" if latitude is None else "latitude", fontsize=8)
-    axes.margins(0.1)
+    axes.margins(0.14)
     axes.ticklabel_format(useOffset=False)
     axes.tick_params(labelsize=7.5)
     axes.xaxis.set_major_locator(MaxNLocator(6))
