@@ -9,6 +9,9 @@ artifacts="${2:?give a folder for the artifacts}"
 [[ $address == *:* ]] || address+=:5000
 mkdir -p "$artifacts"
 
+# A bare postgresql:// would make SQLAlchemy look for another driver than the one that voltsweep[postgresql] installs.
+export MLFLOW_BACKEND_STORE_URI="${MLFLOW_BACKEND_STORE_URI/#postgresql:/postgresql+psycopg2:}"
+
 export MLFLOW_DISABLE_TELEMETRY=true MLFLOW_MODEL_CATALOG_URI=
 export MLFLOW_SERVER_ENABLE_JOB_EXECUTION=false MLFLOW_ENABLE_AI_GATEWAY=false # unused here, and worth 2 GB
 
