@@ -121,6 +121,10 @@ def test_parse_value(text, value):
             {"items": [{"id": "a"}], "spare": {"id": "b", "of": 1}},
             "box.yaml: spare.of: unknown key 'of'. Known: id, count, on.",
         ),
+        (
+            {"k" * 999: 1, "items": [{"id": 1}]},
+            f"box.yaml: {'k' * 60}…{'k' * 59}: unknown key '{'k' * 59}…{'k' * 58}'. Known: items, spare.",
+        ),
         ([1], "box.yaml: [1] is not valid: a mapping is needed, as in {key: value}"),
         (None, "box.yaml: it is empty. It needs keys such as items, spare."),
     ],

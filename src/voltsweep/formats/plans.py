@@ -12,7 +12,7 @@ from voltsweep.errors import InputError
 from voltsweep.formats.decoding import decode
 from voltsweep.formats.documents import parse_document
 from voltsweep.formats.files import read_bytes
-from voltsweep.formats.validation import validate
+from voltsweep.formats.validation import abridged, validate
 from voltsweep.model.fields import Text
 from voltsweep.model.instance import Instance
 from voltsweep.model.plan import Plan, Route, Routing
@@ -60,7 +60,7 @@ def read_plan(source: Path | Mapping[str, Any], instance: Instance) -> Routing:
     try:
         price_plan(instance, routing)
     except InputError as error:
-        raise InputError(f"{label}: {error}") from None
+        raise InputError(f"{label}: {abridged(str(error))}") from None
     return routing
 
 

@@ -131,7 +131,7 @@ def _report(model: type[BaseModel], data: Any, source: str, errors: list[ErrorDe
         faults.setdefault(place.describe(source), _reason(error, place))
     lines = [f"{where}: {reason}" for where, reason in faults.items()]
     more = ["… and more."] if len(lines) > _MOST_FAULTS_SHOWN else []
-    return "\n".join([*lines[:_MOST_FAULTS_SHOWN], *more])
+    return abridged("\n".join([*lines[:_MOST_FAULTS_SHOWN], *more]))
 
 
 def _reason(error: ErrorDetails, place: _Place) -> str:
@@ -161,6 +161,11 @@ def _unknown_key(key: str, value: Any, place: _Place) -> str:
     if value is None and ":" in key:
         return f"unknown key {key!r}. Put a space after the colon."
     return f"unknown key {key!r}. {suggest(key, place.keys) if place.keys else 'Remove it.'}"
+
+
+def abridged(message: str) -> str:
+    """A damaged file can have a name of any length, which would bury the message that quotes it."""
+    return re.sub(r"\S{400,}", lambda word: f"{word[0][:60]}…{word[0][-60:]}", message)
 
 
 def shown(value: Any) -> str:

@@ -65,7 +65,7 @@ def _position(place: Place) -> tuple[float, float]:
 
 
 def _draw_route(axes: Axes, problem: Problem, route: PricedRoute, number: int, named: bool, few: bool) -> None:
-    colour = _COLOURS[(number - 1) % len(_COLOURS)]
+    colour = _COLOURS[len(axes.lines) % len(_COLOURS)]  # so that zones which share the axes differ too
     path = [_position(problem.places[stop]) for stop in (problem.depot.id, *route.stops, problem.depot.id)]
     label = f"{number}: {_short(route.vehicle)}" if named else None
     x, y = zip(*path, strict=True)

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, NoReturn
 
 from voltsweep.errors import InputError, VoltsweepWarning
 from voltsweep.formats.numerals import decimal_marks, is_number, read_number
-from voltsweep.formats.validation import Row
+from voltsweep.formats.validation import Row, abridged
 from voltsweep.model.limits import MAX_POINTS, MAX_STATIONS
 
 VEHICLE = "vehicle"
@@ -64,7 +64,7 @@ class BenchmarkFile:
         return cls(path, (Line(number, _cut(line, separator)) for number, line in texts), separator)
 
     def refuse(self, line: Line, reason: str) -> NoReturn:
-        raise InputError(f"{self.path}, line {line.number}: {reason}")
+        raise InputError(f"{self.path}, line {line.number}: {abridged(reason)}")
 
     def warn(self, message: str) -> None:
         warnings.warn(f"{self.path}: {message}", VoltsweepWarning, stacklevel=2)
