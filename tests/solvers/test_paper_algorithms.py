@@ -67,7 +67,7 @@ def test_with_a_budget_a_short_search_starts_afresh_and_keeps_its_best(name, par
 
 def test_the_tabu_length_matters_in_a_long_walk():
     [zone] = problems_of(case("large/wide-25"))
-    assert len({solved(zone, "ts", 1, 20_000, iterations=200, tabu_length=share).total for share in (0, 0.75)}) == 2
+    assert len({solved(zone, "ts", 1, 200 * 500, iterations=200, tabu_length=share).total for share in (0, 0.75)}) == 2
 
 
 @pytest.mark.parametrize(("name", "version", "total"), [("gwo", "1", 2401.193296), ("ts", "1", 2465.232559)])
