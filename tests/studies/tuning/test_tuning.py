@@ -167,6 +167,24 @@ def test_one_method_alone_and_no_test_instances(copy, found):
     assert outcome.findings["verdict"][0].startswith("No verdict")
 
 
+def test_a_space_that_the_algorithm_wholly_refuses_gives_no_verdict(copy):
+    space = {"size": {"low": 2000, "high": 3000}}
+    outcome = tune(lay_out(copy, name="refused", taguchi=None, optuna={"trials": 3, "space": space}))
+    assert "refused the parameters of every trial" in outcome.findings["verdict"][0]
+    assert outcome.params == {"size": 4}
+
+
+@pytest.mark.slow
+def test_an_edited_algorithm_starts_over(tmp_path):
+    file = lay_out(tmp_path, taguchi={"size": [3, 30]}, optuna=None)
+    first, module = tune(file), tmp_path / "planted.py"
+    module.write_text(module.read_text().replace("= 30, 0.7", "= 3, 0.7"))
+    with pytest.warns(VoltsweepWarning, match="starts over"):
+        second = tune(file)
+    assert [outcome.findings["taguchi"]["best"]["size"] for outcome in (first, second)] == [30, 3]
+    assert not {record.key for record in first.records} & {record.key for record in second.records}
+
+
 @pytest.fixture(scope="module")
 def troubled(tmp_path_factory):
     """With no budget, few test instances, and settings that raise, leave a point out, or are refused."""

@@ -48,6 +48,13 @@ def test_a_mistake_is_named_and_makes_no_store(tmp_path, changes, message):
     assert not (tmp_path / "runs").exists()
 
 
+def test_a_parameter_without_a_default_cannot_be_tuned(tmp_path):
+    file, module = lay_out(tmp_path), tmp_path / "planted.py"
+    module.write_text(module.read_text().replace("Field(4, ge=1)", "Field(ge=1)"))
+    with pytest.raises(InputError, match="'size' has none"):
+        voltsweep.tune(file, dry_run=True)
+
+
 def test_a_training_zone_is_recognised_under_any_name(tmp_path):
     file, both = lay_out(tmp_path), city("other", 3)
     both["zones"] = [both["zones"][0] | {"name": "renamed"}, city("", 40)["zones"][0]]

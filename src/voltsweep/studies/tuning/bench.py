@@ -86,10 +86,11 @@ class Bench:
     def run(
         self, title: str, settings: Sequence[Setting], cities: Sequence[City], seeds: Sequence[int]
     ) -> list[list[RunRecord]]:
+        """By setting. They take turns, so that under a budget of seconds a machine's slow spell hits all alike."""
         self.session.dispatcher.begin_stage(title)
-        records = self.session.run([run for setting in settings for run in self.requests(setting, cities, seeds)])
-        each = len(cities) * len(seeds)
-        return [records[start : start + each] for start in range(0, len(records), each)]
+        turns = zip(*(self.requests(setting, cities, seeds) for setting in settings), strict=True)
+        records = self.session.run([request for turn in turns for request in turn])
+        return [records[start :: len(settings)] for start in range(len(settings))]
 
     def measure(self, title: str, settings: Sequence[Setting], seeds: Sequence[int]) -> list[Score]:
         scores = list(map(self.score, settings, self.run(title, settings, self.tuning.train, seeds)))

@@ -1,11 +1,12 @@
 """What makes a tuning the one that it is. Under one name that may not change, or old and new trials would mix."""
 
 import json
+import warnings
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from voltsweep.errors import InputError
+from voltsweep.errors import InputError, VoltsweepWarning
 from voltsweep.formats.files import replace_file
 from voltsweep.studies.tuning.preparation import Tuning
 
@@ -26,8 +27,12 @@ def require_unchanged(tuning: Tuning, folder: Path) -> None:
 
 
 def remember(tuning: Tuning, folder: Path) -> None:
-    earlier = _stored(folder)
-    if (now := earlier | _identity(tuning)) != earlier:
+    """The algorithm's code may change, say to mend a failure: no run of the old code is then used."""
+    earlier, version = _stored(folder), tuning.tunable.default.algorithm.version
+    if earlier.get("version", version) != version:
+        message = f"{tuning.file.algorithm} has changed since this tuning last ran, so the tuning starts over"
+        warnings.warn(message, VoltsweepWarning, stacklevel=1)
+    if (now := earlier | _identity(tuning) | {"version": version}) != earlier:
         replace_file(folder / _FILE, json.dumps(now, indent=1))
 
 

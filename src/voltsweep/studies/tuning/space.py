@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 
 from pydantic import ValidationError
 
-from voltsweep.errors import InputError
+from voltsweep.errors import InputError, suggest
 from voltsweep.formats.validation import validate
-from voltsweep.solvers.registry import Solver, make_solver
+from voltsweep.solvers.registry import Solver, find_algorithm, make_solver
 from voltsweep.studies.tuning.tuning_file import Range, TuningFile
 
 Params = dict[str, Any]
@@ -36,6 +36,12 @@ class Tunable:
 
     @cached_property
     def default(self) -> Solver:
+        declared = find_algorithm(self.file.algorithm, self.folder).parameters.model_fields
+        for name in self.file.tuned:
+            if name not in declared:
+                raise InputError(f"{self.file.algorithm} has no parameter '{name}' to tune. {suggest(name, declared)}")
+            if declared[name].is_required():
+                raise InputError(f"a tuning starts from the defaults, and '{name}' has none; give it one in its class")
         return make_solver(self.file.algorithm, self.file.fixed, self.folder, "fixed")
 
     @property
@@ -67,8 +73,8 @@ class Tunable:
         }
 
     def _interval(self, name: str, given: Range) -> Interval:
-        declared = self.default.algorithm.parameters.model_json_schema()["properties"].get(name)
-        types = {option.get("type") for option in declared.get("anyOf", [declared])} if declared else {"number"}
+        declared = self.default.algorithm.parameters.model_json_schema(by_alias=False)["properties"][name]
+        types = {option.get("type") for option in declared.get("anyOf", [declared])}
         if not types & {"integer", "number"}:
             raise InputError(f"optuna.space.{name}: it is not a number, so give a list of choices in place of a range")
         whole = "number" not in types

@@ -19,6 +19,9 @@ def verdict(document: Document) -> list[str]:
 
 def _outcome(document: Document) -> Iterator[str]:
     check = document["cross_check"]
+    if check is None and document["test"]:
+        yield "No verdict: the algorithm refused the parameters of every trial. Change the space."
+        return
     if check is None:
         yield "No verdict: there are no test instances, so nothing shows that the choice holds beyond the training set."
         return
