@@ -9,7 +9,7 @@ from matplotlib.colors import to_hex, to_rgb
 # Okabe and Ito's colours, with two of Paul Tol's in place of their yellow and black.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#332288", "#882255")
 _BUILT_IN = dict(zip(("gwo", "ts", "lns", "exact"), COLOURS, strict=False))
-MARKERS = ("o", "s", "^", "D", "v", "P", "X", "*", "<", ">", "p", "h")
+MARKERS = ("o", "s", "^", "D", "v", "P", "X", "p", "<", ">", "h", "d")
 _LINES = ("-", "--", "-.", ":")
 INK, GREY, FAINT = "#1c2430", "#667085", "#e4e7ec"
 

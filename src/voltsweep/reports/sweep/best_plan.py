@@ -1,6 +1,7 @@
 """The routes of the best plan, and the battery and load along one of them."""
 
 import math
+import shlex
 from collections.abc import Iterator, Sequence
 
 from matplotlib.figure import Figure
@@ -26,11 +27,13 @@ def best_plan(results: Results) -> Iterator[Item]:
         return
     plan = results.archive.plan(record)
     parts = list(zip(problems_of(results.archive.instance(record)), plan.parts, strict=True))
-    which = "The cheapest plan for the first instance" if plan.feasible else "No plan is feasible. The one drawn"
-    yield Prose(
-        f"{which} is that of {record.name}, at a cost of {decimal(plan.total)}. To list its routes, run "
-        f"“voltsweep show '{results.archive.name}' {record.key[:12]}”."
+    which = (
+        f"The cheapest plan for the first instance costs {decimal(plan.total)}. It is from {record.name}."
+        if plan.feasible
+        else f"No plan is feasible. This one is from {record.name}, where {record.reason}."
     )
+    command = shlex.join(["voltsweep", "show", results.archive.name, record.key[:12]])
+    yield Prose(f"{which} To list its routes, run “{command}”.")
     drawable = [part for part in parts if can_be_drawn(part[0])]
     if shown := _within_limits(drawable):
         caption = "A panel for each zone" + (", and one for the haul." if shown[-1][0].is_haul else ".")

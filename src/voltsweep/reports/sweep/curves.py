@@ -87,10 +87,12 @@ def _table(axis: Axis, title: str, found: Sequence[Curve]) -> Table:
     same_start = len({curve.reference for curve in found}) == 1
     caption = (
         f"“From” and “to” bound the 95% intervals. Changes are from {axis.name} = {found[0].reference}"
-        f"{'' if same_start else ', or from the level that a setting solved most often'}. "
-        "The p is Wilcoxon's over instances, with Holm's correction over the levels."
+        f"{'' if same_start else ', or from the level that a setting solved most often'}."
     )
-    frame = frame.drop(columns="corrected p") if frame["corrected p"].isna().all() else frame
+    if frame["corrected p"].isna().all():
+        frame = frame.drop(columns="corrected p")
+    else:
+        caption += " The p is Wilcoxon's over instances, with Holm's correction over the levels."
     return Table(f"axis-{title}", f"Cost against {title}", caption, frame, formats)
 
 
@@ -114,13 +116,22 @@ def _figure(axis: Axis, found: Sequence[Curve], looks: Mapping[str, Look]) -> Fi
         axes.margins(x=0.1 if len(found) > 1 else 0.05)
         axes.autoscale_view()
         _level_axis(axes, axis, places)
+        _mark_hopeless_levels(axes, found, places)
     references = {curve.reference for curve in found}
-    start = wrapped(found[0].reference, 20, 1) if len(references) == 1 else "the reference level"
+    start = found[0].reference
+    since = f" from {start}" if len(references) == 1 and len(start) <= 12 else ""
     grid[0].set_ylabel(f"mean cost ({COST_UNIT})")
-    grid[1].set_ylabel(f"change in cost from {start} (%)")
+    grid[1].set_ylabel(f"change in cost{since} (%)")
     grid[1].axhline(0, color=GREY, linewidth=1, zorder=1)
     add_legend(figure, {curve.series: looks[curve.series] for curve in found})
     return figure
+
+
+def _mark_hopeless_levels(axes: Axes, found: Sequence[Curve], places: np.ndarray) -> None:
+    runs, feasible = (np.sum([curve.points[name] for curve in found], axis=0) for name in ("runs", "feasible"))
+    for place in places[(runs > 0) & (feasible == 0)][:_MOST_BARS]:
+        axes.plot(place, 0.04, "x", color=GREY, transform=axes.get_xaxis_transform(), scaley=False)
+        axes.text(place, 0.09, "none feasible", transform=axes.get_xaxis_transform(), rotation=90, ha="center", c=GREY)
 
 
 def _level_axis(axes: Axes, axis: Axis, places: np.ndarray) -> None:

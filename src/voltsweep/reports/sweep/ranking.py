@@ -47,8 +47,8 @@ def _headline(results: Results) -> Iterator[Item]:
     elif level := [other for other in others if rpi[other] == rpi[leader] and solved[other] == solved[leader]]:
         yield Finding(f"{listed([leader, *level])} share first place, with a mean RPI of {decimal(rpi[leader])}%.")
     else:
-        rest = listed([f"{other} ({decimal(rpi[other])}%)" for other in others], most=2)
-        yield Finding(f"{leader} ranks first, with a mean RPI of {decimal(rpi[leader])}%, ahead of {rest}.")
+        rest = listed([f"{other} ({_percent(rpi[other])})" for other in others], most=2)
+        yield Finding(f"{leader} ranks first, with a mean RPI of {_percent(rpi[leader])}, ahead of {rest}.")
     if others and solved.nunique() > 1:
         yield Caution(
             "Not all settings have feasible plans for the same instances, so their means are not like for like."
@@ -59,6 +59,10 @@ def _headline(results: Results) -> Iterator[Item]:
     if "optimal" in results.runs:
         proofs = results.runs["optimal"].dropna()
         yield Finding(f"Of {count_of(len(proofs), 'exact run')}, {int(proofs.sum()):,} ended with a proved optimum.")
+
+
+def _percent(rpi: float) -> str:
+    return "undefined, as the best plan costs nothing" if np.isnan(rpi) else f"{decimal(rpi)}%"
 
 
 def _summary(results: Results) -> pd.DataFrame:

@@ -44,6 +44,8 @@ def significance(results: Results, looks: Mapping[str, Look]) -> Iterator[Item]:
             f"Friedman's test on {count_of(ranks.instances, 'instance')} finds {verdict} ({p_clause(ranks.p_value)})."
             f"{rough} A black bar joins settings that the pairwise tests cannot tell apart."
         )
+        if ranks.p_value < ALPHA and not rough:
+            yield Finding(f"Taken together the settings differ (Friedman's test, {p_clause(ranks.p_value)}).")
         yield Chart("ranks", "Mean ranks", caption, _rank_diagram(ranks, comparisons, looks))
 
 

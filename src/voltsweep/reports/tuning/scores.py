@@ -52,7 +52,9 @@ def scores_table(name: str, title: str, caption: str, scores: Sequence[Document]
     best = int(frame.loc[frame["solves"] == frame["solves"].max(), RESPONSE].idxmin())
     bold = [(best, list(frame).index(RESPONSE))]
     formats: Formats = {RESPONSE: three_places, **dict.fromkeys(scores[0]["params"], value_text)}
-    return Table(name, title, caption, frame.rename(columns=lambda column: column.removeprefix("param.")), formats, bold)
+    return Table(
+        name, title, caption, frame.rename(columns=lambda column: column.removeprefix("param.")), formats, bold
+    )
 
 
 def _cell(value: Any) -> Any:
