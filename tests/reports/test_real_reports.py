@@ -27,7 +27,7 @@ TUNING = {
     "train": [{"generate": {"zones": 1, "points": 10, "seed": [1, 2]}}],
     "test": [{"generate": {"zones": 1, "points": 10, "seed": [3, 4]}}],
     "taguchi": {"population": [5, 10], "iterations": [2, 4]},
-    "optuna": {"trials": 8, "space": {"population": {"low": 4, "high": 30, "log": True}, "iterations": [2, 3, 9]}},
+    "optuna": {"trials": 10, "space": {"population": {"low": 4, "high": 30, "log": True}, "iterations": [2, 3, 9]}},
     "seeds": 1,
 }
 FIGURES = {

@@ -59,6 +59,17 @@ def test_eight_settings_with_awkward_names_and_unequal_budgets(tmp_path):
     assert r"$<$script$>$\$x\_\$ \& 50\%" in (folder / "tables" / "summary.tex").read_text()
 
 
+def test_the_table_by_zone_agrees_with_zones_csv(tmp_path):
+    sweep = tiny_sweep(seeds=2) | {"instances": [{"generate": {"zones": 2, "points": 7, "seed": [1, 2]}}]}
+    with archive_of(sweep, tmp_path):
+        folder = voltsweep.report("study", store=tmp_path).parent
+    zones = voltsweep.show("study", store=tmp_path).zones
+    expected = zones.groupby(["zone", "setting"])[["total_cost", "rpi", "vehicles_used.large"]].mean()
+    found = table(folder, "zones").set_index(["zone", "setting"]).sort_index()
+    assert found[["mean cost", "mean RPI %", "large used"]].to_numpy() == pytest.approx(expected.to_numpy())
+    assert "zones" in figures(folder)
+
+
 def test_a_half_done_sweep_says_so_first(tmp_path):
     def change(run):
         return run if instance_number(run) <= 2 else replace(run, status="pending", metrics={})

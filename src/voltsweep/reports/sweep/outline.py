@@ -13,6 +13,7 @@ from voltsweep.reports.sweep.effort import effort
 from voltsweep.reports.sweep.ranking import ranking
 from voltsweep.reports.sweep.risk import risk
 from voltsweep.reports.sweep.significance import significance
+from voltsweep.reports.sweep.zones import zones
 from voltsweep.reports.troubles import troubles
 from voltsweep.reports.wording import count_of
 from voltsweep.studies.analysis.results import Results
@@ -30,6 +31,7 @@ def sweep_outline(archive: Archive) -> Outline:
         sections += [
             Section("Ranking", ranking(results, looks)),
             Section("Is it chance?", significance(results, looks)),
+            Section("Zone by zone", zones(results, looks)),
             Section("Search effort", effort(results, looks)),
             Section("Along each axis", curves(results, sensitivity, looks)),
             Section("Cost against risk", risk(results, sensitivity, looks)),
