@@ -17,7 +17,7 @@ from voltsweep.engine.tracking.database import OFFLINE
 from voltsweep.studies.expansion import expand
 from voltsweep.studies.study_text import read_study_text
 
-ROUNDS = 3
+ROUNDS = 5
 
 
 def requests(runs, evaluations, zones=5):
@@ -70,8 +70,8 @@ def pool_rate(runs):
         return len(jobs) / (time.perf_counter() - started)
 
 
-def tune_rate(runs):
-    """A trial is a run, as it is in MLflow. Actors are reused, which is Tune's setting for short trials."""
+def tune_rate(trials):
+    """Each trial is a list of jobs. Actors are reused, which is Tune's setting for short trials."""
     with keep_ray_private(local=True), tempfile.TemporaryDirectory() as folder:
         from mlflow import MlflowClient
         from ray import tune
@@ -86,21 +86,21 @@ def tune_rate(runs):
                 self.ends.append(time.perf_counter())
 
         def trial(config, all_jobs):
-            return {"bytes": sum(len(job.run().plan) for job in all_jobs[config["run"]])}
+            return {"bytes": sum(len(job.run().plan) for job in all_jobs[config["trial"]])}
 
         uri = f"sqlite:///{folder}/mlflow.db"
         MlflowClient(uri).create_experiment("bench", f"{folder}/artifacts")
         callbacks = [MLflowLoggerCallback(uri, experiment_name="bench"), Stopwatch()]
         with connect(None, 2):
             results = tune.Tuner(
-                tune.with_parameters(trial, all_jobs=[run.jobs for run in runs]),
-                param_space={"run": tune.grid_search(list(range(len(runs))))},
+                tune.with_parameters(trial, all_jobs=trials),
+                param_space={"trial": tune.grid_search(list(range(len(trials))))},
                 tune_config=tune.TuneConfig(reuse_actors=True),
                 run_config=tune.RunConfig(storage_path=folder, callbacks=callbacks, verbose=0),
             ).fit()
         assert not results.errors, results.errors
     warm = Stopwatch.ends[10:]
-    return (len(warm) - 1) * len(runs[0].jobs) / (warm[-1] - warm[0])
+    return (len(warm) - 1) * len(trials[0]) / (warm[-1] - warm[0])
 
 
 def main():
@@ -116,8 +116,11 @@ def main():
     print(f"jobs of 10 ms ({short:,} evaluations) per second: voltsweep {own:.0f}, multiprocessing {bare:.0f}")
     print(f"  ratio {_spread([ours / theirs for ours, _, theirs in rounds])}; driver CPU {1000 * cpu:.2f} ms per job")
 
-    recorded, tuned = engine_rate(runs, 2, mlflow=True)[0], tune_rate(runs[:70])
-    print(f"with MLflow: voltsweep {recorded:.0f}, Ray Tune {tuned:.1f}; ratio {recorded / tuned:.1f}")
+    recorded = engine_rate(runs, 2, mlflow=True)[0]
+    print(f"with MLflow: voltsweep {recorded:.0f}, so {1000 * len(runs[0].jobs) / recorded:.0f} ms per run")
+    for unit, trials in (("job", [[job] for job in jobs_of(runs)[:70]]), ("run", [run.jobs for run in runs[:70]])):
+        tuned = tune_rate(trials)
+        print(f"  Ray Tune with a trial for each {unit}: {tuned:.1f}; ratio {recorded / tuned:.1f}", flush=True)
 
 
 def _spread(ratios):

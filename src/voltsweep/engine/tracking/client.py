@@ -8,6 +8,7 @@ from urllib.parse import quote
 
 from filelock import FileLock
 from mlflow import MlflowClient
+from sqlalchemy import Engine, event
 
 from voltsweep.engine.store import Store
 from voltsweep.engine.tracking.database import artifact_location, local_uri, relocate
@@ -17,6 +18,7 @@ def open_experiment(store: Store, study: str, tracking_uri: str | None) -> tuple
     if tracking_uri is None:
         _create_database(store)
         relocate(store, [study])
+        event.listen(Engine, "connect", _sync_only_at_checkpoints)
     client = MlflowClient(tracking_uri or local_uri(store))
     experiment = client.get_experiment_by_name(study)
     if experiment is None:
@@ -27,6 +29,11 @@ def open_experiment(store: Store, study: str, tracking_uri: str | None) -> tuple
     if experiment.lifecycle_stage != "active":  # a deleted experiment keeps its name
         client.restore_experiment(experiment.experiment_id)
     return client, experiment.experiment_id
+
+
+def _sync_only_at_checkpoints(connection: sqlite3.Connection, _: object) -> None:
+    """A run is several commits. A power cut can then lose the last of them, which the ledger makes good."""
+    connection.execute("PRAGMA synchronous = NORMAL")
 
 
 def _create_database(store: Store) -> None:

@@ -5,6 +5,7 @@ once it has its final status, which is written last, so a write that was cut sho
 """
 
 import json
+import tempfile
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cache
@@ -12,7 +13,8 @@ from importlib.metadata import version
 from pathlib import Path
 
 from mlflow import MlflowClient
-from mlflow.entities import Metric, Param, Run, RunTag, ViewType
+from mlflow.entities import Metric, Param, Run, RunInfo, RunTag, ViewType
+from mlflow.store.artifact.artifact_repository_registry import get_artifact_repository
 
 from voltsweep.engine.archive import Archive
 from voltsweep.engine.records import RunRecord, Standings
@@ -20,6 +22,7 @@ from voltsweep.engine.tracking import entries
 from voltsweep.engine.tracking.entries import Entry
 from voltsweep.engine.tracking.view import VIEW_TAG, view_state
 from voltsweep.hashing import digest
+from voltsweep.version import __version__
 
 _PAGE = 500
 _UNWRITTEN = Entry("RUNNING", {}, {})
@@ -28,16 +31,17 @@ _UNWRITTEN = Entry("RUNNING", {}, {})
 class Mirror:
     def __init__(self, client: MlflowClient, experiment_id: str, archive: Archive, alive: Callable[[], None]) -> None:
         self._client, self._experiment_id, self._archive = client, experiment_id, archive
-        self._run_ids: dict[str, str] = {}
+        self._runs: dict[str, RunInfo] = {}
         self._written: dict[str, Entry] = {}
         self._deleted: set[str] = set()  # by a user, in the UI; they stay deleted
+        self._agreed: dict[str, object] = {}  # what a run was last found to match, which spares comparing it again
         self._view = ""
         self._twins: list[str] = []
         for run in self._stored_runs(alive):
             self._adopt(run)
         for run_id in self._twins:
             client.delete_run(run_id)
-        self._deleted -= set(self._run_ids)
+        self._deleted -= set(self._runs)
 
     def is_written(self, record: RunRecord) -> bool:
         """Whether MLflow has the run's outcome, even if its RPI or its tags have since changed."""
@@ -45,8 +49,13 @@ class Mirror:
         return record.key in self._deleted or self._written.get(record.key, _UNWRITTEN).status == status
 
     def is_stale(self, record: RunRecord, standings: Standings) -> bool:
+        basis = (record, standings.relative_metrics(record))
+        if record.key in self._deleted or self._agreed.get(record.key) == basis:
+            return False
         changes = self._changes(record.key, entries.entry_of(record, standings))
-        return record.key not in self._deleted and bool(changes.metrics or changes.tags)
+        if not (changes.metrics or changes.tags):
+            self._agreed[record.key] = basis
+        return bool(changes.metrics or changes.tags)
 
     def write(self, record: RunRecord, standings: Standings) -> None:
         entry = entries.entry_of(record, standings)
@@ -55,6 +64,7 @@ class Mirror:
             self._log(record.key, _metrics(changes.metrics, _milliseconds(time.time())), changes.tags)
         else:
             self._write_whole(record, entry)
+        self._agreed.pop(record.key, None)
         before = self._written.get(record.key, _UNWRITTEN)
         self._written[record.key] = Entry(entry.status, before.metrics | entry.metrics, before.tags | entry.tags)
 
@@ -69,7 +79,7 @@ class Mirror:
         mark = digest(report.read_text(encoding="utf-8"))
         if record.key in self._deleted or self._written[record.key].tags.get(entries.REPORT_TAG) == mark:
             return
-        run_id = self._run_ids[record.key]
+        run_id = self._runs[record.key].run_id
         self._client.log_artifact(run_id, str(report))
         link = f"#/experiments/{self._experiment_id}/runs/{run_id}/artifacts/{report.name}"
         self._client.set_experiment_tag(self._experiment_id, "mlflow.note.content", f"[The study's report]({link})")
@@ -92,12 +102,12 @@ class Mirror:
             if run.info.status != "RUNNING":
                 self._deleted.add(key)
             return
-        if key in self._run_ids:  # a request that timed out here can still succeed on the server
+        if key in self._runs:  # a request that timed out here can still succeed on the server
             if run.info.status == "RUNNING":
                 self._twins.append(run_id)
                 return
-            self._twins.append(self._run_ids[key])
-        self._run_ids[key] = run_id
+            self._twins.append(self._runs[key].run_id)
+        self._runs[key] = run.info
         self._written[key] = Entry(run.info.status, dict(run.data.metrics), dict(run.data.tags))
 
     def _changes(self, key: str, entry: Entry) -> Entry:
@@ -109,28 +119,37 @@ class Mirror:
     def _write_whole(self, record: RunRecord, entry: Entry) -> None:
         # Times come from the ledger, so that MLflow takes a repeated write for the same one.
         ended = _milliseconds(record.finished_at or 0)
-        if record.key not in self._run_ids:
-            started = ended - _milliseconds(record.metrics.get("seconds", 0))
-            run = self._client.create_run(self._experiment_id, started, {entries.RUN_TAG: record.key}, record.name)
-            self._run_ids[record.key] = run.info.run_id
-        run_id, metrics, tags = self._run_ids[record.key], _metrics(entry.metrics, ended), dict(entry.tags)
-        if record.key in self._written:  # the RPI may have moved since the write that was cut short
+        solved = bool(record.jobs) and record.status != "failed"
+        summaries = list(self._archive.ledger.summaries(record.jobs).values()) if solved else []
+        versions = [job["versions"] for job in summaries] or [{"voltsweep": __version__}]
+        tags = entry.tags | entries.version_tags([_engine_versions(), *versions])
+        if record.key in self._runs:  # it was cut short or had failed, and its RPI may have moved since
             metrics = _metrics(entry.metrics, _milliseconds(time.time()))
-        if "reason" in self._written.get(record.key, _UNWRITTEN).tags and "reason" not in tags:
-            self._client.delete_tag(run_id, "reason")
-        if record.jobs and record.status != "failed":
-            summaries = list(self._archive.ledger.summaries(record.jobs).values())
+            if "reason" in self._written[record.key].tags and "reason" not in tags:
+                self._client.delete_tag(self._runs[record.key].run_id, "reason")
+        else:
+            started = ended - _milliseconds(record.metrics.get("seconds", 0))
+            self._runs[record.key] = self._client.create_run(self._experiment_id, started, tags, record.name).info
+            metrics, tags = _metrics(entry.metrics, ended), {}  # tags cost far less with the run than after it
+        if solved:
             metrics += _metrics(entries.zone_metrics(summaries), ended)
             curve = self._archive.curve(record, "evaluations")
             metrics += [Metric(entries.CURVE_METRIC, cost, ended, int(step)) for step, cost in curve]
-            tags |= entries.version_tags([_engine_versions(), *(summary["versions"] for summary in summaries)])
-            self._client.log_text(run_id, json.dumps(self._archive.plan(record).to_dict()), "plan.json")
+            self._log_plan(record)
         self._log(record.key, metrics, tags, entries.params_of(record))
-        self._client.set_terminated(run_id, entry.status, ended)
+        self._client.set_terminated(self._runs[record.key].run_id, entry.status, ended)
+
+    def _log_plan(self, record: RunRecord) -> None:
+        """Straight to the run's artifacts: the client would first fetch the whole run to learn where those are."""
+        artifacts = get_artifact_repository(self._runs[record.key].artifact_uri, self._client.tracking_uri)
+        with tempfile.TemporaryDirectory() as folder:
+            plan = Path(folder, "plan.json")
+            plan.write_text(json.dumps(self._archive.plan(record).to_dict()), encoding="utf-8")
+            artifacts.log_artifact(str(plan))  # type: ignore[no-untyped-call]
 
     def _log(self, key: str, metrics: list[Metric], tags: Mapping[str, str], params: Mapping[str, str] = {}) -> None:
         self._client.log_batch(
-            self._run_ids[key],
+            self._runs[key].run_id,
             metrics=metrics,
             params=[Param(name, value) for name, value in params.items()],
             tags=[RunTag(name, value) for name, value in tags.items()],

@@ -47,33 +47,29 @@ class Writer:
         client, experiment_id = open_experiment(self._store, self._study, self._tracking_uri)
         mirror = Mirror(client, experiment_id, self._archive, alive=lambda: self._say(reading=True))
         self._say(experiment_id=experiment_id)
-        last_round = False
-        first_round = True
-        while not last_round:
-            last_round = finishing.is_set()
-            if self._read_ledger() or first_round or last_round:
-                self._catch_up(mirror, finishing, last_round)
-            first_round = False
+        unsettled = True
+        while not finishing.is_set():
+            # Corrections wait for a lull. While runs pour in, the best keeps moving and each would be made in vain.
+            arrived = self._read_ledger()
+            if arrived or unsettled:
+                self._catch_up(mirror, with_corrections=not arrived, stop=finishing)
+            unsettled = arrived
             finishing.wait(_POLL_SECONDS)
+        self._read_ledger()
+        self._catch_up(mirror, with_corrections=True, stop=None)
         report = self._store.report_path(self._study)
         if report.exists() and (host := self._leading_run()):
             mirror.attach_report(host, report)
 
-    def _catch_up(self, mirror: Mirror, finishing: threading.Event, last_round: bool) -> None:
+    def _catch_up(self, mirror: Mirror, with_corrections: bool, stop: threading.Event | None) -> None:
         mirror.save_view(list(self._records.values()))
         done = [record for record in self._records.values() if record.status != "pending"]
         standings = Standings(done)
         due = [record for record in done if not mirror.is_written(record)]
-        changed_cities = {record.city for record in due}
-        due += [
-            record
-            for record in done
-            if (last_round or record.city in changed_cities)
-            and mirror.is_written(record)
-            and mirror.is_stale(record, standings)
-        ]
+        if with_corrections:
+            due += [record for record in done if mirror.is_written(record) and mirror.is_stale(record, standings)]
         for count, record in enumerate(due, start=1):
-            if finishing.is_set() and not last_round:
+            if stop and stop.is_set():
                 return  # the last round knows the final RPI, and so writes each run once
             mirror.write(record, standings)
             self._say(left=len(due) - count)
