@@ -16,12 +16,16 @@ def search(problem: Problem, params: LnsParameters, seed: int, budget: Budget) -
     meter = Meter(budget)
     tables = simplified(fold(problem))
     walk = Walk(tables, params, seed)
-    iterations = params.iterations or (None if budget.is_set else min(500 * tables.points, 200_000))
+    iterations = params.iterations or (None if budget.is_set else _usual_iterations(tables.points))
     Schedule(walk, params, meter, iterations).run()
     while budget.is_set and not meter.spent:
         Schedule(walk, params, meter, iterations).run()
     routes = serve_leftovers(tables, [(route.kind, route.stops) for route in walk.best()])
     return Solution(named_routes(problem, routes), meter.evaluations, meter.trace)
+
+
+def _usual_iterations(points: int) -> int:
+    return min(max(2_000, 300 * points), 200_000)
 
 
 def warm_up(params: LnsParameters) -> None:
@@ -32,4 +36,4 @@ def warm_up(params: LnsParameters) -> None:
     search(problems_of(Instance.model_validate(city))[0], params, 0, Budget(evaluations=2))
 
 
-ALGORITHM = Algorithm(LnsParameters, search, version="1", warm_up=warm_up)
+ALGORITHM = Algorithm(LnsParameters, search, version="2", warm_up=warm_up)

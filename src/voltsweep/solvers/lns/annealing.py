@@ -10,9 +10,7 @@ from voltsweep.solvers.kernel.tables import DEPOT, Tables
 from voltsweep.solvers.lns.editing import copy_stops, rewrite, stops_of
 from voltsweep.solvers.lns.recreate import polish, recreate
 from voltsweep.solvers.lns.ruin import ruin
-from voltsweep.solvers.lns.state import NOWHERE, Labels, Plan, Search, Snapshot, Work
-
-_GAIN = 1e-7
+from voltsweep.solvers.lns.state import GAIN, NOWHERE, Labels, Plan, Search, Snapshot, Work
 
 
 @compiled
@@ -20,19 +18,20 @@ def anneal(tables: Tables, plan: Plan, work: Work, labels: Labels, search: Searc
     """Returns the number of iterations made. On an empty plan, the first one builds it whatever it costs."""
     control, totals = work.control, plan.totals
     for iteration in range(iterations):
-        threshold = np.inf
+        threshold, routes = np.inf, totals.routes
         if totals.routes:
             threshold = totals.cost + _raise_prizes(tables, plan, work)
             threshold -= control.temperature * math.log(1 - uniform(work.stream))
-            ruin(tables, plan, work, labels, search)
+        ruin(tables, plan, work, labels, search)
         prizes = recreate(tables, plan, work, labels, search, threshold)
         if (tables.stations or len(plan.fleet) > 1) and prizes < np.inf:
             for route in range(len(plan.fleet), totals.slots):
-                record = plan.routes[route]
-                hopeful = totals.cost + prizes - totals.slack < threshold
+                record, hopeful = plan.routes[route], totals.cost + prizes - totals.slack < threshold
                 if record.size and ((record.touched and hopeful) or totals.opened):
                     polish(tables, plan, work, labels, search, route)
-        if totals.cost + prizes < threshold or threshold == np.inf:
+        # A vehicle is not saved by leaving its points out.
+        shirks = totals.routes < routes and tables.points - totals.served > control.kept_absent
+        if (totals.cost + prizes < threshold and not shirks) or threshold == np.inf:
             _accept(tables, plan, work, search)
         else:
             _undo(tables, plan, work, search.kept)
@@ -88,11 +87,11 @@ def _accept(tables: Tables, plan: Plan, work: Work, search: Search) -> None:
     if absent or control.kept_absent:
         for point in range(1, tables.points + 1):
             plan.sites[point].was_absent = plan.sites[point].route == NOWHERE
-    if absent < control.best_absent or (absent == control.best_absent and cost < control.best_cost - _GAIN):
+    if absent < control.best_absent or (absent == control.best_absent and cost < control.best_cost - GAIN):
         control.best_absent, control.best_cost = absent, cost
         for route in range(totals.slots):
             _save_route(plan, route, search.best)
-    if absent == 0 and abs(cost - control.kept_cost) > _GAIN and cost < control.best_cost + control.pool_margin:
+    if absent == 0 and abs(cost - control.kept_cost) > GAIN and cost < control.best_cost + control.pool_margin:
         _pool_routes(plan, search, cost)
     control.kept_absent, control.kept_cost, totals.cost, totals.slack = absent, cost, cost, 0.0
 
@@ -128,5 +127,5 @@ def _pool_routes(plan: Plan, search: Search, plan_cost: float) -> None:
             column.key, column.kind, column.cost, column.plan_cost = record.key, record.kind, np.inf, plan_cost
         if column.key == record.key:
             column.plan_cost = min(column.plan_cost, plan_cost)
-            if record.cost < column.cost - _GAIN:
+            if record.cost < column.cost - GAIN:
                 column.cost, column.size = record.cost, copy_stops(stops_of(plan, route), pool.stops[slot], 0)

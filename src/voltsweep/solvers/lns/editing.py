@@ -108,7 +108,7 @@ def _enrol(tables: Tables, plan: Plan, route: int) -> None:
             site.visits += 1
             key += site.key if tables.station_price else 0
         else:
-            site.route = route
+            site.route = site.home = route
             points += 1
             key += site.key
     record.points, record.key = points, key

@@ -27,6 +27,8 @@ from voltsweep.solvers.lns.state import NOWHERE, Plan, Work
 
 NO_STATION, SOME_STATION = 0, -1
 _MOST_TRIES = 12
+_DOUBT = 0.3
+"""By how much an inexact estimate is taken to be off at most, in running costs per point."""
 
 
 @step
@@ -37,7 +39,9 @@ def draft_insertion(tables: Tables, plan: Plan, work: Work, point: int, allowanc
     """
     control, options = work.control, work.options
     control.options, control.cutoff = 0, allowance
-    for route in range(plan.totals.slots):
+    home, slots = plan.sites[point].home, plan.totals.slots
+    for turn in range(home, home + slots):  # its last route comes first, as that soon brings the cutoff down
+        route = turn if turn < slots else turn - slots
         if _may_take(tables, plan, route, point):
             _scan_route(tables, plan, work, route, point)
     chosen, chosen_cost = NOWHERE, np.inf
@@ -75,9 +79,9 @@ def _scan_route(tables: Tables, plan: Plan, work: Work, route: int, point: int) 
     record, stops, gaps, control = plan.routes[route], plan.stops[route], plan.gaps[route], work.control
     vehicle, place = plan.fleet[record.kind], tables.nodes[point]
     arriving, leaving, rate = work.arriving[point], tables.distance[point], vehicle.rate
-    closes, done = np.inf, -np.inf
+    closes, done, stay = np.inf, -np.inf, place.service - MARGIN
     if tables.windows == HARD:
-        closes, done = place.latest + MARGIN, place.earliest + place.service - MARGIN
+        closes, done = place.latest + MARGIN, place.earliest + stay
     for position in range(record.size + 1):
         gap = gaps[position]
         if gap.head.clock > closes:
@@ -85,9 +89,13 @@ def _scan_route(tables: Tables, plan: Plan, work: Work, route: int, point: int) 
         if gap.tail.latest < done:
             continue
         origin, stop = stops[position], stops[position + 1]
-        if rate * (arriving[np.uint64(origin)] + leaving[np.uint64(stop)] - gap.length) - gap.clash >= control.cutoff:
+        there, onward = arriving[np.uint64(origin)], leaving[np.uint64(stop)]  # unsigned, which spares a test
+        if rate * (there + onward - gap.length) - gap.clash >= control.cutoff:
             continue
-        if gap.head.clock + vehicle.pace * arriving[np.uint64(origin)] <= closes:
+        reached = gap.head.clock + vehicle.pace * there
+        if tables.windows != HARD or (
+            reached <= closes and max(reached + stay, done) + vehicle.pace * onward <= gap.tail.latest
+        ):
             _weigh_position(tables, work, vehicle, gap, route, position, origin, point, stop)
 
 
@@ -110,7 +118,7 @@ def _weigh_position(
     if tables.windows == PENALTY and tables.stations:  # a detour may pass the time for less than being early costs
         reached = gap.head.latest + vehicle.pace * tables.distance[origin, point]
         early = max(0.0, tables.nodes[point].earliest - reached, gap.tail.soonest - arrival.latest)
-        hoped -= control.x0 * early * max(0.0, vehicle.clash_price - vehicle.rate / vehicle.pace)
+        hoped -= early * max(0.0, vehicle.clash_price - vehicle.rate / vehicle.pace)
     if hoped >= control.cutoff or uniform(work.stream) < control.blink:
         return
     lasts = battery_lasts(vehicle, arrival, gap.tail)
@@ -128,8 +136,8 @@ def _offer(work: Work, vehicle: Records, added: float, route: int, position: int
         option.estimate, option.route, option.position = added, route, position
         option.station, option.station_position = station, at
         control.options += 1
-        if station != SOME_STATION:
-            control.cutoff = min(control.cutoff, added if vehicle.exact else added + control.x1 * control.scale)
+        if station != SOME_STATION:  # an inexact estimate leaves room for rivals that look a little dearer
+            control.cutoff = min(control.cutoff, added if vehicle.exact else added + _DOUBT * control.scale)
 
 
 @inlined

@@ -184,8 +184,8 @@ def _beats(vehicle: Records, one: Records, other: Records, station_price: float)
     ours, theirs = one.head, other.head
     handicap = station_price if other.paid & ~one.paid else 0.0
     if vehicle.windows == PENALTY:
-        narrower_by = max(0.0, ours.soonest - theirs.soonest, min(theirs.latest, 1e18) - ours.latest)
-        handicap += vehicle.late_price * narrower_by
+        ends_sooner_by = theirs.latest - ours.latest if theirs.latest > ours.latest else 0.0
+        handicap += vehicle.late_price * max(ours.soonest - theirs.soonest, ends_sooner_by)
     elif ours.clock > theirs.clock and vehicle.timed:
         return False
     return bool(ours.cost + handicap <= theirs.cost and ours.drain <= theirs.drain)

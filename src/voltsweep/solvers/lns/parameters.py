@@ -23,10 +23,10 @@ class LnsParameters(Parameters):
         default=0.01, description="The chance that an insertion overlooks a place."
     )
     start_temperature: Annotated[Number, Field(gt=0, le=100)] = Field(
-        default=1.5, description="The mean worsening that is accepted at first, in running costs per point."
+        default=2.0, description="The mean worsening that is accepted at first, in running costs per point."
     )
     end_temperature: Annotated[Number, Field(gt=0, le=100)] = Field(
-        default=0.03, description="The same at the end of a round of annealing."
+        default=0.04, description="The same at the end of a round of annealing."
     )
     fleet_share: Annotated[Number, Field(ge=0, le=0.9)] = Field(
         default=0.35, description="The most of the search that goes into saving vehicles, where they are dear."

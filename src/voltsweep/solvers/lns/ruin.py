@@ -16,10 +16,23 @@ from voltsweep.solvers.lns.editing import (
     stops_of,
 )
 from voltsweep.solvers.lns.labelling import QUICK, THOROUGH, place_stations, set_tolls
-from voltsweep.solvers.lns.segments import battery_lasts, drive, read_head
+from voltsweep.solvers.lns.segments import MARGIN, battery_lasts, drive, read_head
 from voltsweep.solvers.lns.state import NOWHERE, Labels, Plan, Search, Work
 
-_SPLIT_CHANCE = 0.5
+# In each iteration:
+_STATION_CHANCE = 0.02
+_EXCHANGE_CHANCE = 0.05
+_OPEN_CHANCE = 0.03
+# For each route that loses a string:
+_RETYPE_CHANCE = 0.03
+_EMPTY_CHANCE = 0.003
+_SPLIT_CHANCE, _SPARE_MORE_CHANCE = 0.5, 0.9
+_CUT_STATIONS_CHANCE = 0.1
+_DROP_IDLE_CHANCE = 0.8
+# For each change of stations:
+_DETOUR_CHANCE = 0.3
+
+_FEW, _NEAR = 3, 10
 _SHORT_ROUTE = 4
 """Up to this many stops, every station is tried."""
 
@@ -28,11 +41,11 @@ _SHORT_ROUTE = 4
 def ruin(tables: Tables, plan: Plan, work: Work, labels: Labels, search: Search) -> None:
     stream, control = work.stream, work.control
     centre = _pick_centre(tables, plan, work)
-    if tables.stations and uniform(stream) < control.x4:
+    if tables.stations and uniform(stream) < _STATION_CHANCE:
         _change_stations(tables, plan, work, labels, centre)
         if uniform(stream) < 0.5:
             return
-    elif uniform(stream) < control.x5:
+    elif uniform(stream) < _EXCHANGE_CHANCE:
         _exchange_tails(tables, plan, work, labels, search, centre)
     longest = min(control.string_length, max(2.0, tables.points / max(1, plan.totals.routes)))
     strings = int(1 + uniform(stream) * max(1.0, 4 * control.removed / (1 + longest) - 1))
@@ -44,7 +57,7 @@ def ruin(tables: Tables, plan: Plan, work: Work, labels: Labels, search: Search)
             strings -= 1
             if strings == 0:
                 break
-    if uniform(stream) < control.x6:
+    if uniform(stream) < _OPEN_CHANCE:
         _open_route(tables, plan, work, labels, search, centre)
 
 
@@ -60,7 +73,7 @@ def _pick_centre(tables: Tables, plan: Plan, work: Work) -> int:
 
 @inlined
 def _pick_vehicle(plan: Plan, work: Work, route: int) -> int:
-    if len(plan.fleet) > 1 and uniform(work.stream) < 0.03:
+    if len(plan.fleet) > 1 and uniform(work.stream) < _RETYPE_CHANCE:
         kind = below(work.stream, len(plan.fleet))
         if plan.fleet[kind].used < plan.fleet[kind].count:
             return kind
@@ -80,18 +93,18 @@ def _position(plan: Plan, route: int, point: int) -> int:
 def _draft_without_string(tables: Tables, plan: Plan, work: Work, route: int, point: int, longest: float) -> int:
     """The string runs through `point`, and may spare some stops in its middle."""
     stream, stops = work.stream, stops_of(plan, route)
-    if uniform(stream) < 0.003:
+    if uniform(stream) < _EMPTY_CHANCE:
         return 0
     length, spared = int(1 + uniform(stream) * min(len(stops), longest)), 0
     if 1 < length < len(stops) and uniform(stream) < _SPLIT_CHANCE:
         spared = 1
-        while length + spared < len(stops) and uniform(stream) > 0.1:
+        while length + spared < len(stops) and uniform(stream) < _SPARE_MORE_CHANCE:
             spared += 1
     span, position = length + spared, _position(plan, route, point)
     lowest = max(0, position - span + 1)
     start = lowest + below(stream, min(position, len(stops) - span) - lowest + 1)
     spared_from = start + 1 + below(stream, length - 1)
-    keeps_stations, size = uniform(stream) > work.control.x7, 0
+    keeps_stations, size = uniform(stream) > _CUT_STATIONS_CHANCE, 0
     for index, stop in enumerate(stops):
         in_string = start <= index < start + span and not spared_from <= index < spared_from + spared
         if not in_string or (stop > tables.points and keeps_stations):
@@ -112,14 +125,14 @@ def _settle(tables: Tables, plan: Plan, work: Work, labels: Labels, route: int, 
     if cost == np.inf:
         size, cost = 0, 0.0
     rewrite(tables, plan, route, kind, work.draft[:size], cost)
-    if tables.stations and uniform(work.stream) < work.control.x8:
+    if tables.stations and uniform(work.stream) < _DROP_IDLE_CHANCE:
         _drop_idle_stations(tables, plan, work, route)
 
 
 @inlined
 def _tidy_draft(tables: Tables, plan: Plan, work: Work, kind: int, size: int) -> int:
     """Leave out the points that the vehicle cannot take, and the stations that may not stand where they do."""
-    draft, room = work.draft, plan.fleet[kind].capacity + 1e-9
+    draft, room = work.draft, plan.fleet[kind].capacity + MARGIN
     kept = points = in_a_row = 0
     for stop in draft[:size]:
         if stop <= tables.points:
@@ -141,7 +154,7 @@ def _tidy_draft(tables: Tables, plan: Plan, work: Work, kind: int, size: int) ->
 def _drop_idle_stations(tables: Tables, plan: Plan, work: Work, route: int) -> None:
     record, stops, gaps = plan.routes[route], plan.stops[route], plan.gaps[route]
     vehicle = plan.fleet[record.kind]
-    shift, count = below(work.stream, record.size), record.size
+    shift, count = below(work.stream, record.size), record.size  # which go depends on which is looked at first
     for turn in range(count):
         position = count - (turn + shift) % count
         if position > record.size or stops[position] <= tables.points:
@@ -162,7 +175,7 @@ def _drop_idle_stations(tables: Tables, plan: Plan, work: Work, route: int) -> N
 def _exchange_tails(tables: Tables, plan: Plan, work: Work, labels: Labels, search: Search, centre: int) -> None:
     """Let the centre's route go on with a nearby point of another, which takes over the rest of the first."""
     one, other, point = plan.sites[centre].route, NOWHERE, DEPOT
-    for point in search.neighbours[centre, below(work.stream, min(tables.points, 10)) :]:
+    for point in search.neighbours[centre, below(work.stream, min(tables.points, _NEAR)) :]:
         other = plan.sites[point].route
         if other not in (one, NOWHERE):
             break
@@ -170,18 +183,19 @@ def _exchange_tails(tables: Tables, plan: Plan, work: Work, labels: Labels, sear
         return
     cut, other_cut = _position(plan, one, centre) + 1, _position(plan, other, point)
     # Both routes are as last accepted, so their stops can be read there while the plan changes.
+    # A few points are left out at each joint, so that reinsertion can mend it.
     ours = search.kept.stops[one, : plan.routes[one].size]
     theirs = search.kept.stops[other, : plan.routes[other].size]
     for route, start, end in ((one, ours[:cut], theirs[other_cut:]), (other, theirs[:other_cut], ours[cut:])):
-        size = copy_stops(start[: max(0, len(start) - below(work.stream, 4))], work.draft, 0)
-        size = copy_stops(end[below(work.stream, 4) :], work.draft, size)
+        size = copy_stops(start[: max(0, len(start) - below(work.stream, _FEW + 1))], work.draft, 0)
+        size = copy_stops(end[below(work.stream, _FEW + 1) :], work.draft, size)
         _settle(tables, plan, work, labels, route, plan.routes[route].kind, size)
 
 
 @inlined
 def _open_route(tables: Tables, plan: Plan, work: Work, labels: Labels, search: Search, centre: int) -> None:
     """Start a vehicle with a few absent points: for a single one it would seldom pay."""
-    kind, size, wanted = below(work.stream, len(plan.fleet)), 0, 1 + below(work.stream, 3)
+    kind, size, wanted = below(work.stream, len(plan.fleet)), 0, 1 + below(work.stream, _FEW)
     if not can_add_vehicle(plan, kind):
         return
     for point in search.neighbours[centre]:
@@ -196,7 +210,7 @@ def _change_stations(tables: Tables, plan: Plan, work: Work, labels: Labels, cen
     """Close a station, offer one for free, or both; or send the centre's route past one."""
     stream, totals, home = work.stream, plan.totals, plan.sites[centre].route
     station = tables.points + 1 + below(stream, tables.stations)
-    if tables.station_price == 0 or uniform(stream) < 0.3:
+    if tables.station_price == 0 or uniform(stream) < _DETOUR_CHANCE:
         if home != NOWHERE:
             size = copy_stops(stops_of(plan, home), work.draft, 0)
             size = insert_stop(work.draft, size, _position(plan, home, centre) + below(stream, 2), station)

@@ -1,17 +1,32 @@
 """How a search spends its time: a first plan, fewer vehicles, rounds of annealing, and recombination."""
 
 import math
-
-import numpy as np
+from collections.abc import Iterator
 
 from voltsweep.model.problem import TOLERANCE
 from voltsweep.solvers.lns.parameters import LnsParameters
 from voltsweep.solvers.lns.partition import recombine
-from voltsweep.solvers.lns.walk import Walk, Y
+from voltsweep.solvers.lns.walk import Walk
 from voltsweep.solvers.meter import Meter
 
-_POINTS_PER_SLICE = 100_000
-"""Divided by the size, the iterations between two returns to Python."""
+_SETTLED_BY, _ROUNDS_END = 0.02, 0.93
+_SETTLING_PER_POINT = 20
+_SHORTEST_ROUND = 1000
+_ROUND_PER_SQUARED_POINT = 2
+_RECOMBINE_AFTER = (3, 6, 12, 24, 48)
+_RECOMBINE_SHARE = 0.05
+_REMOVALS_PER_SLICE = 10_000
+"""At 100 points. So many take about a twentieth of a second, after which Python can hear Ctrl-C."""
+
+# These are in the units of `Walk.run`.
+_PACKING_TEMPERATURE = 0.5
+_PACKING_PRIZE = 10.0
+_ANNEALING_PRIZE = 3.0
+
+_PRIZE_GROWTH = 0.007
+"""For each iteration that a point is absent, as a share of its first prize."""
+_PRIZE_MEMORY = 10_000
+"""While annealing, the iterations in which a prize falls most of the way back."""
 
 
 class Schedule:
@@ -28,96 +43,96 @@ class Schedule:
 
     @property
     def progress(self) -> float:
-        if self.meter.spent:
-            return 1.0
-        return self.made / self.iterations if self.iterations else self.meter.progress
+        spent = self.meter.progress
+        return max(self.made / self.iterations, float(spent >= 1)) if self.iterations else spent
 
     def run(self) -> None:
-        self._build()
-        self._anneal(min(0.02, self._share_of(20 * self.points)), self.params.start_temperature / 3)
-        self._save_vehicles(self.params.fleet_share)
-        rounds = 0
-        while self.progress < 0.93:
-            left = 0.93 - self.progress
-            count = max(1, int(left / self._share_of(max(1000, Y["round"] * self.points**2))))
-            self._anneal(self.progress + left / count, self.params.start_temperature)
-            rounds += 1
-            self._log(f"round {self.walk.control['kept_cost']:.2f}")
-            if count == 1:
-                break
-            if rounds & (rounds - 1) == 0 and rounds > 1:
-                self._recombine(Y["sp"] / 2)
-            if not self._vehicles_are_dear() or self.points < 30:
-                self._build()
-                self._save_vehicles(self.progress + left / count / 3)
-        self._recombine(0.06)
-        self.walk.adopt(self.walk.best())
-        self._anneal(1.0, 3 * self.params.end_temperature)
+        walk, params = self.walk, self.params
+        walk.limit_routes(self.points)
+        self._build(until=1.0)
+        settling = min(_SETTLED_BY, self._share_of(_SETTLING_PER_POINT * self.points))
+        self._anneal(min(1.0, self.progress + settling), _PACKING_TEMPERATURE)
+        self._save_vehicles()
+        for number, (halfway, until) in enumerate(self._rounds()):
+            if number in _RECOMBINE_AFTER:
+                self._recombine()
+            capped = walk.vehicles_are_dear and (number % 2 == 0 or walk.more_vehicles_cannot_pay)
+            walk.limit_routes(len(walk.best()) if capped else self.points)
+            if number:
+                self._build(halfway)
+            if number == 0 or not walk.complete:
+                walk.adopt(walk.best())
+            self._anneal(until, params.start_temperature, _ANNEALING_PRIZE if capped else math.inf)
+        self._recombine()
+        walk.adopt(walk.best())
+        self._anneal(1.0, 3 * params.end_temperature)
 
-    def _log(self, text: str) -> None:
-        if Y["log"]:
-            print(f"  {self.meter.seconds:.2f} {self.made} {text} best {self.walk.best_cost:.2f}")
+    def _rounds(self) -> Iterator[tuple[float, float]]:
+        """The middle and the end of each. Several short ones, recombined, beat one that is longer than it need be."""
+        length = max(_SHORTEST_ROUND, _ROUND_PER_SQUARED_POINT * self.points**2)
+        while (now := self.progress) < _ROUNDS_END:
+            left = _ROUNDS_END - now
+            share = left / max(1, int(left / self._share_of(length)))
+            yield now + share / 2, now + share
 
     def _share_of(self, iterations: float) -> float:
         """The share of the span that so many iterations take, at the pace so far."""
-        return iterations * max(self.progress, 1e-9) / max(1, self.made)
+        return iterations * max(self.progress, 1e-12) / max(1, self.made)
 
-    def _step(self, until: float, start: float, end: float, until_complete: bool = False) -> None:
-        """One slice of a phase that cools from `start` now to `end` at `until`."""
+    def _slice(self, until: float, start: float, end: float, until_complete: bool = False) -> int:
+        """The next iterations of a phase that cools from `start` now to `end` at `until`. Returns their number."""
         left = max(1.0, (until - self.progress) / self._share_of(1))
-        size = min(round(left), self.meter.next_slice(max(10, _POINTS_PER_SLICE // max(50, self.points))))
+        longest = _REMOVALS_PER_SLICE / max(5.0, self.params.removed) / min(5.0, max(1.0, self.points / 100))
+        size = max(1, min(round(left), self.meter.next_slice(int(longest))))
         made = self.walk.run(size, start, start * (end / start) ** min(1.0, size / left), until_complete)
         self.meter.count(made, self.walk.best_cost)
+        return made
 
-    def _build(self) -> None:
-        if self.meter.evaluations and self.progress >= 1:
+    def _build(self, until: float) -> None:
+        """Start from nothing, and search until no point is absent."""
+        walk = self.walk
+        if self.made and self.progress >= 1:
             return
-        self.walk.adopt([])
-        self.walk.set_prizes(0.0, 0.0)
-        self.meter.count(self.walk.run(1, 1.0, 1.0, False), self.walk.best_cost)
+        walk.adopt([])
+        self.meter.count(walk.run(1, 1.0, 1.0, False), walk.best_cost)
+        self._set_prizes(_PACKING_PRIZE * walk.unit if walk.vehicles_are_dear else walk.overriding_prize)
+        while not walk.complete and self.progress < until:
+            self._slice(until, _PACKING_TEMPERATURE, _PACKING_TEMPERATURE, until_complete=True)
 
-    def _anneal(self, until: float, start: float) -> None:
-        walk, end = self.walk, self.params.end_temperature
-        if not walk.complete:
-            dearer_than_any_plan = 1 + 10 * float(walk.control["kept_cost"])
-            walk.set_prizes(dearer_than_any_plan, dearer_than_any_plan / 100)
-            while not walk.complete and self.progress < until:
-                self._step(until, start, start, until_complete=True)
-        walk.set_prizes(np.inf, 0.0)
-        began = self.progress
+    def _set_prizes(self, prize: float) -> None:
+        self.walk.set_prizes(prize, _PRIZE_GROWTH * prize)
+
+    def _anneal(self, until: float, start: float, prize: float = math.inf) -> None:
+        """With a finite prize the search may pass through plans that leave points out, which a tight fleet needs."""
+        walk, end, began = self.walk, self.params.end_temperature, self.progress
+        prize *= walk.unit
+        self._set_prizes(prize)
         while (now := self.progress) < until:
-            self._step(until, start * (end / start) ** ((now - began) / (until - began)), end)
+            made = self._slice(until, start * (end / start) ** ((now - began) / (until - began)), end)
+            if prize < math.inf:
+                walk.ease_prizes(prize, 1 - math.exp(-made / _PRIZE_MEMORY))
 
-    def _vehicles_are_dear(self) -> bool:
-        return self.walk.fixed_costs > self.walk.scale * self.points
-
-    def _save_vehicles(self, until: float) -> None:
-        """Take out a route and search until its points have found room, for as long as that pays."""
-        walk, tables = self.walk, self.walk.tables
+    def _save_vehicles(self) -> None:
+        """Take out the shortest route and search until its points have found room, for as long as that pays."""
+        walk, tables, last = self.walk, self.walk.tables, self.params.fleet_share
         fewest = max(1, math.ceil(tables.nodes["load"].sum() / (tables.vehicles["capacity"].max() + TOLERANCE)))
-        while walk.complete and self._vehicles_are_dear() and self.progress < until:
-            routes, cost = walk.current(), walk.control["kept_cost"]
-            if len(routes) <= fewest:
-                return
+        while walk.vehicles_are_dear and len(routes := walk.best()) > fewest and (began := self.progress) < last:
+            cost, closest, until = walk.best_cost, self.points, began + (last - began) / 10
             walk.adopt(sorted(routes, key=lambda route: len(route.stops))[1:])
             walk.limit_routes(len(routes) - 1)
-            walk.set_prizes(Y["prize"] * walk.scale, Y["step"] * walk.scale)
-            heat = Y.get("heat", 0.5)
+            self._set_prizes(_PACKING_PRIZE * walk.unit)
             while not walk.complete and self.progress < until:
-                self._step(until, heat, heat, until_complete=True)
-            walk.limit_routes(self.points)
-            self._log(f"fleet {len(routes) - 1} absent {walk.control['kept_absent']}")
-            if not walk.complete or walk.control["kept_cost"] >= cost:
-                walk.adopt(routes)
+                self._slice(until, _PACKING_TEMPERATURE, _PACKING_TEMPERATURE, until_complete=True)
+                closest = min(closest, walk.absent)  # the nearer it has come, the longer it may try
+                until = max(until, began + (last - began) / 2 ** min(closest - 1, 9))
+            if walk.best_cost >= cost:
                 return
 
-    def _recombine(self, share: float) -> None:
+    def _recombine(self) -> None:
         walk, meter, budget = self.walk, self.meter, self.meter.budget.seconds
-        if not self.params.set_partitioning or walk.best_cost == np.inf or self.progress >= 1:
+        if not self.params.set_partitioning or walk.best_cost == math.inf or self.progress >= 1:
             return
-        seconds = math.inf if budget is None else min(share * budget, budget - meter.seconds)
-        routes = recombine(walk.tables, walk.search.pool, walk.best(), walk.best_cost, seconds)
-        if routes:
+        seconds = math.inf if budget is None else min(_RECOMBINE_SHARE * budget, budget - meter.seconds)
+        if routes := recombine(walk.tables, walk.search.pool, walk.best(), seconds):
             walk.adopt(routes)
         meter.count(1, walk.best_cost)
-        self._log("sp")

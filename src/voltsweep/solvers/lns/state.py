@@ -11,6 +11,8 @@ from voltsweep.solvers.kernel.tables import HARD, PENALTY, VEHICLE, WAIT, Floats
 from voltsweep.solvers.lns.segments import HEAD, TAIL
 
 NOWHERE = -1
+GAIN = 1e-7
+"""A saving below this may be a rounding error."""
 FRONT = 24
 """The most labels that are kept at one point."""
 LABELS_PER_GAP = 128
@@ -32,19 +34,27 @@ FLEET = _record(
     "energy_price late_price clash_price rate",  # rate: the least that a unit of distance costs
     **{name: VEHICLE[name] for name in VEHICLE.names or ()},
 )
-ROUTE = _record("kind size points touched key", "cost load slack")  # slack: what later steps might save on it
+ROUTE = _record(
+    "kind size points touched key",  # touched: in this iteration; key: a hash of its type and its set of stops
+    "cost load slack",  # slack: what the later steps of an iteration might save on it
+)
 GAP = _record("", "length clash estimate", head=HEAD, tail=TAIL)  # what lies before and after one leg
-SITE = _record("route visits key was_absent", "prize toll")  # prize: the price of leaving a point out
-TOTALS = _record("slots routes served route_limit closed opened", "cost slack")
+SITE = _record(
+    "route home was_absent visits key",  # home: the last route that a point was on; visits: to a station
+    "prize toll",  # the price of leaving a point out, and of building a station for one route
+)
+TOTALS = _record(
+    "slots routes served route_limit closed opened",  # stations that this iteration bars, or offers for free
+    "cost slack",
+)
 OPTION = _record("route position station station_position", "estimate")
-LABEL = _record("node parent in_a_row paid", head=HEAD)
+LABEL = _record("node parent in_a_row paid", head=HEAD)  # paid: a bit for each station whose toll is in the cost
 STAGE = _record("node", "rest deadline")  # rest: a bound on the cost from here on
 MEMO = _record("key", "cost")
 COLUMN = _record("key kind size", "cost plan_cost")
 CONTROL = _record(
     "options kept_absent best_absent stop_when_complete",
-    "cutoff temperature cooling scale kept_cost best_cost prize_step pool_margin removed string_length blink"
-    " x0 x1 x2 x3 x4 x5 x6 x7 x8 x9",
+    "cutoff temperature cooling scale kept_cost best_cost prize_step pool_margin removed string_length blink",
 )
 
 

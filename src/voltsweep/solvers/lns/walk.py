@@ -1,5 +1,6 @@
 """The Python face of the compiled search: one plan that moves, and the best that it has been."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -10,8 +11,9 @@ from voltsweep.solvers.lns.parameters import LnsParameters
 from voltsweep.solvers.lns.partition import Column
 from voltsweep.solvers.lns.state import Snapshot, new_labels, new_plan, new_search, new_work
 
-X = {"x0": 1.0, "x1": 1.0, "x2": 0.1, "x3": 0.3, "x4": 0.02, "x5": 0.05, "x6": 0.03, "x7": 0.1, "x8": 0.8, "x9": 0.0}
-Y = {"round": 10.0, "prize": 3.0, "step": 0.01, "margin": 0.03, "fresh": 0, "sp": 0.1, "log": 0}
+_USUAL_ROUTE = 10
+_POOL_MARGIN = 0.05
+"""Routes are pooled from plans that are no further above the best than this share of its running costs."""
 
 
 class Walk:
@@ -24,8 +26,6 @@ class Walk:
         self.control = control = self.work.control
         control["removed"], control["string_length"] = params.removed, params.string_length
         control["blink"], control["best_absent"] = params.blink, tables.points + 1
-        for name, value in X.items():
-            control[name] = value
         self.adopt([])
 
     @property
@@ -34,8 +34,12 @@ class Walk:
         return np.inf if self.control["best_absent"] else float(self.control["best_cost"])
 
     @property
+    def absent(self) -> int:
+        return int(self.control["kept_absent"])
+
+    @property
     def complete(self) -> bool:
-        return bool(self.control["kept_absent"] == 0)
+        return self.absent == 0
 
     @property
     def fixed_costs(self) -> float:
@@ -45,9 +49,31 @@ class Walk:
 
     @property
     def scale(self) -> float:
-        """The best plan's running costs per point: the unit of temperatures and prizes."""
+        """The best plan's running costs per point."""
         cost, served = self.control["best_cost"], self.tables.points - self.control["best_absent"]
         return float(max(cost - self.fixed_costs, 1e-4 * cost, 1e-9) / max(1, served))
+
+    @property
+    def unit(self) -> float:
+        """Of temperatures and prizes. It grows with the routes, since longer ones take more heat to rearrange."""
+        routes = np.count_nonzero(self.search.best.routes["size"])
+        return self.scale * math.sqrt(max(1.0, self.tables.points / max(1, routes) / _USUAL_ROUTE))
+
+    @property
+    def vehicles_are_dear(self) -> bool:
+        """Whether they make up most of the cost of the best plan."""
+        return self.fixed_costs > self.best_cost / 2
+
+    @property
+    def more_vehicles_cannot_pay(self) -> bool:
+        return bool((len(self.best()) + 1) * self.tables.vehicles["fixed_cost"].min() >= self.best_cost)
+
+    @property
+    def overriding_prize(self) -> float:
+        """A price for leaving a point out, beside which the cost of the routes hardly counts."""
+        fleet = self.plan.fleet
+        dearest_trip = (fleet["fixed_cost"] + 2 * fleet["rate"] * self.tables.distance.max()).max()
+        return float(10 * (1 + self.control["kept_cost"] + dearest_trip))
 
     def best(self) -> list[Column]:
         return _columns(self.search.best)
@@ -56,6 +82,7 @@ class Walk:
         return _columns(self.search.kept)
 
     def adopt(self, routes: Sequence[Column]) -> None:
+        """Go on from these routes, which must be feasible. They need not serve every point."""
         source = Snapshot(np.zeros_like(self.plan.routes), np.zeros(self.plan.stops.shape, np.int64))
         for slot, (kind, stops, cost) in enumerate(routes, start=len(self.plan.fleet)):
             record = source.routes[slot]
@@ -64,16 +91,20 @@ class Walk:
         annealing.adopt(self.tables, self.plan, self.work, self.search, source)
 
     def set_prizes(self, prize: float, step: float) -> None:
+        """What it costs to leave a point out, and by how much that rises in each iteration that it stays out."""
         self.plan.sites["prize"], self.control["prize_step"] = prize, step
+
+    def ease_prizes(self, towards: float, share: float) -> None:
+        self.plan.sites["prize"] += share * (towards - self.plan.sites["prize"])
 
     def limit_routes(self, limit: int) -> None:
         self.plan.totals["route_limit"] = limit
 
     def run(self, iterations: int, start: float, end: float, until_complete: bool) -> int:
-        """Anneal between two temperatures, given in units of `scale`. Returns the number of iterations made."""
+        """Anneal between two temperatures, given in `unit`s. Returns the number of iterations made."""
         control, scale = self.control, self.scale
-        control["scale"], control["pool_margin"] = scale, Y["margin"] * scale * self.tables.points
-        control["temperature"], control["cooling"] = start * scale, (end / start) ** (1 / iterations)
+        control["scale"], control["pool_margin"] = scale, _POOL_MARGIN * scale * self.tables.points
+        control["temperature"], control["cooling"] = start * self.unit, (end / start) ** (1 / iterations)
         control["stop_when_complete"] = until_complete
         return annealing.anneal(self.tables, self.plan, self.work, self.labels, self.search, iterations)
 
