@@ -56,7 +56,7 @@ class Walk:
     @property
     def unit(self) -> float:
         """Of temperatures and prizes. It grows with the routes, since longer ones take more heat to rearrange."""
-        routes = np.count_nonzero(self.search.best.routes["size"])
+        routes = int(np.count_nonzero(self.search.best.routes["size"]))
         return self.scale * math.sqrt(max(1.0, self.tables.points / max(1, routes) / _USUAL_ROUTE))
 
     @property
