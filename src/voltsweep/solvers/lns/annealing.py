@@ -8,6 +8,7 @@ from voltsweep.solvers.kernel.jit import compiled, inlined
 from voltsweep.solvers.kernel.rng import uniform
 from voltsweep.solvers.kernel.tables import DEPOT, Tables
 from voltsweep.solvers.lns.editing import copy_stops, rewrite, stops_of
+from voltsweep.solvers.lns.pasting import pasted
 from voltsweep.solvers.lns.recreate import polish, recreate
 from voltsweep.solvers.lns.ruin import ruin
 from voltsweep.solvers.lns.state import GAIN, NOWHERE, Labels, Plan, Search, Snapshot, Work
@@ -66,7 +67,7 @@ def _raise_prizes(tables: Tables, plan: Plan, work: Work) -> float:
     return prizes
 
 
-@inlined
+@pasted
 def _undo(tables: Tables, plan: Plan, work: Work, kept: Snapshot) -> None:
     for route in range(plan.totals.slots):
         if plan.routes[route].touched:

@@ -1,11 +1,11 @@
 """Change the routes of a plan, and keep its totals and summaries true."""
 
-import numba
 import numpy as np
 
 from voltsweep.solvers.kernel.jit import inlined, step
 from voltsweep.solvers.kernel.route import price_route
 from voltsweep.solvers.kernel.tables import DEPOT, PENALTY, Ints, Records, Tables
+from voltsweep.solvers.lns.pasting import pasted
 from voltsweep.solvers.lns.segments import (
     advance,
     charge_before,
@@ -26,7 +26,7 @@ _DETOUR_SAVING = 0.5
 """The share of the detours to stations that placing them anew is hoped to save."""
 
 
-@numba.njit(inline="always")  # a kernel may not return a view, so this is pasted in instead of called
+@pasted
 def stops_of(plan: Plan, route: int) -> Ints:
     return plan.stops[route, 1 : plan.routes[route].size + 1]
 

@@ -45,7 +45,7 @@ def place_stations(
     if legs == 0:
         return 0, np.inf, 0.0
     _write_label(labels.front[0], leave_depot(vehicle, tables.nodes[DEPOT]), DEPOT, NOWHERE, 0, 0)
-    waiting, settled = 1, 0
+    waiting, settled = int(np.int64(1)), int(np.int64(0))  # plain numbers would compile the steps twice
     for leg in range(legs):
         first = settled
         for index in range(waiting):

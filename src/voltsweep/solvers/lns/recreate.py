@@ -2,12 +2,13 @@
 
 import numpy as np
 
-from voltsweep.solvers.kernel.jit import inlined, step
+from voltsweep.solvers.kernel.jit import inlined
 from voltsweep.solvers.kernel.rng import uniform
 from voltsweep.solvers.kernel.tables import DEPOT, Tables
 from voltsweep.solvers.lns.editing import copy_stops, draft_cost, free_slot, rewrite, stops_of
 from voltsweep.solvers.lns.insertion import draft_insertion
 from voltsweep.solvers.lns.labelling import QUICK, THOROUGH, place_stations, set_tolls
+from voltsweep.solvers.lns.pasting import pasted
 from voltsweep.solvers.lns.segments import MARGIN
 from voltsweep.solvers.lns.state import GAIN, NOWHERE, Labels, Plan, Search, Work
 
@@ -21,7 +22,7 @@ _NEVER = 1e7  # finite, so that ties between open windows can be broken
 _HASH_FACTOR = 6364136223846793005
 
 
-@inlined
+@pasted
 def recreate(tables: Tables, plan: Plan, work: Work, labels: Labels, search: Search, threshold: float) -> float:
     """Returns the prizes of the points that stay out, or inf once the plan cannot get below the threshold."""
     count, prizes = _queue_absent(tables, plan, work, search, threshold == np.inf)
@@ -92,7 +93,7 @@ def _rank(tables: Tables, work: Work, point: int, order: float) -> float:
     return float(rank + 1e-6 * tie_break)
 
 
-@step
+@pasted
 def polish(tables: Tables, plan: Plan, work: Work, labels: Labels, search: Search, route: int) -> None:
     """Give a route the vehicle and the stations that serve its points, in their order, for least."""
     record = plan.routes[route]

@@ -16,6 +16,7 @@ from voltsweep.solvers.lns.editing import (
     stops_of,
 )
 from voltsweep.solvers.lns.labelling import QUICK, THOROUGH, place_stations, set_tolls
+from voltsweep.solvers.lns.pasting import pasted
 from voltsweep.solvers.lns.segments import MARGIN, battery_lasts, drive, read_head
 from voltsweep.solvers.lns.state import NOWHERE, Labels, Plan, Search, Work
 
@@ -37,7 +38,7 @@ _SHORT_ROUTE = 4
 """Up to this many stops, every station is tried."""
 
 
-@inlined
+@pasted
 def ruin(tables: Tables, plan: Plan, work: Work, labels: Labels, search: Search) -> None:
     stream, control = work.stream, work.control
     centre = _pick_centre(tables, plan, work)
@@ -150,7 +151,7 @@ def _tidy_draft(tables: Tables, plan: Plan, work: Work, kind: int, size: int) ->
     return kept if points else 0
 
 
-@inlined
+@pasted
 def _drop_idle_stations(tables: Tables, plan: Plan, work: Work, route: int) -> None:
     record, stops, gaps = plan.routes[route], plan.stops[route], plan.gaps[route]
     vehicle = plan.fleet[record.kind]
@@ -171,7 +172,7 @@ def _drop_idle_stations(tables: Tables, plan: Plan, work: Work, route: int) -> N
                 rewrite(tables, plan, route, record.kind, work.draft[:size], cost)
 
 
-@inlined
+@pasted
 def _exchange_tails(tables: Tables, plan: Plan, work: Work, labels: Labels, search: Search, centre: int) -> None:
     """Let the centre's route go on with a nearby point of another, which takes over the rest of the first."""
     one, other, point = plan.sites[centre].route, NOWHERE, DEPOT
@@ -192,10 +193,11 @@ def _exchange_tails(tables: Tables, plan: Plan, work: Work, labels: Labels, sear
         _settle(tables, plan, work, labels, route, plan.routes[route].kind, size)
 
 
-@inlined
+@pasted
 def _open_route(tables: Tables, plan: Plan, work: Work, labels: Labels, search: Search, centre: int) -> None:
     """Start a vehicle with a few absent points: for a single one it would seldom pay."""
-    kind, size, wanted = below(work.stream, len(plan.fleet)), 0, 1 + below(work.stream, _FEW)
+    kind, wanted = below(work.stream, len(plan.fleet)), 1 + below(work.stream, _FEW)
+    size = int(np.int64(0))  # a plain 0 has a type of its own, for which `_settle` would be compiled once more
     if not can_add_vehicle(plan, kind):
         return
     for point in search.neighbours[centre]:
@@ -205,7 +207,7 @@ def _open_route(tables: Tables, plan: Plan, work: Work, labels: Labels, search: 
         _settle(tables, plan, work, labels, free_slot(plan), kind, size)
 
 
-@inlined
+@pasted
 def _change_stations(tables: Tables, plan: Plan, work: Work, labels: Labels, centre: int) -> None:
     """Close a station, offer one for free, or both; or send the centre's route past one."""
     stream, totals, home = work.stream, plan.totals, plan.sites[centre].route
