@@ -126,3 +126,9 @@ def test_the_seed_decides_the_plan_with_set_partitioning_too():
     (problem,) = problems_of(case("large/tight-50"))
     first, again, other = (search(problem, 3_000, seed=seed) for seed in (1, 1, 2))
     assert first.routes == again.routes != other.routes
+
+
+def test_it_passes_a_station_that_is_only_a_shortcut():
+    matrix = {"ids": ["depot", "p1", "s"], "rows": [[0, 5, 50], [40, 0, 1], [1, 50, 0]]}
+    problem = zone([{"x": 1}], {}, stations=[{"id": "s", "x": 2, "y": 0}], distances=matrix)
+    assert solve(problem, 1).total == 7

@@ -79,6 +79,7 @@ def _scan_route(tables: Tables, plan: Plan, work: Work, route: int, point: int) 
     record, stops, gaps, control = plan.routes[route], plan.stops[route], plan.gaps[route], work.control
     vehicle, place = plan.fleet[record.kind], tables.nodes[point]
     arriving, leaving, rate = work.arriving[point], tables.distance[point], vehicle.rate
+    shortcut = rate * plan.sites[point].shortcut
     closes, done, stay = np.inf, -np.inf, place.service - MARGIN
     if tables.windows == HARD:
         closes, done = place.latest + MARGIN, place.earliest + stay
@@ -90,13 +91,13 @@ def _scan_route(tables: Tables, plan: Plan, work: Work, route: int, point: int) 
             continue
         origin, stop = stops[position], stops[position + 1]
         there, onward = arriving[np.uint64(origin)], leaving[np.uint64(stop)]  # unsigned, which spares a test
-        if rate * (there + onward - gap.length) - gap.clash >= control.cutoff:
+        if rate * (there + onward - gap.length) - gap.clash - shortcut >= control.cutoff:
             continue
         reached = gap.head.clock + vehicle.pace * there
         if tables.windows != HARD or (
             reached <= closes and max(reached + stay, done) + vehicle.pace * onward <= gap.tail.latest
         ):
-            _weigh_position(tables, work, vehicle, gap, route, position, origin, point, stop)
+            _weigh_position(tables, work, vehicle, gap, route, position, origin, point, stop, shortcut)
 
 
 @inlined
@@ -110,11 +111,12 @@ def _weigh_position(
     origin: int,
     point: int,
     stop: int,
+    shortcut: float,
 ) -> None:
     head = advance(tables, vehicle, read_head(gap.head), origin, point)
     arrival = drive(vehicle, head, tables.distance[point, stop], tables.legs[vehicle.kind, point, stop])
     added, control = joined_cost(vehicle, arrival, gap.tail) - gap.estimate, work.control
-    hoped = added
+    hoped = added - shortcut
     if tables.windows == PENALTY and tables.stations:  # a detour may pass the time for less than being early costs
         reached = gap.head.latest + vehicle.pace * tables.distance[origin, point]
         early = max(0.0, tables.nodes[point].earliest - reached, gap.tail.soonest - arrival.latest)

@@ -18,6 +18,7 @@ FRONT = 24
 LABELS_PER_GAP = 128
 
 _NEIGHBOURS = 100
+_SHORTCUT = 0.95
 _OPTIONS = 256
 _MEMO_SLOTS = 1 << 16
 _POOL_SLOTS = 1 << 15
@@ -41,7 +42,8 @@ ROUTE = _record(
 GAP = _record("", "length clash estimate", head=HEAD, tail=TAIL)  # what lies before and after one leg
 SITE = _record(
     "route home was_absent visits key",  # home: the last route that a point was on; visits: to a station
-    "prize toll",  # the price of leaving a point out, and of building a station for one route
+    "prize toll"  # the price of leaving a point out, and of building a station for one route
+    " shortcut",  # the most distance that a station saves on a leg into the point plus one out of it
 )
 TOTALS = _record(
     "slots routes served route_limit closed opened",  # stations that this iteration bars, or offers for free
@@ -128,6 +130,7 @@ def new_plan(tables: Tables) -> Plan:
     sites = np.zeros(len(tables.nodes), SITE)
     sites["route"] = NOWHERE
     sites["key"] = np.random.SeedSequence(0).generate_state(len(sites), np.uint64).view(np.int64)
+    sites["shortcut"][: tables.points + 1] = _shortcuts(tables)
     totals = np.zeros(1, TOTALS)[0]
     totals["slots"], totals["route_limit"] = len(tables.vehicles), tables.points
     stops, gaps = np.zeros((slots, width), np.int64), np.zeros((slots, width), GAP)
@@ -178,6 +181,18 @@ def _most_stops(tables: Tables) -> int:
     if not tables.stations:
         return points
     return points + min((points + 1) * tables.stations_in_a_row, max(64, points))
+
+
+def _shortcuts(tables: Tables) -> Floats:
+    """Only a matrix has any to speak of. Those that rounding makes are too short to be worth the search."""
+    direct = tables.distance[: tables.points + 1, : tables.points + 1]
+    shortest = direct.copy()
+    for station in range(len(direct), len(direct) + tables.stations):
+        past = tables.distance[: len(direct), station, None] + tables.distance[station, : len(direct)]
+        np.minimum(shortest, past, out=shortest)
+    saved = np.where(shortest < _SHORTCUT * direct, direct - shortest, 0.0)
+    most: Floats = saved.max(axis=0) + saved.max(axis=1)
+    return most
 
 
 def _fleet(tables: Tables) -> Records:
