@@ -1,8 +1,9 @@
 """A sweep of 1,000 runs and one of 10,000, of five zones and the haul each, with MLflow and the report.
 
-python -m benchmarks.scale
+python -m benchmarks.scale [RUNS ...]
 """
 
+import sys
 import tempfile
 from pathlib import Path
 
@@ -22,7 +23,7 @@ def write_sweep(folder, runs):
 
 
 def main():
-    for runs in (20, 1000, 10_000):  # the first shows what starting costs
+    for runs in map(int, sys.argv[1:] or (20, 20, 1000, 10_000)):  # the first compiles; the second is the start-up
         with tempfile.TemporaryDirectory() as folder:
             write_sweep(folder, runs)
             first, again = (measure("sweep", "scale.yaml", cwd=folder) for _ in range(2))

@@ -33,7 +33,7 @@ def show(
         plan = study.plan(run)
         say_json(plan.to_dict()) if as_json else say_plan(plan)
     elif as_json:
-        say_json({**study.progress, "summary": _records(study.summary)})
+        say_json({**study.progress, "verdict": study.verdict, "summary": _records(study.summary)})
     else:
         _say_study(study, command_for("show", name, store))
 
@@ -59,6 +59,9 @@ def _say_study(study: "Study", command: str) -> None:
         f"{progress['jobs_done']:,} of {counted(progress['jobs'], 'job')} are done; "
         f"{progress['infeasible']:,} infeasible, {progress['failed']:,} failed."
     )
+    if verdict := study.verdict:
+        say(f"\n{verdict}")
+        return
     runs = study.runs
     if runs.empty:
         return

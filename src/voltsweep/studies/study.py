@@ -11,6 +11,7 @@ import pandas as pd
 from voltsweep.engine.archive import Archive
 from voltsweep.engine.ledger import Ledger
 from voltsweep.engine.store import Store
+from voltsweep.formats.documents import read_document
 from voltsweep.model.plan import Plan
 from voltsweep.studies.tables import finished_runs, runs_table, summary_table, zones_table
 
@@ -45,6 +46,14 @@ class Study:
         """The rows of zones.csv."""
         with closing(Ledger(self._store)) as ledger:
             return zones_table(Archive(ledger, self.name))
+
+    @property
+    def verdict(self) -> str | None:
+        """A finished tuning's conclusion, in sentences."""
+        findings = self.folder / "tuning.json"
+        if self.progress["state"] != "finished" or not findings.exists():
+            return None
+        return "\n".join(read_document(findings)["verdict"]) or None
 
     def plan(self, run: str) -> Plan:
         """The plan of a run, given its key, the beginning of its key, or its name."""

@@ -108,6 +108,10 @@ def test_the_command_ends_with_the_verdict(folder, found):
     assert any("beats the default setting on 8 of 8 instances" in sentence for sentence in found["verdict"])
 
 
+def test_show_gives_the_verdict_again(folder, found):
+    assert command.voltsweep("show", "planted", cwd=folder).stdout.endswith("\n".join(found["verdict"]) + "\n")
+
+
 def test_best_yaml_feeds_solve(folder, found, results):
     arguments = ("solve", "test-5.json", "--params", "runs/planted/best.yaml", "--seed", 5, "--json")
     plan = json.loads(command.voltsweep(*arguments, cwd=folder).stdout)
