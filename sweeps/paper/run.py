@@ -14,17 +14,17 @@ from pathlib import Path
 # Each file beside this one, and the figure of its report that docs/paper.md shows.
 STUDIES = {
     "fuzzy": "axis-variant",
-    "risk": "risk",
+    "risk": None,
     "capacity": "axis-vehicle-types-large-capacity",
-    "algorithms": "zones",
+    "algorithms": None,
     "equal-time": "zones",
-    "yardstick": "convergence",
+    "yardstick": None,
     "fleets": "axis-variant",
     "small-vehicles": "axis-zones-all-fleet-small",
     "tune-gwo": None,
-    "tune-gwo-equal": "main-effects",
-    "tune-ts": "main-effects",
-    "tune-ts-equal": None,
+    "tune-gwo-equal": None,
+    "tune-ts": None,
+    "tune-ts-equal": "main-effects",
 }
 
 
