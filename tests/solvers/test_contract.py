@@ -85,3 +85,9 @@ def test_solve_reports_what_check_finds(solver):
     checked = voltsweep.check(city, plan.to_dict())
     assert (checked.feasible, checked.costs) == (plan.feasible, plan.costs)
     assert math.isclose(plan.total, sum(part.total for part in plan.parts))
+
+
+def test_the_algorithms_that_use_lns_change_their_version_with_it():
+    """`exact` starts from its plan and `local_search` uses its moves, so their stored jobs go stale with its own."""
+    versions = {name: make_solver(name).algorithm.version for name in ("lns", "exact", "gwo", "ts")}
+    assert versions == {"lns": "3", "exact": "1", "gwo": "1", "ts": "1"}
