@@ -14,7 +14,7 @@ from pathlib import Path
 # Each file beside this one, and the figure of its report that docs/paper.md shows.
 STUDIES = {
     "fuzzy": "axis-variant",
-    "risk": None,
+    "risk": "risk",
     "capacity": "axis-vehicle-types-large-capacity",
     "algorithms": None,
     "equal-time": "zones",
