@@ -19,17 +19,25 @@ cpus="${SLURM_CPUS_PER_TASK:-1}"
 # This script runs on the first node, which becomes the head. Some systems map their own name to loopback.
 address="$(getent ahostsv4 "$SLURMD_NODENAME" | awk '$1 !~ /^127\./ { print $1; exit }' || true)"
 address="${address:-$(hostname -I | cut -d' ' -f1)}"
-head="$address:$((20000 + SLURM_JOB_ID % 10000))"
+# Another port at each start: after a preemption, the last head may not be gone yet.
+start="${SLURM_RESTART_COUNT:-0}"
+head="$address:$((20000 + (SLURM_JOB_ID + 997 * start) % 10000))"
 
 # A token for this allocation alone. It reaches the other nodes in the environment, and is written nowhere.
 RAY_AUTH_TOKEN="$(python3 -c 'import secrets; print(secrets.token_hex())')"
 export RAY_AUTH_TOKEN RAY_AUTH_MODE=token
-ray_log="ray-$SLURM_JOB_ID.log"
+ray_log="ray-$SLURM_JOB_ID-$start.log"
+
+# shellcheck disable=SC2317,SC2046
+stop_ray() {
+    kill $(jobs -p) 2>/dev/null || true
+    wait
+}
 
 "$scripts/head.sh" "$head" --num-cpus "$cpus" --include-dashboard false >"$ray_log" 2>&1 &
 head_process=$!
-trap 'kill $(jobs -p) 2>/dev/null || true; wait' EXIT
-until grep -q "Ray runtime started" "$ray_log"; do
+trap stop_ray EXIT
+until grep -qs "Ray runtime started" "$ray_log"; do
     kill -0 "$head_process" 2>/dev/null || { cat "$ray_log" >&2; exit 1; }
     sleep 1
 done
@@ -49,6 +57,7 @@ requeue() {
     echo "The wall time is near: stopping, and requeueing job $SLURM_JOB_ID."
     kill "$driver" || true
     wait "$driver" || true
+    stop_ray # first, because the requeue ends this script
     scontrol requeue "$SLURM_JOB_ID"
 }
 trap requeue USR1
