@@ -72,10 +72,11 @@ def test_a_batch_job_resumes_when_it_is_requeued(tmp_path):
         slurm("scancel", "--batch", "--signal=USR1", job)  # what SLURM sends before the wall time
         wait_until(lambda: state() == "PENDING", "the job to be requeued")
         shop.release()
-        slurm("scontrol", "update", f"JobId={job}", "StartTime=now")
+        # Sooner than its usual two minutes, but not in the second in which SLURM revoked the job's credential.
+        slurm("scontrol", "update", f"JobId={job}", "StartTime=now+8")
         wait_until(lambda: state() not in ("PENDING", "RUNNING", "COMPLETING"))
         log = (tmp_path / f"slurm-{job}.out").read_text()
-        assert state() == "COMPLETED", log
+        assert state() == "COMPLETED", "\n".join([log, *(daemon.output[-1500:] for daemon in nodes)])
     assert "requeueing" in log
     assert "to do: 6 runs and 12 jobs" in log
     assert "and 9 jobs" in log
