@@ -2,9 +2,11 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from pathlib import Path
 
 import pandas as pd
 
+from voltsweep.cli.options import command_for
 from voltsweep.cli.terminal import counted, figure, note, say, say_table
 from voltsweep.engine.records import RunRecord
 
@@ -38,3 +40,18 @@ def note_troubles(records: Sequence[RunRecord]) -> None:
         example = {record.reason: record.name for record in reversed(troubled)}
         for reason, times in Counter(record.reason for record in troubled).most_common(_MOST_REASONS_SHOWN):
             note(f"  {example[reason]}{f' and {times - 1} more' if times > 1 else ''}: {reason}")
+
+
+def say_where_results_are(name: str, store: Path, jobs_run: int, seconds: float, in_mlflow: str) -> None:
+    say(f"Ran {counted(jobs_run, 'job')} in {seconds:.1f} s. Results: {store / name}/")
+    if (report := store / name / "report.html").exists():
+        say(f"Read the findings in {report}")
+    say(f"Browse {in_mlflow} in MLflow with: {command_for('ui', name, store)}")
+
+
+def note_how_to_retry(records: Sequence[RunRecord], folder: Path) -> bool:
+    """Returns whether any run failed."""
+    failed = any(record.status == "failed" for record in records)
+    if failed:
+        note(f"The same command tries the failed runs again. Details: {folder / 'engine.log'}")
+    return failed

@@ -27,7 +27,7 @@ def sweep(
 
     started = time.monotonic()
     with stop_on_sigterm(), resumable():
-        from voltsweep.cli.summary_view import note_troubles, say_summary
+        from voltsweep.cli.summary_view import note_how_to_retry, note_troubles, say_summary, say_where_results_are
         from voltsweep.reports.writing import write_report_or_warn
         from voltsweep.studies.expansion import expand
         from voltsweep.studies.study_text import read_study_text
@@ -51,10 +51,6 @@ def sweep(
     say_summary(summary_table(outcome.records))
     say()
     note_troubles(outcome.records)
-    say(f"Ran {counted(outcome.jobs_run, 'job')} in {time.monotonic() - started:.1f} s. Results: {store / work.name}/")
-    if (report := store / work.name / "report.html").exists():
-        say(f"Read the findings in {report}")
-    say(f"Browse the runs in MLflow with: {shared.command_for('ui', work.name, store)}")
-    if any(record.status == "failed" for record in outcome.records):
-        note(f"The same command tries the failed runs again. Details: {store / work.name / 'engine.log'}")
+    say_where_results_are(work.name, store, outcome.jobs_run, time.monotonic() - started, "the runs")
+    if note_how_to_retry(outcome.records, store / work.name):
         raise typer.Exit(FAILED)

@@ -7,7 +7,7 @@ import typer
 
 from voltsweep.cli import options as shared
 from voltsweep.cli.status import FAILED
-from voltsweep.cli.terminal import counted, note, say
+from voltsweep.cli.terminal import note, say
 
 
 def tune(
@@ -27,7 +27,7 @@ def tune(
 
     started = time.monotonic()
     with stop_on_sigterm(), resumable():
-        from voltsweep.cli.summary_view import note_troubles
+        from voltsweep.cli.summary_view import note_how_to_retry, note_troubles, say_where_results_are
         from voltsweep.cli.tuning_view import say_findings, say_verdict, workload
         from voltsweep.reports.writing import write_report_or_warn
         from voltsweep.studies.study_text import read_study_text
@@ -44,16 +44,12 @@ def tune(
             return
         with progress_display() as display:
             outcome = run_tuning(tuning, replace(options, on_progress=display), write_report_or_warn)
-    folder, failed = store / tuning.file.name, any(record.status == "failed" for record in outcome.records)
+    name = tuning.file.name
     say_findings(outcome.findings)
     note_troubles(outcome.records)
-    if failed:
-        note(f"The same command tries the failed runs again. Details: {folder / 'engine.log'}")
-    say(f"Ran {counted(outcome.jobs_run, 'job')} in {time.monotonic() - started:.1f} s. Results: {folder}/")
-    if (report := folder / "report.html").exists():
-        say(f"Read the findings in {report}")
-    say(f"Browse the rows and trials in MLflow with: {shared.command_for('ui', tuning.file.name, store)}")
-    say(f"The recommended parameters, for `solve --params` and sweeps: {folder / BEST_FILE}")
+    failed = note_how_to_retry(outcome.records, store / name)
+    say_where_results_are(name, store, outcome.jobs_run, time.monotonic() - started, "the rows and trials")
+    say(f"The recommended parameters, for `solve --params` and sweeps: {store / name / BEST_FILE}")
     say_verdict(outcome.findings)
     if failed:
         raise typer.Exit(FAILED)

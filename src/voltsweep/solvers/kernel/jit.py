@@ -59,3 +59,13 @@ def step(function: Function) -> Function:
 def inlined(function: Function) -> Function:
     """A `step` so short and so hot that passing its arguments would cost more than its work."""
     return _compile(function, _nrt=False, no_cpython_wrapper=True, forceinline=True)
+
+
+def pasted(function: Function) -> Function:
+    """A step whose source is pasted into its callers, so that it is never compiled by itself.
+
+    numba optimises a kernel together with all that it calls, so each level above a large kernel pays for it
+    again. A pasted step may also return a view of an array, which a kernel may not.
+    """
+    jit: Any = numba.njit
+    return cast(Function, jit(inline="always")(function))

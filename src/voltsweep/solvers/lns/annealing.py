@@ -4,11 +4,10 @@ import math
 
 import numpy as np
 
-from voltsweep.solvers.kernel.jit import compiled, inlined
+from voltsweep.solvers.kernel.jit import compiled, inlined, pasted
 from voltsweep.solvers.kernel.rng import uniform
 from voltsweep.solvers.kernel.tables import DEPOT, Tables
 from voltsweep.solvers.lns.editing import copy_stops, rewrite, stops_of
-from voltsweep.solvers.lns.pasting import pasted
 from voltsweep.solvers.lns.recreate import polish, recreate
 from voltsweep.solvers.lns.ruin import ruin
 from voltsweep.solvers.lns.state import GAIN, NOWHERE, Labels, Plan, Search, Snapshot, Work

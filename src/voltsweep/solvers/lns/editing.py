@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from voltsweep.solvers.kernel.jit import inlined, step
+from voltsweep.solvers.kernel.jit import inlined, pasted, step
 from voltsweep.solvers.kernel.route import price_route
 from voltsweep.solvers.kernel.tables import DEPOT, PENALTY, Ints, Records, Tables
-from voltsweep.solvers.lns.pasting import pasted
 from voltsweep.solvers.lns.segments import (
     advance,
     charge_before,

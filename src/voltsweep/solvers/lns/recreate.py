@@ -2,13 +2,12 @@
 
 import numpy as np
 
-from voltsweep.solvers.kernel.jit import inlined
+from voltsweep.solvers.kernel.jit import inlined, pasted
 from voltsweep.solvers.kernel.rng import uniform
 from voltsweep.solvers.kernel.tables import DEPOT, Tables
 from voltsweep.solvers.lns.editing import copy_stops, draft_cost, free_slot, rewrite, stops_of
 from voltsweep.solvers.lns.insertion import draft_insertion
 from voltsweep.solvers.lns.labelling import QUICK, THOROUGH, place_stations, set_tolls
-from voltsweep.solvers.lns.pasting import pasted
 from voltsweep.solvers.lns.segments import MARGIN
 from voltsweep.solvers.lns.state import GAIN, NOWHERE, Labels, Plan, Search, Work
 

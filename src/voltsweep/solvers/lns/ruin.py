@@ -3,7 +3,7 @@ make a change that reinsertion alone would never make."""
 
 import numpy as np
 
-from voltsweep.solvers.kernel.jit import inlined, step
+from voltsweep.solvers.kernel.jit import inlined, pasted, step
 from voltsweep.solvers.kernel.rng import below, uniform
 from voltsweep.solvers.kernel.tables import DEPOT, Tables
 from voltsweep.solvers.lns.editing import (
@@ -16,7 +16,6 @@ from voltsweep.solvers.lns.editing import (
     stops_of,
 )
 from voltsweep.solvers.lns.labelling import QUICK, THOROUGH, place_stations, set_tolls
-from voltsweep.solvers.lns.pasting import pasted
 from voltsweep.solvers.lns.segments import MARGIN, battery_lasts, drive, read_head
 from voltsweep.solvers.lns.state import NOWHERE, Labels, Plan, Search, Work
 

@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 
 from voltsweep.model.plan import Route
 from voltsweep.model.problem import Problem
-from voltsweep.solvers.kernel.jit import compiled, inlined
+from voltsweep.solvers.kernel.jit import compiled, inlined, step
 from voltsweep.solvers.kernel.route import SLACK, Kinks, new_kinks, price_route
-from voltsweep.solvers.kernel.tables import DEPOT, Ints, Tables, named_routes
+from voltsweep.solvers.kernel.tables import DEPOT, Floats, Ints, Tables, named_routes
 from voltsweep.solvers.paper.lineup import Lineup, line_up
 from voltsweep.solvers.paper.repair import NO_STATION, Stand, advance, best_station, can_get_home, may_charge, works_via
 
@@ -43,6 +43,13 @@ def new_decoder(problem: Problem, tables: Tables) -> Decoder:
 
 def array_length(tables: Tables, routes: int) -> int:
     return tables.points + tables.stations + routes - 1
+
+
+@step
+def copy_entries(source: Ints | Floats, target: Ints | Floats) -> None:
+    """A kernel cannot assign to a slice, as that may allocate."""
+    for position in range(len(source)):
+        target[position] = source[position]
 
 
 def true_cost(fitness: float) -> float:

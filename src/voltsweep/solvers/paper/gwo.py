@@ -12,8 +12,8 @@ from voltsweep.solvers.kernel.jit import compiled, inlined, step
 from voltsweep.solvers.kernel.rng import GOLDEN_STEP, Stream, new_stream, scramble, uniform
 from voltsweep.solvers.kernel.tables import Floats, Ints, Records, Tables, fold
 from voltsweep.solvers.meter import Meter
-from voltsweep.solvers.paper.decoding import Decoder, array_length, decode, new_decoder, routes_of, true_cost
-from voltsweep.solvers.paper.slices import longest_slice, warm_up_on_a_tiny_zone
+from voltsweep.solvers.paper.decoding import Decoder, array_length, copy_entries, decode, new_decoder
+from voltsweep.solvers.paper.slices import search_in_slices, warm_up_on_a_tiny_zone
 
 LEADERS = 3
 PROGRESS = np.dtype([("iteration", "i8"), ("wolf", "i8"), ("best_fitness", "f8")])
@@ -45,12 +45,7 @@ def search(problem: Problem, parameters: GreyWolfParameters, seed: int, budget: 
         from voltsweep.solvers.paper.local_search import search_with_descents  # loads lns
 
         return search_with_descents(problem, hunt, seed, meter)
-    if not budget.is_set:
-        meter.budget = Budget(evaluations=parameters.population * hunt.iterations)
-    while not meter.spent:
-        evaluations = meter.next_slice(longest_slice(hunt.tables))
-        meter.count(evaluations, true_cost(hunt.run(evaluations)))
-    return Solution(routes_of(problem, hunt.tables, hunt.decoder, hunt.best_array()), meter.evaluations, meter.trace)
+    return search_in_slices(problem, hunt, meter, parameters.population * hunt.iterations)
 
 
 class _Hunt:
@@ -117,8 +112,7 @@ def _hunt(tables: Tables, decoder: Decoder, pack: Pack, stream: Stream, evaluati
         _rank(pack, wolf, fitness)
         if fitness < progress.best_fitness:
             progress.best_fitness = fitness
-            for entry in range(len(wolf)):
-                pack.best_array[entry] = pack.array[entry]
+            copy_entries(pack.array, pack.best_array)
         progress.wolf = (progress.wolf + 1) % len(pack.wolves)
         if progress.wolf == 0:
             progress.iteration = (progress.iteration + 1) % (pack.iterations + 1)
@@ -128,7 +122,7 @@ def _hunt(tables: Tables, decoder: Decoder, pack: Pack, stream: Stream, evaluati
 @inlined
 def _begin_iteration(pack: Pack, iteration: int) -> None:
     for rank in range(LEADERS):
-        _copy(pack.leaders[rank], pack.guides[rank])
+        copy_entries(pack.leaders[rank], pack.guides[rank])
         if iteration == 0:
             pack.leader_fitness[rank] = np.inf
 
@@ -185,16 +179,10 @@ def _rank(pack: Pack, wolf: Floats, fitness: float) -> None:
         rank -= 1
         if rank + 1 < LEADERS:
             pack.leader_fitness[rank + 1] = pack.leader_fitness[rank]
-            _copy(pack.leaders[rank], pack.leaders[rank + 1])
+            copy_entries(pack.leaders[rank], pack.leaders[rank + 1])
     if rank < LEADERS:
         pack.leader_fitness[rank] = fitness
-        _copy(wolf, pack.leaders[rank])
-
-
-@step
-def _copy(source: Floats, target: Floats) -> None:
-    for entry in range(len(source)):
-        target[entry] = source[entry]
+        copy_entries(wolf, pack.leaders[rank])
 
 
 ALGORITHM = Algorithm(GreyWolfParameters, search, version="1", warm_up=warm_up_on_a_tiny_zone(search))

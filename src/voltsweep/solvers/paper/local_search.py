@@ -11,29 +11,22 @@ from voltsweep.solvers.kernel.tables import Ints, Tables, named_routes
 from voltsweep.solvers.meter import Meter
 from voltsweep.solvers.paper.decoding import Decoder, decode, numbered_routes, true_cost
 from voltsweep.solvers.paper.descent import Descent, Routes
-from voltsweep.solvers.paper.slices import longest_slice
+from voltsweep.solvers.paper.slices import ArraySearch, longest_slice
 
 
-class Method(Protocol):
+class Method(ArraySearch, Protocol):
     """A search over the array, taken one iteration at a time."""
 
-    tables: Tables
-    decoder: Decoder
     iterations: int
     """How many it makes without a budget."""
 
     def begin_iteration(self) -> int:
         """Returns its number of evaluations."""
 
-    def run(self, evaluations: int) -> float:
-        """Returns the best fitness so far."""
-
     def outcome(self) -> Ints:
         """The array that the iteration ended with."""
 
     def replace_outcome(self, array: Ints, fitness: float) -> None: ...
-
-    def best_array(self) -> Ints: ...
 
 
 def search_with_descents(problem: Problem, method: Method, seed: int, meter: Meter) -> Solution:

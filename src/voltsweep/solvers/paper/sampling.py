@@ -10,8 +10,8 @@ from voltsweep.solvers.kernel.jit import compiled
 from voltsweep.solvers.kernel.rng import Stream, new_stream
 from voltsweep.solvers.kernel.tables import Ints, Tables, fold
 from voltsweep.solvers.meter import Meter
-from voltsweep.solvers.paper.decoding import Decoder, array_length, decode, new_decoder, routes_of, true_cost
-from voltsweep.solvers.paper.slices import longest_slice, warm_up_on_a_tiny_zone
+from voltsweep.solvers.paper.decoding import Decoder, array_length, copy_entries, decode, new_decoder
+from voltsweep.solvers.paper.slices import search_in_slices, warm_up_on_a_tiny_zone
 from voltsweep.solvers.paper.tabu import shuffle_entries
 
 
@@ -20,15 +20,23 @@ class SamplingParameters(Parameters):
 
 
 def search(problem: Problem, parameters: SamplingParameters, seed: int, budget: Budget) -> Solution:
-    meter = Meter(budget if budget.is_set else Budget(evaluations=parameters.iterations))
-    tables, stream = fold(problem), new_stream(seed)
-    decoder = new_decoder(problem, tables)
-    arrays, fitness = np.zeros((2, array_length(tables, decoder.lineup.pieces)), np.int64), np.inf
-    while not meter.spent:
-        evaluations = meter.next_slice(longest_slice(tables))
-        fitness = _sample(tables, decoder, arrays, fitness, stream, evaluations)
-        meter.count(evaluations, true_cost(fitness))
-    return Solution(routes_of(problem, tables, decoder, arrays[1]), meter.evaluations, meter.trace)
+    meter = Meter(budget)
+    return search_in_slices(problem, _Draws(problem, seed), meter, parameters.iterations)
+
+
+class _Draws:
+    def __init__(self, problem: Problem, seed: int) -> None:
+        self.tables, self.stream = fold(problem), new_stream(seed)
+        self.decoder = new_decoder(problem, self.tables)
+        self.arrays = np.zeros((2, array_length(self.tables, self.decoder.lineup.pieces)), np.int64)
+        self.fitness = np.inf
+
+    def run(self, evaluations: int) -> float:
+        self.fitness = _sample(self.tables, self.decoder, self.arrays, self.fitness, self.stream, evaluations)
+        return self.fitness
+
+    def best_array(self) -> Ints:
+        return self.arrays[1, :]
 
 
 @compiled
@@ -40,8 +48,7 @@ def _sample(tables: Tables, decoder: Decoder, arrays: Ints, least: float, stream
         fitness = decode(tables, decoder, drawn)
         if fitness < least:
             least = fitness
-            for position in range(len(drawn)):
-                best[position] = drawn[position]
+            copy_entries(drawn, best)
     return least
 
 

@@ -12,8 +12,8 @@ from voltsweep.solvers.kernel.jit import compiled, inlined, step
 from voltsweep.solvers.kernel.rng import Stream, below, new_stream
 from voltsweep.solvers.kernel.tables import Ints, Records, Tables, fold
 from voltsweep.solvers.meter import Meter
-from voltsweep.solvers.paper.decoding import Decoder, array_length, decode, new_decoder, routes_of, true_cost
-from voltsweep.solvers.paper.slices import longest_slice, warm_up_on_a_tiny_zone
+from voltsweep.solvers.paper.decoding import Decoder, array_length, copy_entries, decode, new_decoder
+from voltsweep.solvers.paper.slices import search_in_slices, warm_up_on_a_tiny_zone
 
 SWAP, REVERSAL, INSERTION = 0, 1, 2
 PROGRESS = np.dtype(
@@ -57,12 +57,7 @@ def search(problem: Problem, parameters: TabuParameters, seed: int, budget: Budg
         from voltsweep.solvers.paper.local_search import search_with_descents  # loads lns
 
         return search_with_descents(problem, walks, seed, meter)
-    if not budget.is_set:
-        meter.budget = Budget(evaluations=walks.count * (1 + parameters.iterations * parameters.neighbours))
-    while not meter.spent:
-        evaluations = meter.next_slice(longest_slice(walks.tables))
-        meter.count(evaluations, true_cost(walks.run(evaluations)))
-    return Solution(routes_of(problem, walks.tables, walks.decoder, walks.best_array()), meter.evaluations, meter.trace)
+    return search_in_slices(problem, walks, meter, walks.count * (1 + parameters.iterations * parameters.neighbours))
 
 
 class _Walks:
@@ -130,7 +125,7 @@ def _wander(tables: Tables, decoder: Decoder, walk: Walk, stream: Stream, evalua
             _consider(walk, neighbour, fitness, entry, tabu)
         if fitness < progress.best_fitness:
             progress.best_fitness, progress.best_length = fitness, length
-            _copy(neighbour, walk.best_array)
+            copy_entries(neighbour, walk.best_array)
         if progress.sampled == walk.neighbours:
             _take_chosen_move(walk, length)
         if progress.iteration > walk.iterations:
@@ -153,7 +148,7 @@ def _begin_walk(walk: Walk, array: Ints, fitness: float) -> None:
     progress = walk.progress[0]
     progress.iteration, progress.sampled = 1, 0
     progress.fitness, progress.walk_best, progress.chosen_fitness = fitness, fitness, np.inf
-    _copy(array, walk.current)
+    copy_entries(array, walk.current)
     for entry in range(len(walk.tabu_until)):
         walk.tabu_until[entry] = 0
 
@@ -162,7 +157,7 @@ def _begin_walk(walk: Walk, array: Ints, fitness: float) -> None:
 def _sample_move(walk: Walk, neighbour: Ints, stream: Stream) -> tuple[int, bool]:
     """Make `neighbour` a random neighbour of the current array. Returns the entry moved, and whether that is tabu."""
     length, current = len(neighbour), walk.current
-    _copy(current[:length], neighbour)
+    copy_entries(current[:length], neighbour)
     origin = below(stream, length)
     target = (origin + 1 + below(stream, length - 1)) % length
     direction = 1 if target > origin else -1
@@ -187,25 +182,19 @@ def _consider(walk: Walk, neighbour: Ints, fitness: float, entry: int, tabu: boo
     same_plan = abs(fitness - progress.fitness) <= 1e-13 * fitness
     if fitness < progress.chosen_fitness and not same_plan and (not tabu or fitness < progress.walk_best):
         progress.chosen_fitness, progress.chosen_entry = fitness, entry
-        _copy(neighbour, walk.chosen)
+        copy_entries(neighbour, walk.chosen)
 
 
 @inlined
 def _take_chosen_move(walk: Walk, length: int) -> None:
     progress = walk.progress[0]
     if progress.chosen_fitness < np.inf:
-        _copy(walk.chosen[:length], walk.current)
+        copy_entries(walk.chosen[:length], walk.current)
         progress.fitness = progress.chosen_fitness
         progress.walk_best = min(progress.walk_best, progress.fitness)
         walk.tabu_until[progress.chosen_entry] = progress.iteration + max(1, round(walk.tabu_length * length))
     progress.iteration += 1
     progress.sampled, progress.chosen_fitness = 0, np.inf
-
-
-@step
-def _copy(source: Ints, target: Ints) -> None:
-    for position in range(len(source)):
-        target[position] = source[position]
 
 
 ALGORITHM = Algorithm(TabuParameters, search, version="1", warm_up=warm_up_on_a_tiny_zone(search))
