@@ -4,7 +4,7 @@
 
 FOLDER holds a folder for each public table, named after it, with the instance files and a `best.csv` (columns
 `instance` and `total`). The tables `paper` and `algorithms` need no data. Every run has one core, and every plan
-is priced again by the model, PyVRP's too.
+is priced again by `check`, PyVRP's too.
 """
 
 import argparse
@@ -13,19 +13,19 @@ import multiprocessing
 import resource
 import sys
 from concurrent.futures import ProcessPoolExecutor
+from dataclasses import asdict
 from fnmatch import fnmatch
 from pathlib import Path
 from typing import NamedTuple
 
 import pandas as pd
 
-from voltsweep.formats.instances import load_instance
+import voltsweep
 from voltsweep.formats.references import read_references
-from voltsweep.model.pricing import price
+from voltsweep.model.instance import Instance
 from voltsweep.model.problem import problems_of
-from voltsweep.solvers.contract import Budget
 from voltsweep.solvers.registry import make_solver
-from voltsweep.solvers.run import solve_problem, warm_up
+from voltsweep.solvers.run import warm_up
 
 PAPER_CASES = Path(__file__).parents[1] / "tests" / "cases" / "large"
 PEER = "pyvrp"
@@ -62,30 +62,38 @@ class Run(NamedTuple):
     reference: float
     solver: str
     seed: int
+    plans: Path | None
 
 
-def solver_named(label: str):
+def algorithm_named(label: str) -> tuple[str, dict[str, bool]]:
     name = label.removesuffix(WITH_LOCAL_SEARCH)
-    return make_solver(name, {} if name == label else {"local_search": True})
+    return name, {} if name == label else {"local_search": True}
+
+
+def solve(city: Instance, run: Run) -> tuple[dict[str, object], float]:
+    """Returns the plan as a file would hold it, and the seconds that the search took."""
+    if run.solver != PEER:
+        plan = voltsweep.solve(city, *algorithm_named(run.solver), seed=run.seed, seconds=run.table.seconds)
+        return plan.to_dict(), plan.seconds
+    import pyvrp_peer
+
+    (problem,) = problems_of(city)
+    routes, seconds = pyvrp_peer.solve(problem, run.seed, run.table.seconds)
+    return {"zones": [{"name": city.zones[0].name, "routes": [asdict(route) for route in routes]}]}, seconds
 
 
 def measure(run: Run) -> dict[str, object]:
     table = run.table
-    (problem,) = problems_of(load_instance(run.file, {"rules.rounding": table.rounding} if table.rounding else None))
-    if run.solver == PEER:
-        import pyvrp_peer
-
-        routes, seconds = pyvrp_peer.solve(problem, run.seed, table.seconds)
-        plan = price(problem, routes)
-    else:
-        plan = solve_problem(problem, solver_named(run.solver), run.seed, Budget(seconds=table.seconds)).plan
-        seconds = plan.seconds
+    city = voltsweep.load(run.file, set={"rules.rounding": table.rounding} if table.rounding else None)
+    found, seconds = solve(city, run)
+    kept_at = run.plans and run.plans / f"{run.file.stem}-{run.solver}-{run.seed}.json"
+    (plan,) = voltsweep.check(city, found, out=kept_at).parts
     total, reference = plan.total, run.reference
     row = {"instance": run.file.stem, "solver": run.solver, "seed": run.seed, "reference": reference, "total": total}
     row |= {"feasible": plan.feasible, "reached": plan.feasible and total <= reference + EQUAL, "seconds": seconds}
     comparable = plan.feasible
     if table.vehicles_first:
-        (vehicle,) = problem.vehicle_types.values()
+        (vehicle,) = city.vehicle_types.values()
         vehicles, reference = divmod(reference, vehicle.fixed_cost)
         total, row["extra_vehicles"] = plan.distance, len(plan.routes) - int(vehicles)
         comparable = plan.feasible and row["extra_vehicles"] == 0
@@ -121,6 +129,7 @@ def parse_runs() -> tuple[list[Run], argparse.Namespace]:
     parser.add_argument("--seeds", type=int, default=1, metavar="N", help="run the seeds 1 to N")
     parser.add_argument("--jobs", type=int, default=1, metavar="N", help="runs at a time: at most one for each core")
     parser.add_argument("--out", type=Path, metavar="CSV", help="write a row for each run")
+    parser.add_argument("--plans", type=Path, metavar="FOLDER", help="write the plan of each run")
     options = parser.parse_args()
     table = TABLES[options.table]
     table = table._replace(seconds=options.seconds or table.seconds)
@@ -134,7 +143,7 @@ def parse_runs() -> tuple[list[Run], argparse.Namespace]:
         table = table._replace(solvers=tuple(solver for solver in table.solvers if solver != PEER))
     references = read_references(folder / "best.csv")
     runs = [
-        Run(table, file, references[file.stem], solver, seed)
+        Run(table, file, references[file.stem], solver, seed, options.plans)
         for file in sorted(folder.iterdir())
         if file.stem in references and file.suffix != ".sol" and fnmatch(file.stem, options.only)
         for seed in range(1, options.seeds + 1)
@@ -148,8 +157,10 @@ def parse_runs() -> tuple[list[Run], argparse.Namespace]:
 def main() -> None:
     runs, options = parse_runs()
     table = runs[0].table
+    if options.plans:
+        options.plans.mkdir(parents=True, exist_ok=True)
     for solver in set(table.solvers) - {PEER}:
-        warm_up(solver_named(solver))
+        warm_up(make_solver(*algorithm_named(solver)))
     context, rows = multiprocessing.get_context("spawn"), []
     with ProcessPoolExecutor(options.jobs, context, max_tasks_per_child=1 if table.memory else None) as pool:
         for row in pool.map(measure, runs):
