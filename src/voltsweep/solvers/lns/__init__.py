@@ -36,4 +36,4 @@ def warm_up(params: LnsParameters) -> None:
     search(problems_of(Instance.model_validate(city))[0], params, 0, Budget(evaluations=2))
 
 
-ALGORITHM = Algorithm(LnsParameters, search, version="3", warm_up=warm_up)
+ALGORITHM = Algorithm(LnsParameters, search, version="4", warm_up=warm_up)

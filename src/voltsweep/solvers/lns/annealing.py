@@ -22,7 +22,7 @@ def anneal(tables: Tables, plan: Plan, work: Work, labels: Labels, search: Searc
         if totals.routes:
             threshold = totals.cost + _raise_prizes(tables, plan, work)
             threshold -= control.temperature * math.log(1 - uniform(work.stream))
-        ruin(tables, plan, work, labels, search)
+        ruin(tables, plan, work, labels, search, threshold - totals.cost)
         prizes = recreate(tables, plan, work, labels, search, threshold)
         if (tables.stations or len(plan.fleet) > 1) and prizes < np.inf:
             for route in range(len(plan.fleet), totals.slots):

@@ -31,6 +31,15 @@ def stops_of(plan: Plan, route: int) -> Ints:
 
 
 @inlined
+def position_of(plan: Plan, route: int, point: int) -> int:
+    """Counted among the stops from 0."""
+    position = 0
+    while plan.stops[route, position + 1] != point:
+        position += 1
+    return position
+
+
+@inlined
 def copy_stops(source: Ints, target: Ints, start: int) -> int:
     """Returns the position after the last stop written."""
     for index in range(len(source)):

@@ -83,12 +83,10 @@ def _scan_route(tables: Tables, plan: Plan, work: Work, route: int, point: int) 
     closes, done, stay = np.inf, -np.inf, place.service - MARGIN
     if tables.windows == HARD:
         closes, done = place.latest + MARGIN, place.earliest + stay
-    for position in range(record.size + 1):
+    for position in range(_first_open_after(gaps, record.size + 1, done), record.size + 1):
         gap = gaps[position]
         if gap.head.clock > closes:
             break
-        if gap.tail.latest < done:
-            continue
         origin, stop = stops[position], stops[position + 1]
         there, onward = arriving[np.uint64(origin)], leaving[np.uint64(stop)]  # unsigned, which spares a test
         if rate * (there + onward - gap.length) - gap.clash - shortcut >= control.cutoff:
@@ -98,6 +96,18 @@ def _scan_route(tables: Tables, plan: Plan, work: Work, route: int, point: int) 
             reached <= closes and max(reached + stay, done) + vehicle.pace * onward <= gap.tail.latest
         ):
             _weigh_position(tables, work, vehicle, gap, route, position, origin, point, stop, shortcut)
+
+
+@inlined
+def _first_open_after(gaps: Records, count: int, moment: float) -> int:
+    """The first position whose tail may start at `moment`, or else the last. Deadlines only rise along a route."""
+    first = 0
+    if gaps[0].tail.latest < moment:
+        while count > 1:
+            half = count >> 1
+            first += half * (gaps[np.uint64(first + half - 1)].tail.latest < moment)
+            count -= half
+    return first
 
 
 @inlined

@@ -5,13 +5,15 @@ import numpy as np
 
 from voltsweep.solvers.kernel.jit import inlined, pasted, step
 from voltsweep.solvers.kernel.rng import below, uniform
-from voltsweep.solvers.kernel.tables import DEPOT, Tables
+from voltsweep.solvers.kernel.tables import Tables
+from voltsweep.solvers.lns.crossing import Cut, any_crossing, cheap_crossing, cut_after
 from voltsweep.solvers.lns.editing import (
     can_add_vehicle,
     copy_stops,
     draft_cost,
     free_slot,
     insert_stop,
+    position_of,
     rewrite,
     stops_of,
 )
@@ -21,7 +23,7 @@ from voltsweep.solvers.lns.state import NOWHERE, Labels, Plan, Search, Work
 
 # In each iteration:
 _STATION_CHANCE = 0.02
-_EXCHANGE_CHANCE = 0.05
+_CHEAP_CROSSING_CHANCE, _ANY_CROSSING_CHANCE = 0.5, 0.05
 _OPEN_CHANCE = 0.03
 # For each route that loses a string:
 _RETYPE_CHANCE = 0.03
@@ -32,21 +34,30 @@ _DROP_IDLE_CHANCE = 0.8
 # For each change of stations:
 _DETOUR_CHANCE = 0.3
 
-_FEW, _NEAR = 3, 10
+_FEW = 3
 _SHORT_ROUTE = 4
 """Up to this many stops, every station is tried."""
 
 
 @pasted
-def ruin(tables: Tables, plan: Plan, work: Work, labels: Labels, search: Search) -> None:
+def ruin(tables: Tables, plan: Plan, work: Work, labels: Labels, search: Search, allowance: float) -> None:
+    """`allowance` is the most that this iteration may add to the cost."""
     stream, control = work.stream, work.control
     centre = _pick_centre(tables, plan, work)
     if tables.stations and uniform(stream) < _STATION_CHANCE:
         _change_stations(tables, plan, work, labels, centre)
         if uniform(stream) < 0.5:
             return
-    elif uniform(stream) < _EXCHANGE_CHANCE:
-        _exchange_tails(tables, plan, work, labels, search, centre)
+    elif plan.sites[centre].route != NOWHERE:
+        if not control.kept_absent and uniform(stream) < _CHEAP_CROSSING_CHANCE:
+            theirs = cheap_crossing(tables, plan, work, search, centre, allowance)
+            if theirs.route != NOWHERE:
+                _exchange_tails(tables, plan, work, labels, search, cut_after(plan, centre), theirs, False)
+                return
+        if uniform(stream) < _ANY_CROSSING_CHANCE:
+            theirs = any_crossing(tables, plan, work, search, centre)
+            if theirs.route != NOWHERE:
+                _exchange_tails(tables, plan, work, labels, search, cut_after(plan, centre), theirs, True)
     longest = min(control.string_length, max(2.0, tables.points / max(1, plan.totals.routes)))
     strings = int(1 + uniform(stream) * max(1.0, 4 * control.removed / (1 + longest) - 1))
     for point in search.neighbours[centre]:
@@ -81,15 +92,6 @@ def _pick_vehicle(plan: Plan, work: Work, route: int) -> int:
 
 
 @inlined
-def _position(plan: Plan, route: int, point: int) -> int:
-    """Counted among the stops from 0."""
-    position = 0
-    while plan.stops[route, position + 1] != point:
-        position += 1
-    return position
-
-
-@inlined
 def _draft_without_string(tables: Tables, plan: Plan, work: Work, route: int, point: int, longest: float) -> int:
     """The string runs through `point`, and may spare some stops in its middle."""
     stream, stops = work.stream, stops_of(plan, route)
@@ -100,7 +102,7 @@ def _draft_without_string(tables: Tables, plan: Plan, work: Work, route: int, po
         spared = 1
         while length + spared < len(stops) and uniform(stream) < _SPARE_MORE_CHANCE:
             spared += 1
-    span, position = length + spared, _position(plan, route, point)
+    span, position = length + spared, position_of(plan, route, point)
     lowest = max(0, position - span + 1)
     start = lowest + below(stream, min(position, len(stops) - span) - lowest + 1)
     spared_from = start + 1 + below(stream, length - 1)
@@ -172,24 +174,21 @@ def _drop_idle_stations(tables: Tables, plan: Plan, work: Work, route: int) -> N
 
 
 @pasted
-def _exchange_tails(tables: Tables, plan: Plan, work: Work, labels: Labels, search: Search, centre: int) -> None:
-    """Let the centre's route go on with a nearby point of another, which takes over the rest of the first."""
-    one, other, point = plan.sites[centre].route, NOWHERE, DEPOT
-    for point in search.neighbours[centre, below(work.stream, min(tables.points, _NEAR)) :]:
-        other = plan.sites[point].route
-        if other not in (one, NOWHERE):
-            break
-    if one == NOWHERE or other in (one, NOWHERE):
-        return
-    cut, other_cut = _position(plan, one, centre) + 1, _position(plan, other, point)
+def _exchange_tails(
+    tables: Tables, plan: Plan, work: Work, labels: Labels, search: Search, one: Cut, other: Cut, loosen: bool
+) -> None:
+    """With `loosen` a few points are left out at each joint, so that reinsertion can mend it."""
     # Both routes are as last accepted, so their stops can be read there while the plan changes.
-    # A few points are left out at each joint, so that reinsertion can mend it.
-    ours = search.kept.stops[one, : plan.routes[one].size]
-    theirs = search.kept.stops[other, : plan.routes[other].size]
-    for route, start, end in ((one, ours[:cut], theirs[other_cut:]), (other, theirs[:other_cut], ours[cut:])):
-        size = copy_stops(start[: max(0, len(start) - below(work.stream, _FEW + 1))], work.draft, 0)
-        size = copy_stops(end[below(work.stream, _FEW + 1) :], work.draft, size)
-        _settle(tables, plan, work, labels, route, plan.routes[route].kind, size)
+    ours = search.kept.stops[one.route, : plan.routes[one.route].size]
+    theirs = search.kept.stops[other.route, : plan.routes[other.route].size]
+    second, spread = other.route if len(theirs) else free_slot(plan), _FEW + 1 if loosen else 1
+    for route, kind, start, end in (
+        (one.route, plan.routes[one.route].kind, ours[: one.kept], theirs[other.kept :]),
+        (second, plan.routes[other.route].kind, theirs[: other.kept], ours[one.kept :]),
+    ):
+        size = copy_stops(start[: max(0, len(start) - below(work.stream, spread))], work.draft, 0)
+        size = copy_stops(end[below(work.stream, spread) :], work.draft, size)
+        _settle(tables, plan, work, labels, route, kind, size)
 
 
 @pasted
@@ -214,7 +213,7 @@ def _change_stations(tables: Tables, plan: Plan, work: Work, labels: Labels, cen
     if tables.station_price == 0 or uniform(stream) < _DETOUR_CHANCE:
         if home != NOWHERE:
             size = copy_stops(stops_of(plan, home), work.draft, 0)
-            size = insert_stop(work.draft, size, _position(plan, home, centre) + below(stream, 2), station)
+            size = insert_stop(work.draft, size, position_of(plan, home, centre) + below(stream, 2), station)
             _settle(tables, plan, work, labels, home, plan.routes[home].kind, size)
         return
     for drawn in (station, tables.points + 1 + below(stream, tables.stations)):

@@ -8,6 +8,7 @@ from voltsweep.model.problem import TOLERANCE
 from voltsweep.solvers.kernel.rng import Stream, new_stream
 from voltsweep.solvers.kernel.route import Kinks
 from voltsweep.solvers.kernel.tables import HARD, PENALTY, VEHICLE, WAIT, Floats, Ints, Records, Tables
+from voltsweep.solvers.lns.neighbours import nearest_points
 from voltsweep.solvers.lns.segments import HEAD, TAIL
 
 NOWHERE = -1
@@ -17,7 +18,6 @@ FRONT = 24
 """The most labels that are kept at one point."""
 LABELS_PER_GAP = 128
 
-_NEIGHBOURS = 100
 _SHORTCUT = 0.95
 _OPTIONS = 256
 _MEMO_SLOTS = 1 << 16
@@ -169,7 +169,7 @@ def new_search(tables: Tables, plan: Plan) -> Search:
         best=Snapshot(plan.routes.copy(), np.zeros(plan.stops.shape, np.int64)),
         pool=Pool(np.zeros(columns, COLUMN), np.zeros((columns, width), np.int64)),
         memo=np.zeros(_MEMO_SLOTS, MEMO),
-        neighbours=_neighbours(tables),
+        neighbours=nearest_points(tables),
         queue=np.zeros(tables.points, np.int64),
         ranks=np.zeros(tables.points),
     )
@@ -212,13 +212,3 @@ def _fleet(tables: Tables) -> Records:
         if vehicle["uses_energy"] and moving.any():
             vehicle["rate"] += tables.energy_price * (legs["energy"][moving] / tables.distance[moving]).min()
     return fleet
-
-
-def _neighbours(tables: Tables) -> Ints:
-    between = tables.distance[1 : tables.points + 1, 1 : tables.points + 1]
-    neighbours = np.zeros((tables.points + 1, min(tables.points, _NEIGHBOURS)), np.int64)
-    for index, row in enumerate(between):
-        there_and_back = row + between[:, index]
-        there_and_back[index] = -1
-        neighbours[index + 1] = 1 + np.argsort(there_and_back, kind="stable")[:_NEIGHBOURS]
-    return neighbours

@@ -185,4 +185,4 @@ def _rank(pack: Pack, wolf: Floats, fitness: float) -> None:
         copy_entries(wolf, pack.leaders[rank])
 
 
-ALGORITHM = Algorithm(GreyWolfParameters, search, version="1", warm_up=warm_up_on_a_tiny_zone(search))
+ALGORITHM = Algorithm(GreyWolfParameters, search, version="2", warm_up=warm_up_on_a_tiny_zone(search))

@@ -197,4 +197,4 @@ def _take_chosen_move(walk: Walk, length: int) -> None:
     progress.sampled, progress.chosen_fitness = 0, np.inf
 
 
-ALGORITHM = Algorithm(TabuParameters, search, version="1", warm_up=warm_up_on_a_tiny_zone(search))
+ALGORITHM = Algorithm(TabuParameters, search, version="2", warm_up=warm_up_on_a_tiny_zone(search))
