@@ -23,7 +23,9 @@ def anneal(tables: Tables, plan: Plan, work: Work, labels: Labels, search: Searc
             threshold = totals.cost + _raise_prizes(tables, plan, work)
             threshold -= control.temperature * math.log(1 - uniform(work.stream))
         ruin(tables, plan, work, labels, search, threshold - totals.cost)
-        prizes = recreate(tables, plan, work, labels, search, threshold)
+        subsidy = control.subsidy * control.temperature
+        prizes = recreate(tables, plan, work, labels, search, threshold + subsidy * (totals.routes - routes))
+        threshold += subsidy * (totals.routes - routes)
         if (tables.stations or len(plan.fleet) > 1) and prizes < np.inf:
             for route in range(len(plan.fleet), totals.slots):
                 record, hopeful = plan.routes[route], totals.cost + prizes - totals.slack < threshold

@@ -55,6 +55,8 @@ def cheap_crossing(tables: Tables, plan: Plan, work: Work, search: Search, centr
         cost = _joined(tables, plan, ours, theirs)
         if cost < np.inf:
             added = cost + _joined(tables, plan, theirs, ours) - record.cost - plan.routes[theirs.route].cost
+            if point == centre:
+                added -= work.control.subsidy * work.control.temperature
             if added < allowance - GAIN and uniform(work.stream) > _BLINK:
                 chosen, allowance = theirs, added
     return chosen

@@ -56,7 +56,8 @@ MEMO = _record("key", "cost")
 COLUMN = _record("key kind size", "cost plan_cost")
 CONTROL = _record(
     "options kept_absent best_absent stop_when_complete",
-    "cutoff temperature cooling scale kept_cost best_cost prize_step pool_margin removed string_length blink",
+    "cutoff temperature cooling scale kept_cost best_cost prize_step pool_margin removed string_length blink"
+    " subsidy",  # what each route is let off when a plan is judged, in temperatures
 )
 
 

@@ -12,6 +12,8 @@ from voltsweep.solvers.lns.partition import Column
 from voltsweep.solvers.lns.state import Snapshot, new_labels, new_plan, new_search, new_work
 
 _USUAL_ROUTE = 10
+_SUBSIDY = 4.0
+"""Reinsertion closes long routes more readily than it opens them, so without this a plan cools with too few."""
 _POOL_MARGIN = 0.05
 """Routes are pooled from plans that are no further above the best than this share of its running costs."""
 
@@ -56,8 +58,13 @@ class Walk:
     @property
     def unit(self) -> float:
         """Of temperatures and prizes. It grows with the routes, since longer ones take more heat to rearrange."""
+        return self.scale * math.sqrt(self._stretch)
+
+    @property
+    def _stretch(self) -> float:
+        """How many times longer than usual the routes of the best plan are; 1 if they are shorter."""
         routes = int(np.count_nonzero(self.search.best.routes["size"]))
-        return self.scale * math.sqrt(max(1.0, self.tables.points / max(1, routes) / _USUAL_ROUTE))
+        return max(1.0, self.tables.points / max(1, routes) / _USUAL_ROUTE)
 
     @property
     def vehicles_are_dear(self) -> bool:
@@ -105,7 +112,7 @@ class Walk:
         control, scale = self.control, self.scale
         control["scale"], control["pool_margin"] = scale, _POOL_MARGIN * scale * self.tables.points
         control["temperature"], control["cooling"] = start * self.unit, (end / start) ** (1 / iterations)
-        control["stop_when_complete"] = until_complete
+        control["subsidy"], control["stop_when_complete"] = _SUBSIDY * (1 - 1 / self._stretch), until_complete
         return annealing.anneal(self.tables, self.plan, self.work, self.labels, self.search, iterations)
 
 
