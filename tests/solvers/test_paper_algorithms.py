@@ -70,7 +70,7 @@ def test_the_tabu_length_matters_in_a_long_walk():
     assert len({solved(zone, "ts", 1, 200 * 500, iterations=200, tabu_length=share).total for share in (0, 0.75)}) == 2
 
 
-@pytest.mark.parametrize(("name", "version", "total"), [("gwo", "1", 2401.193296), ("ts", "1", 2465.232559)])
+@pytest.mark.parametrize(("name", "version", "total"), [("gwo", "2", 2401.193296), ("ts", "2", 2465.232559)])
 def test_a_result_changes_only_with_the_version(name, version, total):
     """Stored jobs are reused for as long as the version stays, so a change of result needs a new one."""
     plan = solved(problems_of(case("large/wide-25"))[0], name, evaluations=3000)
