@@ -13,7 +13,7 @@ from itertools import groupby
 from pathlib import Path
 
 import voltsweep
-from voltsweep.formats.references import read_references
+from voltsweep.formats.tables.references import read_references
 from voltsweep.model.instance import Instance
 from voltsweep.model.plan import Plan
 

@@ -23,7 +23,7 @@ REPEATS = {10_000: 3, 100_000: 1}
 HEADER = ["id", "zone", "lat", "lon", "waste", "earliest", "latest", "service (min)"]
 LOAD = """
 import pathlib, sys, time, psutil
-from voltsweep.formats.instances import load_instance
+from voltsweep.formats.instances.loading import load_instance
 
 def peak():
     status = pathlib.Path("/proc/self/status")

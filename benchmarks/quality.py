@@ -21,7 +21,7 @@ from typing import NamedTuple
 import pandas as pd
 
 import voltsweep
-from voltsweep.formats.references import read_references
+from voltsweep.formats.tables.references import read_references
 from voltsweep.model.instance import Instance
 from voltsweep.model.problem import problems_of
 from voltsweep.solvers.registry import make_solver

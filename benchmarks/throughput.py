@@ -14,8 +14,8 @@ from voltsweep.engine.cluster.environment import keep_ray_private
 from voltsweep.engine.options import Options
 from voltsweep.engine.session import open_session
 from voltsweep.engine.tracking.database import OFFLINE
-from voltsweep.studies.expansion import expand
 from voltsweep.studies.study_text import read_study_text
+from voltsweep.studies.sweep.expansion import expand
 
 ROUNDS = 5
 

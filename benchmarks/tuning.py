@@ -24,7 +24,7 @@ from voltsweep.engine.options import Options, Progress
 from voltsweep.engine.session import Session, open_session
 from voltsweep.engine.store import Store
 from voltsweep.reports.writing import write_report_or_warn
-from voltsweep.studies.statistics import compare_all
+from voltsweep.studies.analysis.statistics import compare_all
 from voltsweep.studies.study_text import read_study_text
 from voltsweep.studies.tuning.bench import Bench, Setting
 from voltsweep.studies.tuning.cross_check import cross_check

@@ -6,8 +6,8 @@ from dataclasses import replace
 from voltsweep.engine.archive import Archive
 from voltsweep.engine.ledger import Ledger
 from voltsweep.engine.store import Store
-from voltsweep.studies.expansion import expand
 from voltsweep.studies.study_text import read_study_text
+from voltsweep.studies.sweep.expansion import expand
 
 
 def tiny_sweep(instances=1, algorithms=("gwo", "ts"), **fields):

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from voltsweep.model.problem import Problem
     from voltsweep.solvers.contract import Budget, Parameters, Solution
     from voltsweep.solvers.meter import Meter
-    from voltsweep.studies.simulation import Risk
+    from voltsweep.studies.simulation.risk import Risk
     from voltsweep.studies.study import Study
 
 # Imported on first use, so that `voltsweep --help` does not wait for numba or pandas.
@@ -33,7 +33,7 @@ _EXPORTS = {
     "model.problem": ("Problem",),
     "solvers.contract": ("Budget", "Parameters", "Solution"),
     "solvers.meter": ("Meter",),
-    "studies.simulation": ("Risk",),
+    "studies.simulation.risk": ("Risk",),
     "studies.study": ("Study",),
 }
 

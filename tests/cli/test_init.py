@@ -10,9 +10,9 @@ import pytest
 
 from tests.command import voltsweep
 from voltsweep.errors import InputError
-from voltsweep.formats.instances import load_instance
-from voltsweep.formats.plans import read_plan
-from voltsweep.formats.starter import write_starter
+from voltsweep.formats.instances.loading import load_instance
+from voltsweep.formats.instances.starter import write_starter
+from voltsweep.formats.plans.routings import read_plan
 from voltsweep.model.pricing import price_plan
 
 DOCS = Path(__file__).parents[2] / "docs"

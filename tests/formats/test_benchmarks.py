@@ -3,9 +3,9 @@ import re
 import pytest
 
 from voltsweep.errors import InputError, VoltsweepWarning
-from voltsweep.formats.instances import load_instance
-from voltsweep.formats.plans import read_plan
-from voltsweep.formats.references import read_references
+from voltsweep.formats.instances.loading import load_instance
+from voltsweep.formats.plans.routings import read_plan
+from voltsweep.formats.tables.references import read_references
 from voltsweep.model.pricing import price_plan
 
 pytestmark = pytest.mark.filterwarnings("error::voltsweep.errors.VoltsweepWarning")

@@ -15,9 +15,9 @@ from tests.formats import test_distances as distances
 from tests.formats import test_tables as tables
 from tests.formats.test_instances import CITY
 from voltsweep.errors import InputError
-from voltsweep.formats.instances import load_instance
-from voltsweep.formats.plans import read_plan
-from voltsweep.formats.references import read_references
+from voltsweep.formats.instances.loading import load_instance
+from voltsweep.formats.plans.routings import read_plan
+from voltsweep.formats.tables.references import read_references
 from voltsweep.model.plan import Route
 from voltsweep.model.pricing import price
 from voltsweep.model.problem import problems_of

@@ -3,7 +3,7 @@ import json
 import pytest
 
 from voltsweep.errors import InputError, VoltsweepWarning
-from voltsweep.formats.instances import load_instance
+from voltsweep.formats.instances.loading import load_instance
 from voltsweep.model.problem import problems_of
 
 pytestmark = pytest.mark.filterwarnings("error::voltsweep.errors.VoltsweepWarning")

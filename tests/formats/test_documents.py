@@ -6,8 +6,8 @@ import yaml
 from pydantic import Field
 
 from voltsweep.errors import InputError
-from voltsweep.formats.documents import parse_value, read_document
-from voltsweep.formats.validation import validate
+from voltsweep.formats.text.documents import parse_value, read_document
+from voltsweep.formats.text.validation import validate
 from voltsweep.model.fields import Count, Section, Text
 
 

@@ -4,8 +4,8 @@ import zipfile
 import pytest
 
 from voltsweep.errors import InputError
-from voltsweep.formats.files import read_bytes, replace_file, spreadsheet_text
 from voltsweep.formats.tables import workbooks
+from voltsweep.formats.text.files import read_bytes, replace_file, spreadsheet_text
 from voltsweep.model.limits import MAX_FILE_BYTES
 
 

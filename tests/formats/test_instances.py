@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from tests.cities import CASES, case, random_city
 from voltsweep.errors import InputError, VoltsweepWarning
-from voltsweep.formats.instances import load_instance, write_instance
+from voltsweep.formats.instances.loading import load_instance, write_instance
 from voltsweep.model.instance import Instance
 from voltsweep.model.limits import MAX_POINTS
 

@@ -3,9 +3,9 @@ import pytest
 from tests.cities import case
 from tests.formats.test_benchmarks import WCCI
 from voltsweep.errors import InputError
-from voltsweep.formats.instances import load_instance
-from voltsweep.formats.plans import read_plan
-from voltsweep.formats.references import read_references
+from voltsweep.formats.instances.loading import load_instance
+from voltsweep.formats.plans.routings import read_plan
+from voltsweep.formats.tables.references import read_references
 from voltsweep.model.plan import Route, Routing
 
 

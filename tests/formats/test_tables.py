@@ -9,7 +9,7 @@ import openpyxl
 import pytest
 
 from voltsweep.errors import InputError, VoltsweepWarning
-from voltsweep.formats.instances import load_instance
+from voltsweep.formats.instances.loading import load_instance
 from voltsweep.model.plan import Route, Routing
 from voltsweep.model.pricing import price_plan
 from voltsweep.model.problem import problems_of

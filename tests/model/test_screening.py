@@ -4,7 +4,7 @@ from itertools import permutations, product
 import pytest
 
 from tests.cities import CASES, careless_route, case, random_city
-from voltsweep.formats.instances import load_instance
+from voltsweep.formats.instances.loading import load_instance
 from voltsweep.model.driving import drive
 from voltsweep.model.plan import Route
 from voltsweep.model.pricing import price

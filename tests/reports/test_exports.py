@@ -13,8 +13,8 @@ from matplotlib.image import imread
 from tests.cities import CASES, case
 from tests.formats.test_benchmarks import WCCI
 from voltsweep.errors import InputError, VoltsweepWarning
-from voltsweep.formats.instances import load_instance, write_instance
-from voltsweep.formats.plans import read_plan
+from voltsweep.formats.instances.loading import load_instance, write_instance
+from voltsweep.formats.plans.routings import read_plan
 from voltsweep.model.plan import Route, Routing
 from voltsweep.model.pricing import price_plan
 from voltsweep.model.problem import problems_of
@@ -145,6 +145,6 @@ def test_a_plan_replaces_a_plan_but_not_a_citys_own_files(export, tmp_path):
 
 
 def test_loading_and_exporting_import_no_heavy_library():
-    code = "import sys, voltsweep.formats.instances, voltsweep.reports.exports; print(*sys.modules)"
+    code = "import sys, voltsweep.formats.instances.loading, voltsweep.reports.exports; print(*sys.modules)"
     modules = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
     assert not {"matplotlib", "pandas", "openpyxl"} & set(modules)

@@ -6,7 +6,7 @@ import pytest
 from jsonschema import Draft202012Validator
 
 from tests.cities import CASES, random_city
-from voltsweep.formats.documents import read_document
+from voltsweep.formats.text.documents import read_document
 from voltsweep.studies.schemas import FOLDER, schemas
 
 STARTER = Path(str(files("voltsweep") / "starter"))

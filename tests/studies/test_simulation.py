@@ -12,7 +12,7 @@ from tests import command
 from tests.cities import CASES, careless_route, random_city
 from voltsweep.model.pricing import price
 from voltsweep.model.problem import problems_of
-from voltsweep.studies.simulation import RISKS, Sampling, simulate_plan
+from voltsweep.studies.simulation.risk import RISKS, Sampling, simulate_plan
 
 SAMPLES = 200_000
 

@@ -3,7 +3,7 @@ import math
 import numpy as np
 import pytest
 
-from voltsweep.studies.statistics import compare_all, fewest_instances, hodges_lehmann, holm, wilcoxon_p
+from voltsweep.studies.analysis.statistics import compare_all, fewest_instances, hodges_lehmann, holm, wilcoxon_p
 
 
 def test_the_papers_table_21_shows_no_difference():

@@ -3,8 +3,8 @@ import yaml
 
 import voltsweep
 from tests.cities import CASES
-from voltsweep.studies.expansion import expand
 from voltsweep.studies.study_text import read_study_text
+from voltsweep.studies.sweep.expansion import expand
 
 SWEEP = {"name": "s", "instances": [{"generate": {"zones": 2, "points": 5}}], "algorithms": {"gwo": {}}}
 

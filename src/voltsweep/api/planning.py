@@ -5,10 +5,10 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from voltsweep.formats.generator import USUAL_POINTS, generate_instance, zone_sizes
-from voltsweep.formats.instances import load_instance, write_instance
-from voltsweep.formats.plans import read_plan
-from voltsweep.formats.validation import validate
+from voltsweep.formats.instances.loading import load_instance, write_instance
+from voltsweep.formats.plans.routings import read_plan
+from voltsweep.formats.text.validation import validate
+from voltsweep.generator.recipe import USUAL_POINTS, generate_instance, zone_sizes
 from voltsweep.model.instance import Instance
 from voltsweep.model.plan import Plan, Routing
 from voltsweep.model.pricing import price_plan

@@ -9,10 +9,10 @@ from typing import Any
 from voltsweep.api.options import engine_options
 from voltsweep.api.planning import FilePath, InstanceSource, PlanSource, load, routing_of
 from voltsweep.errors import VoltsweepWarning
-from voltsweep.formats.validation import validate
+from voltsweep.formats.text.validation import validate
 from voltsweep.model.pricing import price_plan
 from voltsweep.model.problem import problems_of
-from voltsweep.studies.simulation import Risk, Sampling, simulate_plan
+from voltsweep.studies.simulation.risk import Risk, Sampling, simulate_plan
 
 
 def simulate(

@@ -15,10 +15,10 @@ from voltsweep.engine.store import Store
 from voltsweep.engine.sync import sync_study
 from voltsweep.reports.writing import write_report_or_warn
 from voltsweep.studies.browsing import browse
-from voltsweep.studies.expansion import expand
 from voltsweep.studies.study import Study, list_studies
 from voltsweep.studies.study_text import read_study_text
-from voltsweep.studies.sweep import count_work, run_sweep
+from voltsweep.studies.sweep.expansion import expand
+from voltsweep.studies.sweep.run import count_work, run_sweep
 from voltsweep.studies.tables import runs_table
 
 

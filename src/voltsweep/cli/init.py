@@ -9,7 +9,7 @@ from voltsweep.cli.terminal import say
 
 def init(folder: Annotated[Path, typer.Argument(metavar="FOLDER", help="It is made if it is missing.")]) -> None:
     """Write a small city with its tables, a sweep and a tuning, to start from."""
-    from voltsweep.formats.starter import STARTER_FILES, write_starter
+    from voltsweep.formats.instances.starter import STARTER_FILES, write_starter
 
     write_starter(folder)
     say(f"Wrote {', '.join(STARTER_FILES)} in {folder}. Try:\n")

@@ -51,7 +51,7 @@ DryRun = Annotated[bool, typer.Option("--dry-run", help="Check the file and coun
 
 def assignments(pairs: list[str] | None, flag: str) -> dict[str, Any]:
     """Values by name, from the NAME=VALUE of a repeatable flag. A later one wins, and is applied later."""
-    from voltsweep.formats.documents import parse_value
+    from voltsweep.formats.text.documents import parse_value
 
     values: dict[str, Any] = {}
     for pair in pairs or []:

@@ -6,7 +6,7 @@ from voltsweep.cli.options import AsJson, Changes, InstanceFile, PlanFile, Seed,
 from voltsweep.cli.terminal import counted, figure, say, say_json, say_table
 
 if TYPE_CHECKING:
-    from voltsweep.studies.simulation import Risk
+    from voltsweep.studies.simulation.risk import Risk
 
 _TROUBLES = {"p_overload": "overload", "p_flat_battery": "flat battery", "p_late": "late"}
 

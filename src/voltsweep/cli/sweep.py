@@ -29,9 +29,9 @@ def sweep(
     with stop_on_sigterm(), resumable():
         from voltsweep.cli.summary_view import note_how_to_retry, note_troubles, say_summary, say_where_results_are
         from voltsweep.reports.writing import write_report_or_warn
-        from voltsweep.studies.expansion import expand
         from voltsweep.studies.study_text import read_study_text
-        from voltsweep.studies.sweep import count_work, run_sweep
+        from voltsweep.studies.sweep.expansion import expand
+        from voltsweep.studies.sweep.run import count_work, run_sweep
         from voltsweep.studies.tables import summary_table
 
         options = engine_options(

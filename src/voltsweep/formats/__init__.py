@@ -1,1 +1,1 @@
-"""Readers, writers and the instance generator."""
+"""Readers and writers."""

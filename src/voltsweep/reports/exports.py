@@ -6,15 +6,15 @@ from collections.abc import Callable
 from pathlib import Path
 
 from voltsweep.errors import InputError, VoltsweepWarning
-from voltsweep.formats.documents import read_document
-from voltsweep.formats.files import replace_file, require_writable
-from voltsweep.formats.geojson import geojson_text
-from voltsweep.formats.layout import json_text
-from voltsweep.formats.plans import solution_text, solution_vehicle
+from voltsweep.formats.plans.geojson import geojson_text
+from voltsweep.formats.plans.routings import solution_text, solution_vehicle
+from voltsweep.formats.plans.timetables import timetable_csv, timetable_workbook
 from voltsweep.formats.tables.columns import header_score
 from voltsweep.formats.tables.grids import read_grids
 from voltsweep.formats.tables.options import TableFile
-from voltsweep.formats.timetables import timetable_csv, timetable_workbook
+from voltsweep.formats.text.documents import read_document
+from voltsweep.formats.text.files import replace_file, require_writable
+from voltsweep.formats.text.pretty_printing import json_text
 from voltsweep.model.instance import Instance
 from voltsweep.model.places import Place
 from voltsweep.model.plan import Plan

@@ -7,7 +7,7 @@ import pandas as pd
 
 from voltsweep.reports.document import Table
 from voltsweep.reports.wording import p_text
-from voltsweep.studies.statistics import Comparison
+from voltsweep.studies.analysis.statistics import Comparison
 
 
 def pairs_table(comparisons: Sequence[Comparison]) -> Table:

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from voltsweep.formats.files import spreadsheet_text
+from voltsweep.formats.text.files import spreadsheet_text
 from voltsweep.reports.document import Table
 from voltsweep.reports.wording import decimal, whole
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 from voltsweep.engine.archive import Archive
 from voltsweep.errors import VoltsweepError, VoltsweepWarning
-from voltsweep.formats.files import replace_file
+from voltsweep.formats.text.files import replace_file
 
 if TYPE_CHECKING:
     from voltsweep.reports.document import Outline

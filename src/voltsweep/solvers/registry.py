@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from voltsweep.errors import InputError, suggest
-from voltsweep.formats.validation import validate
+from voltsweep.formats.text.validation import validate
 from voltsweep.hashing import digest
 from voltsweep.solvers.contract import Algorithm, Parameters
 from voltsweep.solvers.plugins import Plugin, load_plugin, read_plugin

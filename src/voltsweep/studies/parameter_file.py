@@ -6,8 +6,8 @@ from typing import Any, Literal
 from pydantic import Field
 
 from voltsweep.errors import InputError
-from voltsweep.formats.documents import read_document
-from voltsweep.formats.validation import validate
+from voltsweep.formats.text.documents import read_document
+from voltsweep.formats.text.validation import validate
 from voltsweep.model.fields import Section, Text
 
 

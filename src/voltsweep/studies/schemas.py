@@ -8,10 +8,10 @@ from typing import Any
 
 from pydantic import BaseModel
 
-from voltsweep.formats.layout import json_text
 from voltsweep.formats.tables.options import MatrixFile, TableFile
+from voltsweep.formats.text.pretty_printing import json_text
 from voltsweep.model.instance import Instance
-from voltsweep.studies.sweep_file import SweepFile
+from voltsweep.studies.sweep.sweep_file import SweepFile
 from voltsweep.studies.tuning.tuning_file import TuningFile
 
 Schema = dict[str, Any]

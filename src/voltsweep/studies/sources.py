@@ -13,9 +13,9 @@ from pydantic import Field, model_validator
 from voltsweep.engine.records import BASE_VARIANT
 from voltsweep.engine.requests import City
 from voltsweep.errors import InputError, VoltsweepWarning
-from voltsweep.formats.generator import USUAL_POINTS, USUAL_ZONES, generate_instance, zone_sizes
-from voltsweep.formats.instances import load_instance
-from voltsweep.formats.references import read_references
+from voltsweep.formats.instances.loading import load_instance
+from voltsweep.formats.tables.references import read_references
+from voltsweep.generator.recipe import USUAL_POINTS, USUAL_ZONES, generate_instance, zone_sizes
 from voltsweep.model.fields import Count, PositiveCount, Section, Text
 from voltsweep.model.instance import Instance
 from voltsweep.studies.axes import Axis, combinations, count_combinations

@@ -11,7 +11,7 @@ import pandas as pd
 from voltsweep.engine.archive import Archive
 from voltsweep.engine.ledger import Ledger
 from voltsweep.engine.store import Store
-from voltsweep.formats.documents import read_document
+from voltsweep.formats.text.documents import read_document
 from voltsweep.model.plan import Plan
 from voltsweep.studies.tables import finished_runs, runs_table, summary_table, zones_table
 

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 
 import yaml
 
-from voltsweep.formats.decoding import decode
-from voltsweep.formats.documents import parse_document
-from voltsweep.formats.files import read_bytes
+from voltsweep.formats.text.charsets import decode
+from voltsweep.formats.text.documents import parse_document
+from voltsweep.formats.text.files import read_bytes
 
 
 class StudyText(NamedTuple):

@@ -7,7 +7,7 @@ import pandas as pd
 
 from voltsweep.engine.archive import Archive
 from voltsweep.engine.records import RunRecord, Standings, measure, percent_above
-from voltsweep.formats.files import replace_file, spreadsheet_text
+from voltsweep.formats.text.files import replace_file, spreadsheet_text
 from voltsweep.model.plan import COST_PARTS
 
 _ASKED = ("run", "zone", "instance", "variant", "label", "algorithm", "seed", "param.", "vary.")

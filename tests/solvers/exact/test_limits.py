@@ -10,8 +10,8 @@ from tests.cities import CASES, case
 from tests.command import wait_until
 from tests.solvers.exact.awkward import zone
 from voltsweep.errors import InputError
-from voltsweep.formats.instances import load_instance
-from voltsweep.formats.references import read_references
+from voltsweep.formats.instances.loading import load_instance
+from voltsweep.formats.tables.references import read_references
 from voltsweep.model.pricing import price
 from voltsweep.model.problem import problems_of
 from voltsweep.solvers.contract import Budget

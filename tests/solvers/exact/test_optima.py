@@ -8,8 +8,8 @@ import pytest
 from tests.cities import CASES, case, random_city
 from tests.enumeration import optimum
 from tests.solvers.exact.awkward import awkward_zone, zone
-from voltsweep.formats.instances import load_instance
-from voltsweep.formats.references import read_references
+from voltsweep.formats.instances.loading import load_instance
+from voltsweep.formats.tables.references import read_references
 from voltsweep.model.pricing import price
 from voltsweep.model.problem import problems_of
 from voltsweep.solvers.contract import Budget

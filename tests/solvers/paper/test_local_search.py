@@ -6,7 +6,7 @@ import pytest
 
 from tests.cities import CASES, case, random_city
 from tests.enumeration import optimum
-from voltsweep.formats.instances import load_instance
+from voltsweep.formats.instances.loading import load_instance
 from voltsweep.model.pricing import price
 from voltsweep.model.problem import problems_of
 from voltsweep.solvers.contract import Budget

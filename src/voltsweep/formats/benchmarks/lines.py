@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import Any, NamedTuple, NoReturn
 
 from voltsweep.errors import InputError, VoltsweepWarning
-from voltsweep.formats.numerals import decimal_marks, is_number, read_number
-from voltsweep.formats.validation import Row, abridged
+from voltsweep.formats.text.numerals import decimal_marks, is_number, read_number
+from voltsweep.formats.text.validation import Row, abridged
 from voltsweep.model.limits import MAX_POINTS, MAX_STATIONS
 
 VEHICLE = "vehicle"

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from itertools import groupby
 
 from voltsweep.formats.benchmarks.lines import TABLE_HINT, BenchmarkFile, Line
-from voltsweep.formats.validation import Row
+from voltsweep.formats.text.validation import Row
 
 _HEADINGS = {
     "id": r"(cust(omer)?|node|string)(no|nr|num|number|id)?|id|no|nr|number",

@@ -6,7 +6,7 @@ from typing import Any
 from voltsweep.errors import InputError
 from voltsweep.formats.benchmarks.lines import NODE_FIELDS, BenchmarkFile, Line, Unstated
 from voltsweep.formats.benchmarks.nodes import is_header, read_nodes
-from voltsweep.formats.validation import Row
+from voltsweep.formats.text.validation import Row
 
 ELECTRIC_RULES = {"charge_first": True, "charging_takes_time": True, "stations_in_a_row": 2}
 _FIXED_COST = 10_000  # more than any distance, so that fewest vehicles come first

@@ -7,8 +7,8 @@ from typing import Any
 from voltsweep.errors import InputError
 from voltsweep.formats.benchmarks.lines import NODE_FIELDS, BenchmarkFile, Line, Unstated
 from voltsweep.formats.benchmarks.nodes import is_header, read_nodes
-from voltsweep.formats.numerals import is_number
-from voltsweep.formats.validation import Row
+from voltsweep.formats.text.numerals import is_number
+from voltsweep.formats.text.validation import Row
 
 _FLEET_HEADINGS = {"capacity": r"capacity|cap|q", "number": r"number|vehicles|num|count|k"}
 _FILLERS = ("vehicle", "of", "max", "maximum", "")

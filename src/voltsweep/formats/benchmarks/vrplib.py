@@ -7,7 +7,7 @@ from typing import Any
 from voltsweep.errors import InputError, suggest
 from voltsweep.formats.benchmarks.lines import BenchmarkFile, Line, Unstated
 from voltsweep.formats.benchmarks.schneider import ELECTRIC_RULES
-from voltsweep.formats.validation import Row
+from voltsweep.formats.text.validation import Row
 
 _KEYWORD = re.compile(r"([A-Za-z]\w*)\s*:?\s*(.*)")
 _NODE_SECTIONS = {

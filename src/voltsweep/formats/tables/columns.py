@@ -6,7 +6,7 @@ from collections.abc import Collection
 from typing import NamedTuple
 
 from voltsweep.formats.tables.grids import Grid
-from voltsweep.formats.times import SECONDS
+from voltsweep.formats.text.times import SECONDS
 
 _THING = "(bin|point|stop|site|station|cust|customer|node|container|location|string)"
 _NUMBER = "(id|no|nr|num|number|code)"

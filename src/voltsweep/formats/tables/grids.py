@@ -12,11 +12,11 @@ from pathlib import Path
 from typing import NoReturn
 
 from voltsweep.errors import InputError, VoltsweepWarning, suggest
-from voltsweep.formats.decoding import decode
-from voltsweep.formats.files import read_bytes
-from voltsweep.formats.numerals import decimal_marks, is_ambiguous, is_number, read_number
 from voltsweep.formats.tables.options import TableFile
 from voltsweep.formats.tables.workbooks import Cell, Rows, is_workbook, numbered, read_sheets
+from voltsweep.formats.text.charsets import decode
+from voltsweep.formats.text.files import read_bytes
+from voltsweep.formats.text.numerals import decimal_marks, is_ambiguous, is_number, read_number
 
 HeaderScore = Callable[[list[str]], int]  # how much a row looks like the header; 0 for not at all
 

@@ -6,12 +6,12 @@ from collections import defaultdict
 from collections.abc import Collection
 from typing import Any
 
-from voltsweep.formats.numerals import is_number
 from voltsweep.formats.tables.columns import KILOGRAMS, METRES_UP, Meaning, read_header
 from voltsweep.formats.tables.grids import Grid, Numbers, cell_text
 from voltsweep.formats.tables.workbooks import Cell
-from voltsweep.formats.times import read_time
-from voltsweep.formats.validation import Row
+from voltsweep.formats.text.numerals import is_number
+from voltsweep.formats.text.times import read_time
+from voltsweep.formats.text.validation import Row
 
 _TEXT_FIELDS = ("id", "zone", "class", "window")
 _RANGE = re.compile(r"\s*(?:[-–—]|\bto\b)\s*")

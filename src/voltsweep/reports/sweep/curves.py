@@ -15,7 +15,7 @@ from voltsweep.reports.palette import GREY, Look
 from voltsweep.reports.wording import count_of, decimal, listed, p_clause, p_text, signed, whole
 from voltsweep.studies.analysis.results import Results
 from voltsweep.studies.analysis.sensitivity import Axis, Curve, Sensitivity
-from voltsweep.studies.statistics import ALPHA, fewest_instances
+from voltsweep.studies.analysis.statistics import ALPHA, fewest_instances
 
 _MOST_CURVES, _MOST_AXES, _MOST_TICKS, _MOST_BARS, _MOST_TOLD = 8, 16, 9, 15, 3
 _UNITS = {"capacity": "kg", "battery": "kWh", "mass": "kg", "seconds": "s per zone", "evaluations": "per zone"}

@@ -13,7 +13,7 @@ from voltsweep.reports.palette import FAINT, GREY, INK, Look
 from voltsweep.reports.wording import count_of, decimal, listed, p_clause
 from voltsweep.studies.analysis.ranks import Friedman, compare_pairs, friedman, undivided_groups
 from voltsweep.studies.analysis.results import Results
-from voltsweep.studies.statistics import ALPHA, Comparison, fewest_instances
+from voltsweep.studies.analysis.statistics import ALPHA, Comparison, fewest_instances
 
 
 def significance(results: Results, looks: Mapping[str, Look]) -> Iterator[Item]:

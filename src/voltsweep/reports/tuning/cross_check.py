@@ -11,7 +11,7 @@ from voltsweep.reports.document import Chart, Item, Table
 from voltsweep.reports.pairs import pairs_table
 from voltsweep.reports.palette import FAINT, INK
 from voltsweep.reports.tuning.scores import METHODS, NAMES, Document, value_text
-from voltsweep.studies.statistics import Comparison
+from voltsweep.studies.analysis.statistics import Comparison
 
 
 def cross_check(document: Document) -> Iterator[Item]:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from voltsweep.engine.archive import Archive
 from voltsweep.errors import InputError
-from voltsweep.formats.files import read_bytes
+from voltsweep.formats.text.files import read_bytes
 from voltsweep.reports.document import Finding, Item, Outline, Section
 from voltsweep.reports.provenance import last_change, provenance
 from voltsweep.reports.troubles import troubles

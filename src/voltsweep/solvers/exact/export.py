@@ -4,7 +4,7 @@ import tempfile
 from pathlib import Path
 
 from voltsweep.errors import InputError, VoltsweepError, suggest
-from voltsweep.formats.files import replace_file, require_writable
+from voltsweep.formats.text.files import replace_file, require_writable
 from voltsweep.model.instance import Instance
 from voltsweep.model.problem import Problem, problems_of
 from voltsweep.solvers.exact.highs import Solver

@@ -10,7 +10,7 @@ import pandas as pd
 from scipy import stats
 
 from voltsweep.studies.analysis.results import per_instance
-from voltsweep.studies.statistics import ALPHA, Comparison, compare_all, fewest_instances, holm
+from voltsweep.studies.analysis.statistics import ALPHA, Comparison, compare_all, fewest_instances, holm
 
 
 class Friedman(NamedTuple):

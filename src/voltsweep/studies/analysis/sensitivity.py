@@ -11,7 +11,7 @@ import pandas as pd
 from scipy import stats
 
 from voltsweep.studies.analysis.results import Results
-from voltsweep.studies.statistics import holm, wilcoxon_p
+from voltsweep.studies.analysis.statistics import holm, wilcoxon_p
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from dataclasses import asdict
 from typing import Any
 
 from voltsweep.engine.records import RunRecord, Standings
-from voltsweep.studies.statistics import compare_all
+from voltsweep.studies.analysis.statistics import compare_all
 from voltsweep.studies.tuning.bench import Bench, Setting
 from voltsweep.studies.tuning.space import Params
 

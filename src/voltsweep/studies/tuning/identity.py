@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from voltsweep.errors import InputError, VoltsweepWarning
-from voltsweep.formats.files import replace_file
+from voltsweep.formats.text.files import replace_file
 from voltsweep.studies.tuning.preparation import Tuning
 
 _FILE = ".identity.json"

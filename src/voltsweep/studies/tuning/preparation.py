@@ -9,15 +9,15 @@ from typing import Any, NamedTuple
 from voltsweep.engine.requests import City
 from voltsweep.engine.store import check_study_name
 from voltsweep.errors import InputError, VoltsweepWarning
-from voltsweep.formats.validation import validate
+from voltsweep.formats.text.validation import validate
 from voltsweep.hashing import digest
 from voltsweep.model.problem import Problem
 from voltsweep.solvers.run import admit
+from voltsweep.studies.analysis.statistics import fewest_instances
 from voltsweep.studies.axes import seeds_of
-from voltsweep.studies.expansion import MOST_RUNS
 from voltsweep.studies.sources import Source, count_originals, load_originals
-from voltsweep.studies.statistics import fewest_instances
 from voltsweep.studies.study_text import StudyText
+from voltsweep.studies.sweep.expansion import MOST_RUNS
 from voltsweep.studies.tuning.arrays import Design, choose_design, count_rows
 from voltsweep.studies.tuning.space import Params, Space, Tunable, describe
 from voltsweep.studies.tuning.tuning_file import TuningFile

@@ -11,7 +11,7 @@ from voltsweep.engine.options import Options, Progress
 from voltsweep.engine.records import RunRecord
 from voltsweep.engine.session import open_session
 from voltsweep.engine.store import Store
-from voltsweep.formats.files import replace_file
+from voltsweep.formats.text.files import replace_file
 from voltsweep.studies.outputs import Reporter, refresh_outputs
 from voltsweep.studies.tuning.bench import Bench, Setting
 from voltsweep.studies.tuning.cross_check import cross_check

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 from pydantic import ValidationError
 
 from voltsweep.errors import InputError, suggest
-from voltsweep.formats.validation import validate
+from voltsweep.formats.text.validation import validate
 from voltsweep.solvers.registry import Solver, find_algorithm, make_solver
 from voltsweep.studies.tuning.tuning_file import Range, TuningFile
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from voltsweep.studies.statistics import fewest_instances
+from voltsweep.studies.analysis.statistics import fewest_instances
 from voltsweep.studies.tuning.preparation import NO_BUDGET
 from voltsweep.studies.tuning.space import describe, shown
 

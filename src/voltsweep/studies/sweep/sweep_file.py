@@ -8,7 +8,7 @@ from pydantic import BeforeValidator, ConfigDict, Field, model_validator
 from voltsweep.engine.records import BASE_VARIANT
 from voltsweep.model.fields import Positive, PositiveCount, Section, Text
 from voltsweep.studies.axes import Axis, Seeds, as_list
-from voltsweep.studies.simulation import Sampling
+from voltsweep.studies.simulation.risk import Sampling
 from voltsweep.studies.sources import Source
 
 

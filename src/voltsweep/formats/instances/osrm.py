@@ -7,10 +7,10 @@ from typing import Any
 from pydantic import BaseModel
 
 from voltsweep.errors import InputError, VoltsweepWarning
-from voltsweep.formats.geography import LonLat, metres_between
+from voltsweep.formats.instances.plausibility import LonLat, metres_between
 from voltsweep.formats.tables.matrices import complete_matrix
 from voltsweep.formats.tables.options import MatrixFile
-from voltsweep.formats.validation import validate
+from voltsweep.formats.text.validation import validate
 from voltsweep.model.fields import NonNegative, Number, Text
 
 _USUAL_SNAP_M = 30.0  # OSRM moves each place to the nearest road, and says how far

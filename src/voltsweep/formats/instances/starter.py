@@ -5,7 +5,7 @@ from importlib.resources import files
 from pathlib import Path
 
 from voltsweep.errors import InputError
-from voltsweep.formats.files import replace_file, require_writable
+from voltsweep.formats.text.files import replace_file, require_writable
 
 STARTER_FILES = ("city.yaml", "bins.csv", "stations.csv", "sweep.yaml", "tuning.yaml")
 

@@ -8,9 +8,9 @@ from voltsweep.engine.options import Options, Progress
 from voltsweep.engine.records import RunRecord
 from voltsweep.engine.session import open_session
 from voltsweep.engine.store import Store
-from voltsweep.studies.expansion import Sweep
 from voltsweep.studies.outputs import Reporter, refresh_outputs
-from voltsweep.studies.simulation_jobs import record_risks
+from voltsweep.studies.simulation.jobs import record_risks
+from voltsweep.studies.sweep.expansion import Sweep
 
 KIND = "sweep"
 

@@ -11,8 +11,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from voltsweep.errors import InputError
-from voltsweep.formats import paper_preset as preset
-from voltsweep.formats.instances import load_instance
+from voltsweep.formats.instances.loading import load_instance
+from voltsweep.generator import paper_preset as preset
 from voltsweep.model.fields import ALWAYS_OPEN
 from voltsweep.model.fuzzy import Triangle
 from voltsweep.model.instance import Instance, Rules

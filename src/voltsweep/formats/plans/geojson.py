@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from datetime import timedelta
 from typing import Any
 
-from voltsweep.formats.timetables import clock_text, kind_of
+from voltsweep.formats.plans.timetables import clock_text, kind_of
 from voltsweep.model.instance import Instance
 from voltsweep.model.places import Point
 from voltsweep.model.plan import Plan, ZonePlan

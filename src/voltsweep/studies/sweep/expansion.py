@@ -8,7 +8,7 @@ from typing import NamedTuple
 from voltsweep.engine.requests import City, RunRequest, plain
 from voltsweep.engine.store import check_study_name
 from voltsweep.errors import InputError
-from voltsweep.formats.validation import validate
+from voltsweep.formats.text.validation import validate
 from voltsweep.solvers.contract import Budget
 from voltsweep.solvers.registry import Solver, make_solver
 from voltsweep.solvers.run import admit
@@ -16,7 +16,7 @@ from voltsweep.studies.axes import combinations, count_combinations, seeds_of
 from voltsweep.studies.parameter_file import ParameterFile, read_parameter_file
 from voltsweep.studies.sources import count_originals, load_originals
 from voltsweep.studies.study_text import StudyText
-from voltsweep.studies.sweep_file import AlgorithmEntry, SweepFile
+from voltsweep.studies.sweep.sweep_file import AlgorithmEntry, SweepFile
 
 MOST_RUNS, MOST_JOBS = 100_000, 1_000_000
 

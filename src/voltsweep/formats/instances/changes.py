@@ -5,8 +5,8 @@ from collections.abc import Callable, Mapping
 from typing import Any, get_origin
 
 from voltsweep.errors import InputError, suggest
-from voltsweep.formats.annotations import child_of, choices, is_model, keys_of
-from voltsweep.formats.validation import Row
+from voltsweep.formats.text.field_paths import child_of, choices, is_model, keys_of
+from voltsweep.formats.text.validation import Row
 from voltsweep.model.fuzzy import Triangle
 from voltsweep.model.instance import Instance
 

@@ -10,9 +10,9 @@ from typing import Any, NoReturn
 import yaml
 
 from voltsweep.errors import InputError
-from voltsweep.formats.decoding import decode
-from voltsweep.formats.files import read_bytes
-from voltsweep.formats.scalars import plain_scalar
+from voltsweep.formats.text.charsets import decode
+from voltsweep.formats.text.files import read_bytes
+from voltsweep.formats.text.spelled_numbers import plain_scalar
 from voltsweep.model.limits import MAX_ALIAS_VALUES, MAX_NESTING
 
 _PARSER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)

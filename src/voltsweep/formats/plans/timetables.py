@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from datetime import timedelta
 from typing import Any
 
-from voltsweep.formats.files import spreadsheet_text
+from voltsweep.formats.text.files import spreadsheet_text
 from voltsweep.model.instance import Instance
 from voltsweep.model.places import Place, Point, TimedPlace
 from voltsweep.model.plan import Plan, PricedRoute, ZonePlan

@@ -10,7 +10,7 @@ from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from voltsweep.errors import InputError, suggest
-from voltsweep.formats.annotations import child_of, choices, keys_of
+from voltsweep.formats.text.field_paths import child_of, choices, keys_of
 from voltsweep.model.fields import as_text
 
 M = TypeVar("M", bound=BaseModel)

@@ -9,10 +9,10 @@ from typing import Any, Literal
 from pydantic import BaseModel
 
 from voltsweep.errors import InputError
-from voltsweep.formats.decoding import decode
-from voltsweep.formats.documents import parse_document
-from voltsweep.formats.files import read_bytes
-from voltsweep.formats.validation import abridged, validate
+from voltsweep.formats.text.charsets import decode
+from voltsweep.formats.text.documents import parse_document
+from voltsweep.formats.text.files import read_bytes
+from voltsweep.formats.text.validation import abridged, validate
 from voltsweep.model.fields import Text
 from voltsweep.model.instance import Instance
 from voltsweep.model.plan import Plan, Route, Routing

@@ -8,18 +8,18 @@ from pathlib import Path
 from typing import Any
 
 from voltsweep.errors import InputError, VoltsweepWarning, suggest
-from voltsweep.formats.decoding import decode
-from voltsweep.formats.documents import parse_document
-from voltsweep.formats.files import read_bytes
-from voltsweep.formats.geography import LonLat
-from voltsweep.formats.osrm import read_osrm
+from voltsweep.formats.instances.osrm import read_osrm
+from voltsweep.formats.instances.plausibility import LonLat
 from voltsweep.formats.tables.columns import header_score
 from voltsweep.formats.tables.grids import Grid, choose_grid, read_grids
 from voltsweep.formats.tables.matrices import complete_matrix, read_matrix
 from voltsweep.formats.tables.options import MatrixFile, TableFile
 from voltsweep.formats.tables.places import PlaceTable
 from voltsweep.formats.tables.workbooks import is_workbook
-from voltsweep.formats.validation import Row, validate
+from voltsweep.formats.text.charsets import decode
+from voltsweep.formats.text.documents import parse_document
+from voltsweep.formats.text.files import read_bytes
+from voltsweep.formats.text.validation import Row, validate
 from voltsweep.model.fields import as_text
 from voltsweep.model.places import Matrix, Place
 

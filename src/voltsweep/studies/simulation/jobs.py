@@ -14,7 +14,7 @@ from voltsweep.errors import VoltsweepWarning
 from voltsweep.hashing import digest
 from voltsweep.model.plan import ZonePlan
 from voltsweep.model.problem import problems_of
-from voltsweep.studies.simulation import RISKS, Sampling, simulate_plan
+from voltsweep.studies.simulation.risk import RISKS, Sampling, simulate_plan
 
 _VERSION = 1  # raise it when the same plan and seed would give other figures
 _SECONDS_PER_POINT_AND_SAMPLE = 2e-7

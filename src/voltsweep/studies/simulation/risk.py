@@ -11,7 +11,7 @@ from pydantic import BaseModel, ConfigDict, Field
 from voltsweep.model.fields import Count, PositiveCount, Section
 from voltsweep.model.plan import ZonePlan
 from voltsweep.model.problem import Problem
-from voltsweep.studies.simulation_driving import Draws, drive_many
+from voltsweep.studies.simulation.driving import Draws, drive_many
 
 RISKS = ("p_overload", "p_flat_battery", "p_late")
 QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95, 0.99)

@@ -8,9 +8,9 @@ from functools import lru_cache
 from typing import Any
 
 from voltsweep.errors import InputError, VoltsweepWarning
-from voltsweep.formats.numerals import is_number
-from voltsweep.formats.scalars import spelled
-from voltsweep.formats.validation import Row
+from voltsweep.formats.text.numerals import is_number
+from voltsweep.formats.text.spelled_numbers import spelled
+from voltsweep.formats.text.validation import Row
 
 SECONDS = {
     **dict.fromkeys(("min", "mins", "minute", "minutes"), 60),

@@ -10,21 +10,21 @@ from typing import Any, NoReturn
 from pydantic import BaseModel
 
 from voltsweep.errors import InputError, VoltsweepWarning
-from voltsweep.formats.attachments import Attachments, anchored
 from voltsweep.formats.benchmarks.lines import TABLE_HINT, BenchmarkFile, Line, Unstated
 from voltsweep.formats.benchmarks.schneider import is_schneider, read_schneider
 from voltsweep.formats.benchmarks.solomon import is_solomon, read_solomon
 from voltsweep.formats.benchmarks.vrplib import is_vrplib, read_vrplib
-from voltsweep.formats.changes import apply_change
-from voltsweep.formats.decoding import decode
-from voltsweep.formats.documents import parse_document
-from voltsweep.formats.files import read_bytes, replace_file
-from voltsweep.formats.geography import warn_of_odd_geography
-from voltsweep.formats.layout import json_text, yaml_text
+from voltsweep.formats.instances.attachments import Attachments, anchored
+from voltsweep.formats.instances.changes import apply_change
+from voltsweep.formats.instances.plausibility import warn_of_odd_geography
 from voltsweep.formats.tables.grids import cell_text
 from voltsweep.formats.tables.workbooks import is_workbook, read_sheets
-from voltsweep.formats.times import with_plain_times
-from voltsweep.formats.validation import validate
+from voltsweep.formats.text.charsets import decode
+from voltsweep.formats.text.documents import parse_document
+from voltsweep.formats.text.files import read_bytes, replace_file
+from voltsweep.formats.text.pretty_printing import json_text, yaml_text
+from voltsweep.formats.text.times import with_plain_times
+from voltsweep.formats.text.validation import validate
 from voltsweep.model.instance import Instance
 from voltsweep.model.vehicles import Units
 

@@ -1,0 +1,1 @@
+"""Assemble an instance from its file and the tables that it names."""

@@ -1,0 +1,1 @@
+"""Read a plan, and write it in each of its formats."""

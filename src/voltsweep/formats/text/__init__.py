@@ -1,0 +1,1 @@
+"""Bytes, text, numbers and documents, as people save them."""

@@ -1,0 +1,1 @@
+"""Make instances by the paper's recipe."""

@@ -1,0 +1,1 @@
+"""How plans fare when waste, speed and energy vary."""
