@@ -155,3 +155,11 @@ def test_any_text_and_number_read_back_the_same(tmp_path_factory, text, number, 
     path = tmp_path_factory.getbasetemp() / name
     write_instance(instance, path)
     assert load_instance(path) == instance
+
+
+def test_fixed_words_may_have_any_case_and_the_format_may_be_quoted():
+    city = case("hills").to_dict()
+    spelled = {**city, "format": "1", "rules": {"windows": "HARD", "rounding": "Dimacs"}}
+    assert load_instance(spelled) == load_instance({**city, "rules": {"windows": "hard", "rounding": "dimacs"}})
+    with pytest.raises(InputError, match="format: '2' is not valid"):
+        load_instance({**city, "format": "2"})

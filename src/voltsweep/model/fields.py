@@ -1,7 +1,7 @@
 """The kinds of value that instance, sweep and tuning files are made of."""
 
 import re
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from pydantic import (
     AfterValidator,
@@ -62,6 +62,19 @@ Share = Annotated[float, Field(ge=0, le=1), _NUMERIC]
 Count = Annotated[int, Field(ge=0), _NUMERIC]
 PositiveCount = Annotated[int, Field(ge=1), _NUMERIC]
 Text = Annotated[str, Field(min_length=1), BeforeValidator(as_text, json_schema_input_type=str | float)]
+
+
+def _unquoted_version(value: Any) -> Any:
+    return 1 if isinstance(value, str) and value.strip() in ("1", "1.0") else value
+
+
+def _in_lower_case(value: Any) -> Any:
+    """Before a choice among fixed words, so that `WAIT` is `wait`."""
+    return value.strip().lower() if isinstance(value, str) else value
+
+
+FormatVersion = Annotated[Literal[1], BeforeValidator(_unquoted_version, json_schema_input_type=Literal[1, "1"])]
+ANY_CASE = BeforeValidator(_in_lower_case)
 
 
 def _three_corners(value: Any) -> Any:

@@ -7,7 +7,19 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from voltsweep.errors import suggest
-from voltsweep.model.fields import ALWAYS_OPEN, Count, Fuzzy, NonNegative, Positive, Section, Share, Text, Window
+from voltsweep.model.fields import (
+    ALWAYS_OPEN,
+    ANY_CASE,
+    Count,
+    FormatVersion,
+    Fuzzy,
+    NonNegative,
+    Positive,
+    Section,
+    Share,
+    Text,
+    Window,
+)
 from voltsweep.model.fuzzy import Triangle
 from voltsweep.model.limits import MAX_POINTS, MAX_STATIONS, MAX_VEHICLES, MAX_ZONES
 from voltsweep.model.places import Matrix, Place, Point, TimedPlace, require_distances
@@ -19,11 +31,11 @@ _VehicleCount = Annotated[Count, Field(le=MAX_VEHICLES)]
 class Rules(Section):
     fuzzy: bool = True
     beta: Share = 0.5
-    windows: Literal["penalty", "wait", "hard"] = "wait"
+    windows: Annotated[Literal["penalty", "wait", "hard"], ANY_CASE] = "wait"
     charge_first: bool = False
     stations_in_a_row: Annotated[Count, Field(le=MAX_STATIONS)] = 1
     charging_takes_time: bool = False
-    rounding: Literal["none", "dimacs", "round"] = "none"
+    rounding: Annotated[Literal["none", "dimacs", "round"], ANY_CASE] = "none"
     detour: Positive = 1.0
 
 
@@ -88,7 +100,7 @@ class Haul(Section):
 class Instance(Section):
     """A city: its zones, its vehicle types and, if it has one, the haul to the centre."""
 
-    format: Literal[1] = 1
+    format: FormatVersion = 1
     name: Text = "instance"
     units: Units = Units()
     rules: Rules = Rules()

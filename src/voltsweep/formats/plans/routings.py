@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
 from pydantic import BaseModel
 
@@ -13,7 +13,7 @@ from voltsweep.formats.text.charsets import decode
 from voltsweep.formats.text.documents import parse_document
 from voltsweep.formats.text.files import read_bytes
 from voltsweep.formats.text.validation import abridged, validate
-from voltsweep.model.fields import Text
+from voltsweep.model.fields import FormatVersion, Text
 from voltsweep.model.instance import Instance
 from voltsweep.model.plan import Plan, Route, Routing
 from voltsweep.model.pricing import price_plan
@@ -40,7 +40,7 @@ class _Zone(_Part):
 class _Plan(BaseModel):
     """Other keys, such as totals and timetables, are ignored: pricing works them out again."""
 
-    format: Literal[1] = 1
+    format: FormatVersion = 1
     zones: list[_Zone]
     haul: _Part | None = None
 
