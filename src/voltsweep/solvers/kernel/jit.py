@@ -9,15 +9,22 @@ from typing import Any, TypeVar, cast
 
 import numba
 
-from voltsweep.hashing import digest_sources
+from voltsweep.hashing import digest, digest_sources
+from voltsweep.model.problem import EARTH_RADIUS_M, ROUNDING_GUARD, TOLERANCE
+from voltsweep.model.vehicles import AIR_DENSITY, GRAVITY, JOULES_PER_KWH
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+COMPILED_PACKAGES = ("kernel", "lns", "paper", "exact")
+# What those packages take from elsewhere, but for classes and plain functions, which a kernel cannot use.
+BORROWED_VALUES = (EARTH_RADIUS_M, ROUNDING_GUARD, TOLERANCE, AIR_DENSITY, GRAVITY, JOULES_PER_KWH)
 
 
 @cache
 def cache_folder() -> Path:
-    """Named after all solver sources: numba does not notice when a callee in another file changes."""
-    version = digest_sources(Path(__file__).parents[1])
+    """Named after all that a kernel can use: numba does not notice when a callee or a constant elsewhere changes."""
+    solvers = Path(__file__).parents[1]
+    version = digest([digest_sources(*(solvers / name for name in COMPILED_PACKAGES)), BORROWED_VALUES])
     user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
     folder = Path(os.environ.get("VOLTSWEEP_CACHE") or Path(user_cache, "voltsweep"), version)
     try:
