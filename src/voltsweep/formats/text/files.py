@@ -4,6 +4,7 @@ import contextlib
 import os
 import shutil
 import uuid
+from collections.abc import Iterable
 from pathlib import Path
 
 from voltsweep.errors import InputError, suggest
@@ -56,27 +57,28 @@ def require_writable(path: Path) -> None:
         raise InputError(f"{path}: it cannot be written (permission denied); choose another place")
 
 
-def replace_file(path: Path, content: str | bytes) -> None:
+def replace_file(path: Path, content: str | bytes | Iterable[bytes]) -> None:
     """Write beside the file and then rename, so that a failure leaves the old one. Missing folders are made."""
-    data = content.encode() if isinstance(content, str) else content
+    pieces = [content.encode()] if isinstance(content, str) else [content] if isinstance(content, bytes) else content
     try:
         if path.exists() and not path.is_file() and not path.is_dir():  # a pipe or a device must stay what it is
-            path.write_bytes(data)
+            with path.open("wb") as file:
+                file.writelines(pieces)
             return
         require_writable(path)
-        _write_and_rename(path.resolve(), data)
+        _write_and_rename(path.resolve(), pieces)
     except OSError as error:
         raise InputError(
             f"{path}: it cannot be written ({_reason(error)}). Close it in other programs, or choose another place."
         ) from None
 
 
-def _write_and_rename(target: Path, data: bytes) -> None:
+def _write_and_rename(target: Path, pieces: Iterable[bytes]) -> None:
     target.parent.mkdir(parents=True, exist_ok=True)
     draft = target.with_name(f".{uuid.uuid4().hex}.part")
     try:
         with draft.open("xb") as file:
-            file.write(data)
+            file.writelines(pieces)
             file.flush()
             os.fsync(file.fileno())
         if target.exists():
