@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, Self
+from typing import Annotated, Any, Self
 
 from pydantic import Field, model_validator
 
@@ -16,16 +16,16 @@ from voltsweep.errors import InputError, VoltsweepWarning
 from voltsweep.formats.instances.loading import load_instance
 from voltsweep.formats.tables.references import read_references
 from voltsweep.generator.recipe import USUAL_POINTS, USUAL_ZONES, generate_instance, zone_sizes
-from voltsweep.model.fields import Count, PositiveCount, Section, Text
+from voltsweep.model.fields import PositiveCount, Section, Text
 from voltsweep.model.instance import Instance
-from voltsweep.studies.axes import Axis, combinations, count_combinations
+from voltsweep.studies.axes import DISTINCT, Axis, Counts, PositiveCounts, combinations, count_combinations
 
 
 class Recipe(Section):
-    zones: Axis[PositiveCount] | None = None
-    points: Axis[PositiveCount] | None = None
+    zones: Annotated[PositiveCounts, DISTINCT] | None = None
+    points: Annotated[PositiveCounts, DISTINCT] | None = None
     zone_points: list[PositiveCount] | None = Field(None, min_length=1)
-    seed: Axis[Count] = Field([1])
+    seed: Annotated[Counts, DISTINCT] = Field([1])
     layout: Axis[Text] | None = None
 
     @model_validator(mode="after")

@@ -1,112 +1,132 @@
 """From a sweep file to its runs. Every mistake in the file shows here, before Ray starts."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from pathlib import Path
-from typing import NamedTuple
+from typing import overload
 
-from voltsweep.engine.requests import City, RunRequest, plain
+import numpy as np
+
+from voltsweep.engine.requests import City, RunRequest
 from voltsweep.engine.store import check_study_name
 from voltsweep.errors import InputError
 from voltsweep.formats.text.validation import validate
-from voltsweep.solvers.contract import Budget
-from voltsweep.solvers.registry import Solver, make_solver
 from voltsweep.solvers.run import admit
-from voltsweep.studies.axes import combinations, count_combinations, seeds_of
-from voltsweep.studies.parameter_file import ParameterFile, read_parameter_file
-from voltsweep.studies.sources import count_originals, load_originals
 from voltsweep.studies.study_text import StudyText
-from voltsweep.studies.sweep.sweep_file import AlgorithmEntry, SweepFile
+from voltsweep.studies.sweep.exclusion import Mask, as_written, flow_text
+from voltsweep.studies.sweep.grid import Positions
+from voltsweep.studies.sweep.layout import MOST_RUNS, Layout, lay_out, require_at_most
+from voltsweep.studies.sweep.sweep_file import SweepFile
 
-MOST_RUNS, MOST_JOBS = 100_000, 1_000_000
+__all__ = ["MOST_RUNS", "Sweep", "expand"]
+
+MOST_JOBS = 1_000_000
 
 
-class Setting(NamedTuple):
-    label: str
-    title: str
-    solver: Solver
-    budget: Budget
+class Requests(Sequence[RunRequest]):
+    """Each is made when it is asked for, so a large sweep holds only its cities and its settings."""
+
+    def __init__(self, layout: Layout, cities: Mapping[int, City], runs: Positions) -> None:
+        self._layout, self._cities, self._runs = layout, cities, runs
+
+    def __len__(self) -> int:
+        return len(self._runs)
+
+    def __iter__(self) -> Iterator[RunRequest]:
+        return map(self._request, *self._runs.T.tolist())
+
+    @overload
+    def __getitem__(self, index: int) -> RunRequest: ...
+    @overload
+    def __getitem__(self, index: slice) -> "Requests": ...
+    def __getitem__(self, index: int | slice) -> "RunRequest | Requests":
+        if isinstance(index, slice):
+            return Requests(self._layout, self._cities, self._runs[index])
+        return self._request(*self._runs[index].tolist())
+
+    def _request(self, site: int, seed: int, setting: int) -> RunRequest:
+        label, title, solver, budget, _ = self._layout.settings[setting]
+        return RunRequest(self._cities[site], solver, self._layout.seeds[seed], budget, label, title)
 
 
 @dataclass(frozen=True)
 class Sweep:
     file: SweepFile
     text: str
-    requests: list[RunRequest]
+    requests: Sequence[RunRequest]  # no two have the same key
+    cities: Sequence[City]
+    job_count: int  # a job that several runs share counts for each
+    excluded: int  # runs
 
 
 def expand(study: StudyText) -> Sweep:
     file = validate(SweepFile, study.document, study.label)
     try:
         check_study_name(file.name)
-        _require_at_most(_count_runs(file, study.folder), MOST_RUNS, "runs")
-        settings = [setting for label in file.algorithms for setting in _settings(label, file, study.folder)]
-        cities, seeds = list(_cities(file, study.folder)), seeds_of(file.seeds)
-        _require_at_most(sum(len(city.problems) for city in cities) * len(settings) * len(seeds), MOST_JOBS, "jobs")
-        for solver in {setting.solver.name: setting.solver for setting in settings}.values():
-            for city in cities:
-                _admit(city, solver)
+        layout = lay_out(file, study.folder)
+        kept = layout.columns().kept(file.exclude) if file.exclude else np.ones(len(layout.runs), dtype=bool)
+        require_at_most(int(kept.sum()), MOST_RUNS, "runs")
+        cities = _admitted_cities(file, layout, kept)
+        runs = _without_repeats(layout, layout.runs[kept])
+        job_count = sum(len(cities[site].problems) for site in runs[:, 0].tolist())
+        require_at_most(job_count, MOST_JOBS, "jobs")
     except InputError as error:
         raise InputError(f"{study.label}: {error}") from error
-    requests = [
-        RunRequest(city, setting.solver, seed, setting.budget, setting.label, setting.title)
-        for city in cities
-        for seed in seeds
-        for setting in settings
-    ]
-    return Sweep(file, study.text, list({request.key: request for request in requests}.values()))
+    return Sweep(file, study.text, Requests(layout, cities, runs), list(cities.values()), job_count, int((~kept).sum()))
 
 
-def _count_runs(file: SweepFile, folder: Path) -> int:
-    settings = sum(
-        count_combinations(entry.axes) * count_combinations((entry.budget or file.budget).axes)
-        for entry in file.algorithms.values()
+def _admitted_cities(file: SweepFile, layout: Layout, kept: Mask) -> dict[int, City]:
+    """All refusals are gathered, so that one `exclude` gets round them all."""
+    site_of_run, _, setting_of_run = layout.runs.T
+    refused = kept & np.array([setting.refusal is not None for setting in layout.settings])[setting_of_run]
+    reasons = [layout.settings[setting].refusal for setting in setting_of_run[refused][:1]]
+    if reasons:
+        labels = np.array([setting.label for setting in layout.settings])
+        if hopeless := set(labels[setting_of_run[refused]]) - set(labels[setting_of_run[kept & ~refused]]):
+            asked = (layout.settings[setting] for setting in setting_of_run[refused])
+            raise InputError(next(setting.refusal for setting in asked if setting.label in hopeless))
+    cities: dict[int, City] = {}
+    open_runs = np.flatnonzero(kept & ~refused)
+    for runs in np.split(open_runs, np.flatnonzero(np.diff(site_of_run[open_runs])) + 1):
+        site = int(site_of_run[runs[0]])
+        try:
+            city = cities[site] = layout.sites[site].city()
+        except InputError as error:
+            refused[runs] = True
+            reasons.append(str(error))
+            continue
+        solvers = [layout.settings[setting].solver for setting in setting_of_run[runs].tolist()]
+        for name, solver in {solver.name: solver for solver in solvers}.items():
+            try:
+                admit(city.problems, solver)
+            except InputError as error:
+                refused[runs[[other.name == name for other in solvers]]] = True
+                reasons.append(f"{name} on {city.name}{f' ({city.case})' if city.case else ''}: {error}")
+    if reasons:
+        raise InputError(f"{reasons[0]}{_way_round(file, layout, refused, kept & ~refused)}")
+    return cities
+
+
+def _way_round(file: SweepFile, layout: Layout, refused: Mask, wanted: Mask) -> str:
+    if not wanted.any():
+        return ""
+    entries, missed = layout.columns().entries_for(refused, wanted, layout.axes[::-1])
+    which = f"the first {int((refused & ~missed).sum()):,} of them" if missed.any() else "them"
+    return (
+        f"\n{int(refused.sum()):,} of the {int((refused | wanted).sum()):,} runs cannot be made. To skip {which}, "
+        f"{'change exclude to' if file.exclude else 'add'}:\n"
+        f"exclude: {flow_text([*map(as_written, file.exclude), *entries])}"
     )
-    cities = count_originals(file.instances, folder) * len(file.variants) * count_combinations(file.vary)
-    return cities * settings * (file.seeds if isinstance(file.seeds, int) else len(file.seeds))
 
 
-def _require_at_most(count: int, limit: int, things: str) -> None:
-    if count > limit:
-        raise InputError(
-            f"it asks for {count:,} {things}, and the limit of one sweep is {limit:,}. "
-            "Use fewer seeds or values, or split it into several sweeps."
-        )
-
-
-def _admit(city: City, solver: Solver) -> None:
-    try:
-        admit(city.problems, solver)
-    except InputError as error:
-        raise InputError(f"{solver.name} on {city.name}: {error}") from error
-
-
-def _cities(file: SweepFile, folder: Path) -> Iterator[City]:
-    for original in load_originals(file.instances, folder):
-        for variant, changes in file.variants.items():
-            for vary in combinations(file.vary):
-                yield original.city(variant, changes, vary)
-
-
-def _settings(label: str, file: SweepFile, folder: Path) -> Iterator[Setting]:
-    entry, place = file.algorithms[label], f"algorithms.{label}"
-    stored = _stored_parameters(entry, folder)
-    name = entry.algorithm or stored.algorithm or label
-    budget_axes = (entry.budget or file.budget).axes
-    varied = {axis for axes in (entry.axes, budget_axes) for axis, values in axes.items() if len(values) > 1}
-    for axis in entry.axes:
-        if not entry.axes[axis]:
-            raise InputError(f"{place}.{axis}: the list is empty; give at least one value")
-    for values in combinations(entry.axes):
-        solver = make_solver(name, stored.params | values, folder, place)
-        for limits in combinations(budget_axes):
-            shown = [f"{axis}={plain(value)}" for axis, value in (values | limits).items() if axis in varied]
-            yield Setting(label, " ".join([label, *shown]), solver, Budget(**limits))
-
-
-def _stored_parameters(entry: AlgorithmEntry, folder: Path) -> ParameterFile:
-    if entry.params is None:
-        return ParameterFile()
-    # A store lies in the current folder by default, so a path into it is also looked for there.
-    beside, here = folder / entry.params, Path(entry.params)
-    return read_parameter_file(here if here.exists() and not beside.exists() else beside, entry.algorithm)
+def _without_repeats(layout: Layout, runs: Positions) -> Positions:
+    """Values such as 1 and 1.0 make the same run, which keeps its first place and takes its last title."""
+    identities = {
+        position: (setting.label, setting.solver.key, setting.budget)
+        for position in np.unique(runs[:, 2]).tolist()
+        for setting in [layout.settings[position]]
+    }
+    last = {identity: position for position, identity in identities.items()}
+    same = np.array([last.get(identities.get(position, ()), position) for position in range(len(layout.settings))])
+    runs = np.column_stack([runs[:, :2], same[runs[:, 2]]])
+    codes = np.ravel_multi_index(runs.T, runs.max(axis=0) + 1)
+    return runs[np.sort(np.unique(codes, return_index=True)[1])]
