@@ -1,18 +1,14 @@
 """Write a plan in the form that a file's extension asks for."""
 
-import contextlib
 import warnings
 from collections.abc import Callable
 from pathlib import Path
 
 from voltsweep.errors import InputError, VoltsweepWarning
+from voltsweep.formats.plans.destinations import holds_input
 from voltsweep.formats.plans.geojson import geojson_text
 from voltsweep.formats.plans.routings import solution_text, solution_vehicle
 from voltsweep.formats.plans.timetables import timetable_csv, timetable_workbook
-from voltsweep.formats.tables.columns import header_score
-from voltsweep.formats.tables.grids import read_grids
-from voltsweep.formats.tables.options import TableFile
-from voltsweep.formats.text.documents import read_document
 from voltsweep.formats.text.files import replace_file, require_writable
 from voltsweep.formats.text.pretty_printing import json_text
 from voltsweep.model.instance import Instance
@@ -42,32 +38,13 @@ def _places(instance: Instance) -> list[Place]:
     return [*places, instance.haul.centre] if instance.haul else places
 
 
-def _holds_input(path: Path, instance: Instance) -> bool:
-    """Whether the file is an instance, or a table or matrix of one: `--out bins.csv` must not cost a user the bins."""
-    ids = {place.id for place in _places(instance)} | {zone.name for zone in instance.zones}
-
-    def score(cells: list[str]) -> int:
-        is_matrix = len(ids.intersection(cells)) >= max(2, len(cells) - 1)
-        return header_score(cells, ()) + is_matrix
-
-    with contextlib.suppress(InputError), warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        if path.suffix.lower() == ".json":
-            document = read_document(path)
-            return isinstance(document, dict) and bool(document.keys() & {"vehicle_types", "distances", "rows"})
-        if path.suffix.lower() in (".csv", ".xlsx"):
-            grids = read_grids(TableFile.model_construct(file=str(path)), score).values()
-            return any(grid.score and "arrival" not in grid.header for grid in grids)
-    return False
-
-
 def check_destination(path: Path, instance: Instance) -> None:
     """Refuse a file that `write_plan` could not write, so that no search is wasted."""
     extension = path.suffix.lower()
     require_writable(path)
     if extension not in _WRITERS:
         raise InputError(f"{path}: a plan's form goes by the extension; end the name with one of {', '.join(_WRITERS)}")
-    if path.is_file() and _holds_input(path, instance):
+    if path.is_file() and holds_input(path, instance):
         raise InputError(f"{path}: this file describes a city, and a plan would replace it; choose another name")
     if extension == ".sol":
         solution_vehicle(instance, path)
