@@ -1,7 +1,7 @@
 """Read a study back from the ledger, whether it is finished, running or cut short."""
 
 from bisect import bisect_right
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import Literal
 
@@ -17,7 +17,7 @@ _SHORTEST_KEY_PREFIX = 4
 
 class Archive:
     def __init__(self, ledger: Ledger, name: str) -> None:
-        studies = ledger.studies()
+        studies, name = ledger.studies(), ledger.stored_name(name)
         if name not in studies:
             raise InputError(f"the store {ledger.store.root} has no study '{name}'. {suggest(name, studies)}")
         self.ledger, self.name, self.entry = ledger, name, studies[name]
@@ -26,14 +26,21 @@ class Archive:
     @cached_property
     def records(self) -> list[RunRecord]:
         """The runs that the study asks for, in its order. Those not yet done are `pending`."""
-        return [record for record in self.ledger.runs(self.name) if record.current]
+        return list(self.stream())
+
+    def stream(self) -> Iterator[RunRecord]:
+        """The same as `records`, read a page at a time and not kept."""
+        return (record for record in self.ledger.stream(self.name) if record.current)
+
+    def records_of(self, keys: Sequence[str]) -> list[RunRecord]:
+        return list(map(self.ledger.runs_by_key(self.name, keys).__getitem__, keys))
 
     def find(self, run: str) -> RunRecord:
         """By its name, its key, or the beginning of its key."""
         by_prefix = len(run) >= _SHORTEST_KEY_PREFIX
         found = [
             record
-            for record in self.ledger.runs(self.name)
+            for record in self.ledger.stream(self.name)
             if (record.current and record.name == run) or (by_prefix and record.key.startswith(run))
         ]
         if len(found) != 1:
@@ -55,13 +62,28 @@ class Archive:
         haul = parts.pop() if self.ledger.summaries(record.jobs[-1:])[record.jobs[-1]]["is_haul"] else None
         return join_plans(record.asked["instance"], parts, haul)
 
+    def output(self, record: RunRecord) -> str:
+        """What the run's jobs printed, failed ones too. Where it has several, each is under a heading."""
+        printed = self.ledger.outputs(record.jobs)
+        if len(record.jobs) == 1 or not printed:
+            return "".join(printed.values())
+        titles = [*(f"zone '{zone['name']}'" for zone in self.ledger.city(record.city)["zones"]), "the haul"]
+        jobs = zip(titles, record.jobs, strict=False)
+        return "".join(f"--- {title} ---\n{printed[key].rstrip()}\n" for title, key in jobs if key in printed)
+
     def curve(self, record: RunRecord, along: Literal["evaluations", "seconds"]) -> list[tuple[float, float]]:
-        """The run's best total against what each zone has spent. It begins when all have a feasible plan."""
-        if record.status != "ok" or not record.jobs:
-            return []
-        traces, axis = self.ledger.traces(record.jobs), ("evaluations", "seconds").index(along)
-        curve = _added_up([[(point[axis], point[2]) for point in traces[key]] for key in record.jobs])
-        return [*curve[:-1], (curve[-1][0], record.metrics["total_cost"])]
+        return curve_of(record, self.ledger.traces(record.jobs), along)
+
+
+def curve_of(
+    record: RunRecord, traces: Mapping[str, list[list[float]]], along: Literal["evaluations", "seconds"]
+) -> list[tuple[float, float]]:
+    """The run's best total against what each zone has spent. It begins when all have a feasible plan."""
+    if record.status != "ok" or not record.jobs:
+        return []
+    axis = ("evaluations", "seconds").index(along)
+    curve = _added_up([[(point[axis], point[2]) for point in traces[key]] for key in record.jobs])
+    return [*curve[:-1], (curve[-1][0], record.metrics["total_cost"])]
 
 
 def _added_up(traces: Sequence[Sequence[tuple[float, float]]]) -> list[tuple[float, float]]:

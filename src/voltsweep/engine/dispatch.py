@@ -5,12 +5,14 @@ from contextlib import ExitStack, closing
 from typing import TYPE_CHECKING
 
 from voltsweep.engine.cluster.environment import keep_ray_private
-from voltsweep.engine.jobs import Job, JobResult
+from voltsweep.engine.jobs import Ending, Failure, Job
 from voltsweep.engine.options import Options, Progress
 from voltsweep.engine.redaction import redact
 
 if TYPE_CHECKING:
     from voltsweep.engine.cluster.pool import Pool
+
+_JOBS_AHEAD = 5_000
 
 
 class Dispatcher:
@@ -23,8 +25,14 @@ class Dispatcher:
         self.busy_seconds = 0.0  # that the workers have spent in jobs
         self.begin_stage("Solving")
 
-    def begin_stage(self, stage: str, expected_jobs: int = 0) -> None:
-        """Count afresh. `expected_jobs` is for a stage whose jobs are not all known at its start."""
+    @property
+    def has_room(self) -> bool:
+        """Whether more jobs should be added, by a caller that has more than it wants to hold."""
+        return self._pool is None or self._pool.waiting < _JOBS_AHEAD + 4 * self._pool.size
+
+    def begin_stage(self, stage: str, expected_jobs: int = 0, expected_weight: float = 0.0) -> None:
+        """Count afresh. What is expected is for a stage whose jobs are not all added at its start."""
+        self._expected_weight = expected_weight
         self._stage, self._expected, self._done, self._done_weight = stage, expected_jobs, 0, 0.0
         self._total_weight = sum(self._weights.values())
 
@@ -35,8 +43,8 @@ class Dispatcher:
             self._pool = self._start()
         self._pool.add(jobs)
 
-    def collect(self) -> dict[str, JobResult | str]:
-        """Wait a moment. By job key: the results that came in, or the reasons for which jobs failed."""
+    def collect(self) -> dict[str, Ending]:
+        """Wait a moment. Returns the jobs that have ended, by their keys."""
         assert self._pool is not None
         busy_before = self._pool.busy_seconds
         outcomes = self._pool.collect()
@@ -45,7 +53,10 @@ class Dispatcher:
         self._done += len(outcomes)
         self._done_weight += sum(self._weights.pop(key) for key in outcomes)
         self._options.on_progress(self._progress(self._pool))
-        return {key: redact(got) if isinstance(got, str) else got for key, got in outcomes.items()}
+        return {
+            key: Ending(Failure(*redact(got).partition("\n")[::2]) if isinstance(got, str) else got)
+            for key, got in outcomes.items()
+        }
 
     def close(self) -> None:
         """Give the CPUs back. A later job starts Ray again."""
@@ -57,7 +68,8 @@ class Dispatcher:
             return Progress("Starting workers (the first start compiles the solvers)")
         known = self._done + len(self._weights)
         total = max(known, self._expected)
-        share = self._done_weight / self._total_weight * known / total if self._total_weight else 0.0
+        weight = self._expected_weight or self._total_weight * total / max(1, known)
+        share = self._done_weight / weight if weight else 0.0
         return Progress(self._stage, self._done, total, share=min(1.0, share))
 
     def _start(self) -> "Pool":

@@ -3,6 +3,7 @@
 import json
 import pickle
 import platform
+import socket
 import zlib
 from collections.abc import Hashable
 from dataclasses import dataclass, field
@@ -28,6 +29,17 @@ class JobResult(NamedTuple):
     summary: str  # JSON
     trace: str = "[]"  # JSON: [evaluations, seconds, cost] at each improvement
     plan: bytes = b""  # zlib-compressed JSON
+
+
+class Failure(NamedTuple):
+    reason: str  # one line
+    details: str = ""  # for the log
+
+
+class Ending(NamedTuple):
+    outcome: JobResult | Failure
+    seconds: float = 0.0
+    output: bytes = b""  # what it printed: zlib-compressed UTF-8, or empty
 
 
 class Job(Protocol):
@@ -122,6 +134,7 @@ def _summary(problem: Problem, plan: ZonePlan) -> dict[str, Any]:
         "stations_built": len(plan.stations_built),
         "vehicles_used": {name: used.count(name) for name in problem.vehicle_types},
         "violation": plan.violations[0].message if plan.violations else None,
+        "host": socket.gethostname(),
         "versions": solving_versions(),
     }
 

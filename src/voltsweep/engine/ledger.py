@@ -1,34 +1,21 @@
-"""The record of every job and run, in SQLite. MLflow and all tables are made from it.
-
-It keeps SQLite's rollback journal, because a write-ahead log is not safe on a cluster's network disk.
-"""
+"""The record of every job and run. MLflow and all tables are made from it."""
 
 import json
-import sqlite3
 import time
 import zlib
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from pathlib import Path
+from secrets import token_hex
 from typing import Any, NamedTuple
 
+from voltsweep.engine.database import Database
+from voltsweep.engine.origin import Origin, origin_here
 from voltsweep.engine.records import RunRecord
-from voltsweep.engine.store import Store, StoreError
+from voltsweep.engine.store import Store, composed
 from voltsweep.errors import InputError
+from voltsweep.hashing import digest
 
-FORMAT = 1
-_SCHEMA = (
-    "CREATE TABLE jobs (key TEXT PRIMARY KEY, summary TEXT NOT NULL, trace TEXT NOT NULL, plan BLOB NOT NULL)",
-    "CREATE TABLE cities (key TEXT PRIMARY KEY, instance BLOB NOT NULL)",
-    """CREATE TABLE studies (name TEXT PRIMARY KEY, kind TEXT NOT NULL, definition TEXT NOT NULL,
-        revision INTEGER NOT NULL, updated_at REAL NOT NULL)""",
-    """CREATE TABLE runs (study TEXT NOT NULL, key TEXT NOT NULL, position INTEGER NOT NULL,
-        revision INTEGER NOT NULL, record TEXT NOT NULL, PRIMARY KEY (study, key))""",
-    "CREATE INDEX runs_by_revision ON runs (study, revision)",
-    """CREATE TABLE copies (study TEXT NOT NULL, destination TEXT NOT NULL, state TEXT NOT NULL,
-        PRIMARY KEY (study, destination))""",
-)
-_BUSY_SECONDS = 120
-_KEYS_PER_QUERY = 500
+_RUNS_PER_PAGE = 500
 
 
 class StudyEntry(NamedTuple):
@@ -42,58 +29,86 @@ class StudyEntry(NamedTuple):
 class Ledger:
     def __init__(self, store: Store, create: bool = False) -> None:
         """Without `create`, a store that does not exist reads as empty and is not made."""
-        self.store = store
-        try:
-            if create:
-                store.root.mkdir(parents=True, exist_ok=True)
-            location = store.ledger_path if create or store.ledger_path.exists() else ":memory:"
-            self._connection = sqlite3.connect(location, timeout=_BUSY_SECONDS, isolation_level=None)
-        except (OSError, sqlite3.Error) as error:
-            raise StoreError(store.root, error) from error
-        if self._format() == 0:
-            self._create_tables()
+        self.store, self._database = store, Database(store, create)
 
     def close(self) -> None:
-        self._connection.close()
+        self._database.close()
 
     def studies(self) -> dict[str, StudyEntry]:
-        return {row[0]: StudyEntry(*row) for row in self._rows("SELECT * FROM studies ORDER BY name")}
+        return {row[0]: StudyEntry(*row) for row in self._database.rows("SELECT * FROM studies ORDER BY name")}
 
-    def open_study(self, name: str, kind: str, definition: str) -> None:
+    def stored_name(self, name: str) -> str:
+        """The spelling under which a study is kept, or would be. Accents can be typed in two ways."""
+        names = [stored for (stored,) in self._database.rows("SELECT name FROM studies ORDER BY name")]
+        return next((stored for stored in names if composed(stored) == composed(name)), composed(name))
+
+    def open_study(self, name: str, kind: str, definition: str, source: Path | None = None) -> None:
         earlier = self.studies().get(name)
         if earlier and earlier.kind != kind:
             raise InputError(
                 f"{self.store.root} already has a {earlier.kind} called '{name}'; give this {kind} another name"
             )
-        if not earlier or earlier.definition != definition:
-            with self._transaction() as connection:
-                entry = (name, kind, definition, earlier.revision + 1 if earlier else 0, time.time())
-                connection.execute("REPLACE INTO studies VALUES (?, ?, ?, ?, ?)", entry)
+        origin = origin_here(self.origin(name).id if earlier else token_hex(10), source)
+        redefined = not earlier or earlier.definition != definition
+        if redefined or origin != self._stored_origin(name):
+            with self._database.transaction() as connection:
+                connection.execute("REPLACE INTO origins VALUES (?, ?, ?, ?, ?)", (name, *origin))
+                if redefined:
+                    entry = (name, kind, definition, earlier.revision + 1 if earlier else 0, time.time())
+                    connection.execute("REPLACE INTO studies VALUES (?, ?, ?, ?, ?)", entry)
+
+    def origin(self, study: str) -> Origin:
+        """A study of an older release is known by the instant at which its first run ended, in any copy."""
+        if stored := self._stored_origin(study):
+            return stored
+        ends = (record.finished_at for record in self.stream(study) if record.finished_at)
+        return Origin(digest([study, min(ends, default=self.studies()[study].updated_at)]))
 
     def runs(self, study: str, after_revision: int = -1) -> list[RunRecord]:
-        return [record for _, record in self.numbered_runs(study, after_revision)]
+        return list(self.stream(study, after_revision))
 
-    def numbered_runs(self, study: str, after_revision: int = -1) -> list[tuple[int, RunRecord]]:
-        query = "SELECT position, record FROM runs WHERE study = ? AND revision > ?"
-        rows = sorted(self._rows(query, study, after_revision))
-        return [(position, RunRecord(**json.loads(record))) for position, record in rows]
+    def stream(self, study: str, after_revision: int = -1) -> Iterator[RunRecord]:
+        """In the study's order, retired runs too. It reads a page at a time, and holds no lock between pages."""
+        query = "SELECT position, key FROM runs WHERE study = ? AND revision > ?"
+        keys = [key for _, key in sorted(self._database.rows(query, study, after_revision))]
+        for start in range(0, len(keys), _RUNS_PER_PAGE):
+            page = keys[start : start + _RUNS_PER_PAGE]
+            yield from map(self.runs_by_key(study, page).__getitem__, page)
+
+    def runs_by_key(self, study: str, keys: Iterable[str]) -> dict[str, RunRecord]:
+        return {key: record for key, (_, record) in self.placed_runs(study, keys).items()}
+
+    def run_keys(self, study: str) -> list[str]:
+        return [key for (key,) in self._database.rows("SELECT key FROM runs WHERE study = ?", study)]
+
+    def placed_runs(self, study: str, keys: Iterable[str]) -> dict[str, tuple[int, RunRecord]]:
+        """Those of these runs that are stored, each with its position."""
+        rows = self._database.rows_by_key("SELECT key, position, record FROM runs WHERE study = ? AND key", keys, study)
+        return {key: (position, RunRecord(**json.loads(record))) for key, position, record in rows}
 
     def save(
-        self, study: str, runs: Sequence[tuple[int, RunRecord]], jobs: Mapping[str, tuple[str, str, bytes]]
+        self,
+        study: str,
+        runs: Sequence[tuple[int, RunRecord]],
+        jobs: Mapping[str, tuple[str, str, bytes]],
+        outputs: Mapping[str, bytes] = {},
     ) -> None:
-        """Store finished jobs, and runs with their positions, all or none."""
-        if not runs and not jobs:
+        """Store runs with their positions, finished jobs, and what jobs printed (compressed), all or none."""
+        if not (runs or jobs or outputs):
             return
-        with self._transaction() as connection:
-            connection.executemany(
-                "INSERT OR IGNORE INTO jobs VALUES (?, ?, ?, ?)", [(key, *jobs[key]) for key in jobs]
-            )
-            if runs:
+        rows = [(run.key, position, json.dumps(vars(run))) for position, run in runs]
+        printed = [(key, output) for key, output in outputs.items() if output]
+        silent = [(key,) for key, output in outputs.items() if not output]  # an earlier attempt may have printed
+        with self._database.transaction() as connection:
+            connection.executemany("INSERT OR IGNORE INTO jobs VALUES (?, ?, ?, ?)", [(k, *jobs[k]) for k in jobs])
+            connection.executemany("REPLACE INTO outputs VALUES (?, ?)", printed)
+            connection.executemany("DELETE FROM outputs WHERE key = ?", silent)
+            if rows:
                 query = "UPDATE studies SET revision = revision + 1, updated_at = ? WHERE name = ?"
                 connection.execute(query, (time.time(), study))
                 [(revision,)] = connection.execute("SELECT revision FROM studies WHERE name = ?", (study,))
-                rows = ((study, run.key, position, revision, json.dumps(vars(run))) for position, run in runs)
-                connection.executemany("REPLACE INTO runs VALUES (?, ?, ?, ?, ?)", rows)
+                numbered = ((study, key, position, revision, record) for key, position, record in rows)
+                connection.executemany("REPLACE INTO runs VALUES (?, ?, ?, ?, ?)", numbered)
 
     def finished_jobs(self, keys: Iterable[str]) -> set[str]:
         return set(self._by_key("jobs", "key", keys))
@@ -107,13 +122,18 @@ class Ledger:
     def plans(self, keys: Iterable[str]) -> dict[str, bytes]:
         return {key: zlib.decompress(packed) for key, packed in self._by_key("jobs", "plan", keys).items()}
 
+    def outputs(self, keys: Iterable[str]) -> dict[str, str]:
+        """What these jobs printed, where they did."""
+        found = self._by_key("outputs", "output", keys) if self._database.has("outputs") else {}
+        return {key: zlib.decompress(packed).decode() for key, packed in found.items()}
+
     def known_cities(self, keys: Iterable[str]) -> set[str]:
         return set(self._by_key("cities", "key", keys))
 
     def save_cities(self, instances: Mapping[str, Mapping[str, Any]]) -> None:
-        rows = [(key, zlib.compress(json.dumps(instance).encode())) for key, instance in instances.items()]
+        rows = [(key, zlib.compress(json.dumps(instance).encode(), level=1)) for key, instance in instances.items()]
         if rows:
-            with self._transaction() as connection:
+            with self._database.transaction() as connection:
                 connection.executemany("INSERT OR IGNORE INTO cities VALUES (?, ?)", rows)
 
     def city(self, key: str) -> Any:
@@ -121,48 +141,17 @@ class Ledger:
 
     def copied_state(self, study: str, destination: str) -> str | None:
         """The state of the study when it was last copied whole to a place, such as an MLflow server."""
-        rows = self._rows("SELECT state FROM copies WHERE study = ? AND destination = ?", study, destination)
+        rows = self._database.rows("SELECT state FROM copies WHERE study = ? AND destination = ?", study, destination)
         return rows[0][0] if rows else None
 
     def mark_copied(self, study: str, destination: str, state: str) -> None:
-        with self._transaction() as connection:
+        with self._database.transaction() as connection:
             connection.execute("REPLACE INTO copies VALUES (?, ?, ?)", (study, destination, state))
 
-    def _format(self) -> int:
-        found: int = self._rows("PRAGMA user_version")[0][0]
-        if found > FORMAT:
-            raise InputError(
-                f"the store {self.store.root} was written by a newer voltsweep (ledger format {found}; this one reads "
-                f"up to {FORMAT}). It was left untouched. Upgrade voltsweep, or use another --store."
-            )
-        return found
-
-    def _create_tables(self) -> None:
-        with self._transaction() as connection:
-            if self._format() == 0:  # another process may have been first
-                for statement in (*_SCHEMA, f"PRAGMA user_version = {FORMAT}"):
-                    connection.execute(statement)
+    def _stored_origin(self, study: str) -> Origin | None:
+        query = "SELECT id, user, source, git_commit FROM origins WHERE study = ?"
+        rows = self._database.rows(query, study) if self._database.has("origins") else []
+        return Origin(*rows[0]) if rows else None
 
     def _by_key(self, table: str, column: str, keys: Iterable[str]) -> dict[str, Any]:
-        wanted = list(keys)
-        found: dict[str, Any] = {}
-        for start in range(0, len(wanted), _KEYS_PER_QUERY):
-            chunk = wanted[start : start + _KEYS_PER_QUERY]
-            query = f"SELECT key, {column} FROM {table} WHERE key IN ({','.join('?' * len(chunk))})"
-            found |= dict(self._rows(query, *chunk))
-        return found
-
-    def _rows(self, query: str, *arguments: object) -> list[Any]:
-        try:
-            return self._connection.execute(query, arguments).fetchall()
-        except sqlite3.DatabaseError as error:
-            raise StoreError(self.store.root, error) from error
-
-    @contextmanager
-    def _transaction(self) -> Iterator[sqlite3.Connection]:
-        try:
-            with self._connection:
-                self._connection.execute("BEGIN IMMEDIATE")
-                yield self._connection
-        except sqlite3.DatabaseError as error:
-            raise StoreError(self.store.root, error) from error
+        return dict(self._database.rows_by_key(f"SELECT key, {column} FROM {table} WHERE key", keys))

@@ -3,179 +3,229 @@
 import logging
 import time
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import replace
-from typing import Any
+from pathlib import Path
+from typing import Any, NamedTuple
 
 from voltsweep.engine.archive import Archive
 from voltsweep.engine.dispatch import Dispatcher
-from voltsweep.engine.jobs import Job, JobResult
+from voltsweep.engine.jobs import Failure, Job
 from voltsweep.engine.ledger import Ledger
 from voltsweep.engine.options import Options
 from voltsweep.engine.process import log_to, stop_on_sigterm
+from voltsweep.engine.recorder import Recorder, pages
 from voltsweep.engine.records import RunRecord
 from voltsweep.engine.requests import RunRequest
-from voltsweep.engine.store import Store
+from voltsweep.engine.store import Store, StoreError
 from voltsweep.engine.tracking.publisher import Publisher
 
 log = logging.getLogger(__name__)
 
+_RUNS_PER_REFILL = 200
+
 
 @contextmanager
-def open_session(name: str, kind: str, definition: str, options: Options) -> Iterator["Session"]:
-    """Ray starts only if a job is missing. A clean exit waits for MLflow to catch up."""
+def open_session(
+    name: str, kind: str, definition: str, options: Options, source: Path | None = None
+) -> Iterator["Session"]:
+    """`source` is the study's file. Ray starts only if a job is missing. A clean exit waits for MLflow to catch up."""
     store = Store(options.store)
     store.folder(name)  # refuses a bad name before anything is made
     with ExitStack() as stack:
         stack.enter_context(stop_on_sigterm())
         ledger = stack.enter_context(closing(Ledger(store, create=True)))
+        name = ledger.stored_name(name)
         publisher = stack.enter_context(closing(Publisher(ledger, name, options)))
         stack.enter_context(store.claim(name))
         stack.enter_context(log_to(store.log_path(name)))
         stack.callback(publisher.close)  # while the claim still holds
-        ledger.open_study(name, kind, definition)
+        ledger.open_study(name, kind, definition, source)
         dispatcher = stack.enter_context(closing(Dispatcher(options)))
-        yield Session(name, ledger, dispatcher, publisher)
+        session = Session(name, ledger, dispatcher, publisher)
+        try:
+            yield session
+        except BaseException:
+            with suppress(StoreError):  # the first error is the one to tell
+                session.flush()
+            raise
+        session.flush()
         dispatcher.close()
         publisher.finish()
 
 
+class _OpenRun(NamedTuple):
+    record: RunRecord
+    missing: set[str]  # its unfinished jobs
+
+
 class Session:
+    """It holds the runs that are in flight, and of the others only their keys."""
+
     def __init__(self, name: str, ledger: Ledger, dispatcher: Dispatcher, publisher: Publisher) -> None:
         self.name, self.ledger, self.folder = name, ledger, ledger.store.folder(name)
         self.dispatcher, self._publisher = dispatcher, publisher
-        stored = ledger.numbered_runs(name)
-        self._records = {record.key: record for _, record in stored}
-        self._stored_positions = {record.key: position for position, record in stored}
-        self._positions: dict[str, int] = {}  # of the runs that this session has asked for
-        self._missing: dict[str, set[str]] = {}  # by unfinished run: its unfinished jobs
+        self._recorder = Recorder(ledger, name)
+        self._open: dict[str, _OpenRun] = {}
         self._wanted_by: dict[str, list[str]] = {}  # by unfinished job: its runs
         self._failures: dict[str, str] = {}
         self._ready: list[RunRecord] = []
+        self._with_extra_metrics: set[str] = set()
         self._has_timed_jobs = False
 
+    def flush(self) -> None:
+        """Put into the ledger what is still waiting for the next commit. Call it before reading `ledger`."""
+        self._recorder.flush()
+
     def archive(self) -> Archive:
+        self.flush()
         return Archive(self.ledger, self.name)
 
     def run(self, requests: Sequence[RunRequest]) -> list[RunRecord]:
         """Finish these runs, and return their records in the same order."""
         self.submit(requests)
+        finished: dict[str, RunRecord] = {}
+        while ready := self.wait():
+            finished |= {record.key: record for record in ready}
+        return [finished[request.key] for request in requests]
+
+    def run_only(self, requests: Sequence[RunRequest]) -> None:
+        """Make these the study's runs, and finish them. However many they are, few are in memory at a time."""
+        lengths: dict[int, float] = {}  # of the unfinished runs, by their index
+        missing: dict[str, float] = {}  # the weights of their unfinished jobs
+        for indices in pages(range(len(requests))):
+            page = [requests[index] for index in indices]
+            pending = {key for key, record in self._enrol(page).items() if record.status == "pending"}
+            lengths |= {at: _length(run) for at, run in zip(indices, page, strict=True) if run.key in pending}
+            weights = {job.key: job.weight for run in page if run.key in pending for job in run.jobs}
+            missing |= {key: weights[key] for key in weights.keys() - self._recorder.finished_jobs(weights)}
+            self._recorder.flush_if_due()
+        self.retire_others()
+        self.dispatcher.begin_stage("Solving", len(missing), sum(missing.values()))
+        missing.clear()
+        for indices in pages(sorted(lengths, key=lambda index: -lengths[index]), _RUNS_PER_REFILL):
+            while not self.dispatcher.has_room:
+                self.poll()
+            self._queue([(request, request.record()) for request in map(requests.__getitem__, indices)])
+            self._ready.clear()
+            self._recorder.flush_if_due()
         while self.wait():
             pass
-        return [self._records[request.key] for request in requests]
 
     def submit(self, requests: Sequence[RunRequest]) -> None:
-        """Ask for runs without waiting. `wait` hands back each of them once, those that were stored too."""
-        self._keep_cities(requests)
-        records, unfinished = [], []
-        for request in {request.key: request for request in requests if request.key not in self._missing}.values():
-            record, earlier = request.record(), self._records.get(request.key)
-            if earlier and earlier.status in ("ok", "infeasible"):
-                record = record.with_outcome_of(earlier)
-                self._ready.append(record)
-            else:
-                unfinished.append(request)
-            records.append(record)
-        self._save(records)
-        self._queue(unfinished)
+        """Ask for runs without waiting. `wait` or `poll` hands back each of them once, those that were stored too."""
+        new = {request.key: request for request in requests if request.key not in self._open}
+        records = self._enrol(list(new.values()))
+        self._ready += [record for record in records.values() if record.status != "pending"]
+        unfinished = [(new[key], record) for key, record in records.items() if record.status == "pending"]
+        self._queue(sorted(unfinished, key=lambda pair: -_length(pair[0])))
 
     def wait(self) -> list[RunRecord]:
         """The runs that have finished since the last call, waiting for one if need be. Empty once all are in."""
-        while not self._ready and self._missing:
+        while not (ready := self.poll()) and self._open:
+            pass
+        return ready
+
+    def poll(self) -> list[RunRecord]:
+        """Like `wait`, but back within a quarter of a second, and at once if no job is in flight."""
+        if self._wanted_by and not self._ready:
             self._absorb()
+        self._recorder.flush_if_due()
         ready, self._ready = self._ready, []
         return ready
 
     def compute(self, jobs: Sequence[Job]) -> tuple[dict[str, dict[str, Any]], dict[str, str]]:
         """Run jobs that belong to no run. By key: the summaries of those that worked, and why the others failed."""
-        self._add_jobs(jobs, self.ledger.finished_jobs(job.key for job in jobs))
+        self._add_jobs(jobs)
         while self._wanted_by:
             self._absorb()
+            self._recorder.flush_if_due()
         failures = {job.key: self._failures[job.key] for job in jobs if job.key in self._failures}
-        return self.ledger.summaries(job.key for job in jobs), failures
+        return self._recorder.summaries([job.key for job in jobs]), failures
 
     def summarise(
         self, key: str, name: str, params: Mapping[str, Any], metrics: Mapping[str, float], tags: Mapping[str, str]
     ) -> None:
         """Record a run that sums up others. The same key must always come with the same params."""
-        earlier = self._records.get(key)
-        finished_at = earlier.finished_at if earlier else time.time()
+        earlier = self._recorder.placed([key]).get(key)
+        finished_at = earlier[1].finished_at if earlier else time.time()
         record = RunRecord(key, name, dict(params), role="summary", tags=dict(tags), metrics=dict(metrics))
-        self._save([replace(record, status="ok", finished_at=finished_at)])
+        self._recorder.keep_run(replace(record, status="ok", finished_at=finished_at), earlier)
 
     def set_extra_metrics(self, by_run: Mapping[str, Mapping[str, float]]) -> None:
-        self._save([replace(self._records[key], extra_metrics=dict(metrics)) for key, metrics in by_run.items()])
+        for key, earlier in self._recorder.placed(by_run).items():
+            self._recorder.keep_run(replace(earlier[1], extra_metrics=dict(by_run[key])), earlier)
+        self._recorder.flush_if_due()
+
+    def drop_extra_metrics(self) -> None:
+        """Those that the runs came with from the ledger."""
+        for page in pages(sorted(self._with_extra_metrics)):
+            self.set_extra_metrics({key: {} for key in page})
 
     def retire_others(self, keep: Collection[str] = ()) -> None:
         """Take the runs that this session has not asked for out of the tables and the RPI. None is deleted."""
-        others = [record for key, record in self._records.items() if key not in self._positions and key not in keep]
-        retired = [replace(record, current=False) for record in others if record.current]
-        self._records |= {record.key: record for record in retired}
-        self.ledger.save(self.name, [(self._stored_positions[record.key], record) for record in retired], {})
+        self._recorder.retire_others(keep)
+        self.flush()
 
-    def _keep_cities(self, requests: Sequence[RunRequest]) -> None:
-        cities = {request.city.key: request.city for request in requests}
-        known = self.ledger.known_cities(cities)
-        self.ledger.save_cities({key: city.instance.to_dict() for key, city in cities.items() if key not in known})
-
-    def _queue(self, requests: list[RunRequest]) -> None:
-        """Runs with the longest jobs go first, and each run's jobs go together, so that whole runs come in early."""
-        requests.sort(key=lambda request: -max(job.weight for job in request.jobs))
-        jobs = [job for request in requests for job in sorted(request.jobs, key=lambda job: -job.weight)]
-        self._add_jobs(jobs, self.ledger.finished_jobs({job.key for job in jobs}))
+    def _enrol(self, requests: Sequence[RunRequest]) -> dict[str, RunRecord]:
+        """Their records, with the outcomes that are stored. A run that had failed is pending again."""
+        self._recorder.keep_cities({request.city for request in requests})
+        stored, records = self._recorder.placed([request.key for request in requests]), {}
         for request in requests:
-            self._missing[request.key] = {job.key for job in request.jobs if job.key in self._wanted_by}
-            for job_key in self._missing[request.key]:
-                self._wanted_by[job_key].append(request.key)
-        self._finish([request.key for request in requests if not self._missing[request.key]])
+            record, earlier = request.record(), stored.get(request.key)
+            if earlier and earlier[1].status in ("ok", "infeasible"):
+                record = record.with_outcome_of(earlier[1])
+            if record.extra_metrics:
+                self._with_extra_metrics.add(record.key)
+            self._recorder.keep_run(record, earlier)
+            records[record.key] = record
+        return records
 
-    def _add_jobs(self, jobs: Iterable[Job], finished: set[str]) -> None:
-        new = []
-        for job in jobs:
-            if job.key not in finished and job.key not in self._wanted_by and job.key not in self._failures:
-                self._wanted_by[job.key] = []
-                new.append(job)
-        if new:
+    def _queue(self, runs: Sequence[tuple[RunRequest, RunRecord]]) -> None:
+        """Each run's jobs go together, so that whole runs come in early."""
+        self._add_jobs([job for request, _ in runs for job in sorted(request.jobs, key=lambda job: -job.weight)])
+        for _, record in runs:
+            self._open[record.key] = run = _OpenRun(record, {key for key in record.jobs if key in self._wanted_by})
+            for job_key in run.missing:
+                self._wanted_by[job_key].append(record.key)
+        self._finish(record.key for _, record in runs if not self._open[record.key].missing)
+
+    def _add_jobs(self, jobs: Sequence[Job]) -> None:
+        unknown = {job.key: job for job in jobs if job.key not in self._wanted_by and job.key not in self._failures}
+        finished = self._recorder.finished_jobs(unknown)
+        if new := [job for key, job in unknown.items() if key not in finished]:
+            self._wanted_by |= {job.key: [] for job in new}
             self._has_timed_jobs |= any(job.budget_seconds for job in new)
             self._publisher.start()
             self.dispatcher.add(new)
 
     def _absorb(self) -> None:
-        outcomes = self.dispatcher.collect()
+        endings = self.dispatcher.collect()
         self._publisher.relay_warning()
-        if outcomes and self._has_timed_jobs:
+        if endings and self._has_timed_jobs:
             self._publisher.yield_to_solvers()
-        self.ledger.save(self.name, [], {key: got for key, got in outcomes.items() if isinstance(got, JobResult)})
         complete = []
-        for job_key, outcome in outcomes.items():
-            if isinstance(outcome, str):
-                log.error("job %s failed: %s", job_key, outcome)
-                self._failures[job_key] = outcome.partition("\n")[0]
+        for job_key, ending in endings.items():
+            self._recorder.keep_job(job_key, ending)
+            if isinstance(failure := ending.outcome, Failure):
+                log.error("job %s failed: %s\n%s", job_key, failure.reason, failure.details)
+                self._failures[job_key] = failure.reason
             for run_key in self._wanted_by.pop(job_key):
-                self._missing[run_key].remove(job_key)
-                if not self._missing[run_key]:
+                self._open[run_key].missing.remove(job_key)
+                if not self._open[run_key].missing:
                     complete.append(run_key)
         self._finish(complete)
 
-    def _finish(self, run_keys: Sequence[str]) -> None:
-        finished = []
-        for record in (self._records[key] for key in run_keys):
-            del self._missing[record.key]
-            summaries = self.ledger.summaries(record.jobs)
-            lost = [key for key in record.jobs if key not in summaries]
-            finished.append(
-                record.failed(self._failures[lost[0]])
-                if lost
-                else record.solved([summaries[key] for key in record.jobs])
-            )
-        self._save(finished)
-        self._ready += finished
-
-    def _save(self, records: Iterable[RunRecord]) -> None:
-        changed = []
+    def _finish(self, run_keys: Iterable[str]) -> None:
+        records = [self._open.pop(key).record for key in run_keys]
+        summaries = self._recorder.summaries({key for record in records for key in record.jobs}) if records else {}
         for record in records:
-            position = self._positions.setdefault(record.key, len(self._positions))
-            if record != self._records.get(record.key) or position != self._stored_positions[record.key]:
-                changed.append((position, record))
-            self._records[record.key], self._stored_positions[record.key] = record, position
-        self.ledger.save(self.name, changed, {})
+            lost = next((key for key in record.jobs if key not in summaries), None)
+            done = record.failed(self._failures[lost]) if lost else record.solved([summaries[k] for k in record.jobs])
+            self._recorder.keep_run(done)
+            self._ready.append(done)
+
+
+def _length(request: RunRequest) -> float:
+    """Runs with the longest jobs go first."""
+    return max(job.weight for job in request.jobs)

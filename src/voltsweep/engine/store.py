@@ -3,6 +3,7 @@
 import os
 import re
 import socket
+import unicodedata
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -27,8 +28,16 @@ class StoreError(VoltsweepError):
         )
 
 
+def composed(name: str) -> str:
+    """macOS spells an accented letter as the letter and then the accent, and other systems as one character."""
+    return unicodedata.normalize("NFC", name)
+
+
 def check_study_name(name: str) -> str:
-    if not _NAME.fullmatch(name) or name.lower().startswith(_RESERVED):
+    """Returns it with its accents composed."""
+    name = composed(name)
+    letters = name[:1] + "".join("a" if unicodedata.category(sign) in ("Mn", "Mc") else sign for sign in name[1:])
+    if not _NAME.fullmatch(letters) or name.lower().startswith(_RESERVED):
         raise InputError(
             f"{name!r} cannot be a study's name, which is also its folder's. Use up to 100 letters, digits, spaces "
             f"and . _ - +, begin and end with a letter or digit, and avoid {', '.join(_RESERVED)}."
@@ -49,7 +58,11 @@ class Store:
         return self.root / "mlflow.db"
 
     def folder(self, study: str) -> Path:
-        return self.root / check_study_name(study)
+        name = check_study_name(study)
+        if name.isascii():
+            return self.root / name
+        spellings = [self.root / spelling for spelling in (name, study, unicodedata.normalize("NFD", name))]
+        return next(filter(os.path.isdir, spellings), spellings[0])  # a copy from a Mac may have the other
 
     def log_path(self, study: str) -> Path:
         return self.folder(study) / "engine.log"

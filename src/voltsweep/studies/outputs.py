@@ -30,5 +30,5 @@ def rewrite_outputs(ledger: Ledger, name: str, write_report: Reporter) -> None:
         write_tables(archive)
         write_report(archive)
         # Had the study ended meanwhile, its final files would now be replaced by older ones.
-        if ledger.store.holder(name) or ledger.studies()[name].revision == archive.entry.revision:
+        if ledger.store.holder(archive.name) or ledger.studies()[archive.name].revision == archive.entry.revision:
             return

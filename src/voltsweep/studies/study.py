@@ -24,7 +24,7 @@ class Study:
         with closing(Ledger(self._store)) as ledger:
             archive = Archive(ledger, name)
             self._finished = finished_runs(archive)
-            self.name, self.folder = name, archive.folder
+            self.name, self.folder = archive.name, archive.folder
             self.progress = _progress(archive)
             """Its kind, its state (running, stopped or finished), and its runs and jobs counted by status."""
 

@@ -46,6 +46,14 @@ class Pool:
     def solving(self) -> bool:
         return any(call.purpose == "solve" for member in self._crew.members for call in member.calls)
 
+    @property
+    def waiting(self) -> int:
+        return len(self._backlog)
+
+    @property
+    def size(self) -> int:
+        return len(self._crew.members)
+
     def add(self, jobs: Sequence[Job]) -> None:
         self._backlog.add(jobs)
         self._feed()

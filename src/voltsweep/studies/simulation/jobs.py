@@ -6,8 +6,10 @@ import warnings
 import zlib
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
+from functools import cache
 
 from voltsweep.engine.jobs import JobResult, Parcel
+from voltsweep.engine.recorder import pages
 from voltsweep.engine.requests import City, RunRequest
 from voltsweep.engine.session import Session
 from voltsweep.errors import VoltsweepWarning
@@ -18,6 +20,7 @@ from voltsweep.studies.simulation.risk import RISKS, Sampling, simulate_plan
 
 _VERSION = 1  # raise it when the same plan and seed would give other figures
 _SECONDS_PER_POINT_AND_SAMPLE = 2e-7
+_PLANS_IN_MEMORY = 10_000
 
 
 @dataclass(frozen=True)
@@ -55,20 +58,24 @@ class SimulationJob:
         return JobResult(json.dumps(metrics))
 
 
-def record_risks(session: Session, feasible: Sequence[RunRequest], sampling: Sampling | None) -> None:
-    """With no `sampling`, the risks of an earlier version of the sweep are taken out."""
+def record_risks(session: Session, requests: Sequence[RunRequest], sampling: Sampling | None) -> None:
+    """Of the feasible runs. With no `sampling`, the risks of an earlier version of the sweep are taken out."""
     if sampling is None:
-        session.set_extra_metrics({request.key: {} for request in feasible})
+        session.drop_extra_metrics()
         return
-    worlds = {city: _uncertain(city) for city in {request.city for request in feasible}}
-    jobs = [_job(request, worlds[request.city], sampling) for request in feasible]
-    finished = session.ledger.finished_jobs(job.key for job in jobs)
-    pairs = list(zip(feasible, jobs, strict=True))
+    world_of = cache(_uncertain)
+    failures: dict[str, str] = {}
     session.dispatcher.begin_stage("Simulating")
-    risks, failures = session.compute(
-        [job if job.key in finished else _with_plans(job, request, session) for request, job in pairs]
-    )
-    session.set_extra_metrics({request.key: risks.get(job.key, {}) for request, job in pairs})
+    for page in pages(requests, _PLANS_IN_MEMORY):
+        session.flush()
+        records = session.ledger.runs_by_key(session.name, (request.key for request in page))
+        pairs = [(run, _job(run, world_of(run.city), sampling)) for run in page if records[run.key].status == "ok"]
+        finished = session.ledger.finished_jobs(job.key for _, job in pairs)
+        risks, failed = session.compute(
+            [job if job.key in finished else _with_plans(job, request, session) for request, job in pairs]
+        )
+        session.set_extra_metrics({request.key: risks.get(job.key, {}) for request, job in pairs})
+        failures |= failed
     if failures:
         reason = next(iter(failures.values()))
         message = f"{len(failures)} of the plans could not be simulated ({reason}); the same command tries them again"

@@ -31,7 +31,11 @@ def count_work(sweep: Sweep, options: Options) -> Workload:
     """It changes nothing, and makes no store."""
     job_keys = {job.key for request in sweep.requests for job in request.jobs}
     with closing(Ledger(Store(options.store))) as ledger:
-        done = {record.key: record for record in ledger.runs(sweep.file.name) if record.status in ("ok", "infeasible")}
+        done = {
+            record.key: record
+            for record in ledger.runs(ledger.stored_name(sweep.file.name))
+            if record.status in ("ok", "infeasible")
+        }
         missing = job_keys - ledger.finished_jobs(job_keys)
     asked = [request.record() for request in sweep.requests]
     records = [record.with_outcome_of(done[record.key]) if record.key in done else record for record in asked]
@@ -46,9 +50,8 @@ class SweepOutcome:
 
 def run_sweep(sweep: Sweep, options: Options, write_report: Reporter | None = None) -> SweepOutcome:
     with open_session(sweep.file.name, KIND, sweep.text, options) as session:
-        session.retire_others(keep={request.key for request in sweep.requests})
-        finished = zip(sweep.requests, session.run(sweep.requests), strict=True)
-        record_risks(session, [request for request, record in finished if record.status == "ok"], sweep.file.simulate)
+        session.run_only(sweep.requests)
+        record_risks(session, sweep.requests, sweep.file.simulate)
         session.dispatcher.close()
         if session.dispatcher.jobs_run:
             options.on_progress(Progress("Writing the tables and the report"))
