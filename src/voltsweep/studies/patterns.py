@@ -24,8 +24,10 @@ class Span(Section):
         return self
 
 
+_Values = Annotated[list[Any], Field(min_length=1)]
+_ONE_OR_MORE = BeforeValidator(as_list, json_schema_input_type=_Values | str | float | bool | None)
 Condition = Annotated[
-    Annotated[Span, Tag("Span")] | Annotated[list[Any], Field(min_length=1), BeforeValidator(as_list), Tag("list")],
+    Annotated[Span, Tag("Span")] | Annotated[_Values, _ONE_OR_MORE, Tag("list")],
     Discriminator(lambda value: "Span" if isinstance(value, dict | Span) else "list"),
 ]
 """One value, a list of values, or a span."""

@@ -25,41 +25,55 @@ class Comparison:
     losses: int
     ties: int
     mean_difference: float
-    effect: float  # Hodges and Lehmann's estimate: the typical difference, as Wilcoxon's test sees it
-    interval: tuple[float, float] | None  # of the effect, at 95% for this pair alone; None below six instances
+    effect: float  # Hodges and Lehmann's estimate: the typical difference where they differ, as Wilcoxon's test sees it
+    interval: tuple[float, float] | None  # of the effect, at 95% for this pair alone; None below six that differ
     p_value: float  # two-sided
     p_adjusted: float  # by Holm's method, over all pairs
-    too_few: bool  # even a clean sweep of this many instances would not be significant
+    too_few: bool  # even a clean sweep of the instances that differ (of all, if none does) would not be significant
     better: str | None  # None unless the difference is significant
 
 
 def compare_all(scores: Mapping[str, Sequence[float]]) -> list[Comparison]:
-    """Every pair, in the order given. The lists are by instance; a NaN leaves that instance out of its pairs."""
+    """Every pair, in the order given. The lists are by instance; a NaN leaves that instance out of its pairs.
+
+    Settings with the same score everywhere count as one in the correction, since they only repeat a test.
+    """
     pairs = list(itertools.combinations(scores, 2))
-    gaps = [_differences(scores[first], scores[second]) for first, second in pairs]
-    p_values = [wilcoxon_p(differences) for differences in gaps]
-    comparisons = []
-    for (first, second), differences, p_value, adjusted in zip(pairs, gaps, p_values, holm(p_values), strict=True):
-        effect, interval = hodges_lehmann(differences)
-        signed_ranks = np.sign(differences[differences != 0]) @ stats.rankdata(np.abs(differences[differences != 0]))
-        comparisons.append(
-            Comparison(
-                first=first,
-                second=second,
-                instances=len(differences),
-                wins=int((differences < 0).sum()),
-                losses=int((differences > 0).sum()),
-                ties=int((differences == 0).sum()),
-                mean_difference=float(differences.mean()) if len(differences) else math.nan,
-                effect=effect,
-                interval=interval,
-                p_value=p_value,
-                p_adjusted=adjusted,
-                too_few=len(differences) < fewest_instances(len(pairs)),
-                better=None if adjusted >= ALPHA else first if signed_ranks < 0 else second,
-            )
-        )
-    return comparisons
+    gaps = {(first, second): _differences(scores[first], scores[second]) for first, second in pairs}
+    twin = {name: name for name in scores}
+    for first, second in pairs:
+        if not gaps[first, second].any() and np.array_equal(np.isnan(scores[first]), np.isnan(scores[second])):
+            twin[second] = twin[first]
+    tests = [pair for pair in pairs if all(twin[name] == name for name in pair)]
+    p_values = [wilcoxon_p(gaps[pair]) for pair in tests]
+    found = dict(zip(map(frozenset, tests), zip(p_values, holm(p_values), strict=True), strict=True))
+    return [
+        _comparison(pair, gaps[pair], *found.get(frozenset(map(twin.__getitem__, pair)), (1.0, 1.0)), len(tests))
+        for pair in pairs
+    ]
+
+
+def _comparison(
+    pair: tuple[str, str], differences: NDArray[np.float64], p_value: float, adjusted: float, tests: int
+) -> Comparison:
+    telling = differences[differences != 0]
+    effect, interval = hodges_lehmann(telling) if len(telling) or not len(differences) else (0.0, None)
+    signed_ranks = np.sign(telling) @ stats.rankdata(np.abs(telling))
+    return Comparison(
+        first=pair[0],
+        second=pair[1],
+        instances=len(differences),
+        wins=int((differences < 0).sum()),
+        losses=int((differences > 0).sum()),
+        ties=len(differences) - len(telling),
+        mean_difference=float(differences.mean()) if len(differences) else math.nan,
+        effect=effect,
+        interval=interval,
+        p_value=p_value,
+        p_adjusted=adjusted,
+        too_few=adjusted >= ALPHA and (len(telling) or len(differences)) < fewest_instances(tests),
+        better=None if adjusted >= ALPHA else pair[int(signed_ranks > 0)],
+    )
 
 
 def fewest_instances(pairs: int) -> int:
@@ -68,9 +82,24 @@ def fewest_instances(pairs: int) -> int:
 
 
 def wilcoxon_p(differences: NDArray[np.float64]) -> float:
-    """Zeros are dropped first, as Wilcoxon did, which lets scipy use the exact distribution more often."""
+    """Zeros are dropped first, as Wilcoxon did. It is exact with ties too, where scipy tries each pattern of signs."""
     telling = differences[differences != 0]
-    return float(stats.wilcoxon(telling).pvalue) if len(telling) > 1 else 1.0
+    if len(telling) > _MOST_EXACT:
+        return float(stats.wilcoxon(telling, method="asymptotic").pvalue)
+    doubled_ranks = np.rint(2 * stats.rankdata(np.abs(telling))).astype(int)
+    lower = min(doubled_ranks[telling > 0].sum(), doubled_ranks[telling < 0].sum())
+    return min(1.0, 2 * float(_chances_of_sums(doubled_ranks.tolist())[: lower + 1].sum()))
+
+
+def _chances_of_sums(ranks: Sequence[int]) -> NDArray[np.float64]:
+    """By sum, where a coin decides for each rank whether it counts."""
+    chances, reach = np.zeros(sum(ranks) + 1), 1
+    chances[0] = 1
+    for rank in sorted(ranks):
+        chances[:reach] /= 2
+        chances[rank : rank + reach] += chances[:reach].copy()
+        reach += rank
+    return chances
 
 
 def holm(p_values: Sequence[float]) -> list[float]:
@@ -95,10 +124,7 @@ def _critical_rank_sum(count: int) -> int:
     total = count * (count + 1) // 2
     if count > _MOST_EXACT:
         return int(total / 2 + stats.norm.ppf(ALPHA / 2) * math.sqrt(total * (2 * count + 1) / 12) - 0.5)
-    chances = np.ones(1)
-    for rank in range(1, count + 1):
-        chances = (np.pad(chances, (0, rank)) + np.pad(chances, (rank, 0))) / 2
-    return int(np.searchsorted(np.cumsum(chances), ALPHA / 2, side="right")) - 1
+    return int(np.searchsorted(np.cumsum(_chances_of_sums(range(1, count + 1))), ALPHA / 2, side="right")) - 1
 
 
 def _differences(first: Sequence[float], second: Sequence[float]) -> NDArray[np.float64]:

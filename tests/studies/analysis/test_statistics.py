@@ -1,7 +1,9 @@
+import itertools
 import math
 
 import numpy as np
 import pytest
+from scipy import stats
 
 from voltsweep.studies.analysis.statistics import compare_all, fewest_instances, hodges_lehmann, holm, wilcoxon_p
 
@@ -41,3 +43,29 @@ def test_equal_and_missing_scores():
     (found,) = compare_all({"a": [0.1 + 0.2, 1, math.nan], "b": [0.3, 1, 2]})
     assert (found.instances, found.ties, found.p_value, found.effect, found.interval) == (2, 2, 1, 0, None)
     assert compare_all({"a": [], "b": []})[0].too_few
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_the_p_value_with_ties_is_the_share_of_sign_patterns_as_extreme(seed):
+    differences = np.random.default_rng(seed).choice([-2.0, -1, 1, 2, 3], 11)
+    ranks = stats.rankdata(np.abs(differences))
+    sums = np.array(list(itertools.product([-1, 1], repeat=11))) @ ranks
+    assert wilcoxon_p(differences) == pytest.approx(np.mean(np.abs(sums) >= abs(np.sign(differences) @ ranks)))
+
+
+def test_a_significant_difference_among_many_ties_has_an_effect():
+    (found,) = compare_all({"a": [0.0] * 30, "b": [0.0] * 22 + [4, 5, 5, 5, 5, 5, 5, 6]})
+    assert (found.better, found.effect, found.too_few) == ("a", -5, False)
+    assert found.interval[1] < 0
+
+
+def test_ties_can_leave_too_few_instances():
+    assert compare_all({"a": [0.0] * 12, "b": [0.0] * 8 + [1, 2, 3, 4]})[0].too_few
+    assert not compare_all({"a": [0.0] * 12, "b": [0.0] * 12})[0].too_few
+
+
+def test_a_setting_that_stands_twice_costs_no_power():
+    steps = np.arange(1.0, 7)
+    found = compare_all({"a": steps, "b": 2 * steps, "a again": steps})
+    assert [(pair.better, pair.p_adjusted) for pair in found] == [("a", 1 / 32), (None, 1), ("a again", 1 / 32)]
+    assert not any(pair.too_few for pair in found)
