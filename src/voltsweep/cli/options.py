@@ -32,21 +32,6 @@ TrackingUri = Annotated[
     str | None,
     typer.Option(metavar="URI", help="An MLflow server. Default: MLFLOW_TRACKING_URI, else the store's own database."),
 ]
-Workers = Annotated[int | None, typer.Option(min=1, metavar="N", help="Jobs at a time. Default: one per CPU.")]
-Address = Annotated[
-    str | None,
-    typer.Option(
-        metavar="RAY_ADDRESS", help="A Ray cluster: HOST:PORT or auto. Default: RAY_ADDRESS, else a local Ray."
-    ),
-]
-UseMlflow = Annotated[bool, typer.Option("--mlflow/--no-mlflow", help="Without MLflow, `sync` can fill it later.")]
-JobTimeout = Annotated[
-    float | None,
-    typer.Option(
-        metavar="SECONDS", help="Fail a job that runs longer. Default: twice its budget of seconds plus 20, else 3600."
-    ),
-]
-DryRun = Annotated[bool, typer.Option("--dry-run", help="Check the file and count the work, but run nothing.")]
 
 
 def assignments(pairs: list[str] | None, flag: str) -> dict[str, Any]:
