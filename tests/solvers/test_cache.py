@@ -29,7 +29,8 @@ def test_nothing_is_compiled_outside_the_watched_packages():
         path
         for path in SOURCE.rglob("*.py")
         for module, name in imports(path)
-        if module.startswith("numba") or (f"{module}.{name}".count("kernel.jit") and name != "cache_folder")
+        if (module.startswith("numba") and name != "cpu_target")
+        or (f"{module}.{name}".count("kernel.jit") and name != "cache_folder")
     }
     assert compiling and compiling <= COMPILED_FILES
 
@@ -71,3 +72,24 @@ for file, line in zip(sys.argv[1::2], sys.argv[2::2]):
     original, registry, kernel, constant = said.split()
     assert original == registry
     assert len({registry, kernel, constant}) == 3
+
+
+def test_each_kind_of_processor_compiles_once(tmp_path):
+    script = """
+import logging
+from dataclasses import replace
+from voltsweep.solvers import registry, run
+from voltsweep.solvers.paper import sampling
+
+logging.basicConfig(level="INFO")
+sampling.ALGORITHM = replace(sampling.ALGORITHM, warm_up=print)
+run.warm_up(registry.make_solver("random"))
+"""
+
+    def compiles(**settings):
+        settings["VOLTSWEEP_CACHE"] = str(tmp_path)
+        return b"Compiling" in subprocess.check_output(
+            [sys.executable, "-c", script], env=settings, stderr=subprocess.STDOUT
+        )
+
+    assert [compiles(), compiles(NUMBA_CPU_NAME="generic"), compiles()] == [True, True, False]

@@ -7,6 +7,8 @@ from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
+from voltsweep.model.fields import FormatVersion
+
 ViolationKind = Literal["coverage", "fleet", "capacity", "class", "battery", "station_order", "window"]
 
 
@@ -110,7 +112,7 @@ class ZonePlan(Effort):
 class Plan(Effort):
     """A priced plan for a whole city."""
 
-    format: Literal[1] = 1
+    format: FormatVersion = 1
     instance: str
     feasible: bool
     total: float

@@ -74,3 +74,5 @@ class Algorithm:
     """Raises `InputError` for a problem that the algorithm cannot take, before any work starts."""
     proves: bool = False
     """Whether its solutions carry a `Proof`."""
+    admit_budget: Callable[[Budget], None] | None = None
+    """Like `admit`, for a budget."""

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from importlib import import_module
 from importlib.metadata import entry_points
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
@@ -20,7 +21,9 @@ BUILT_IN = {
     "gwo": "voltsweep.solvers.paper.gwo",
     "ts": "voltsweep.solvers.paper.tabu",
     "random": "voltsweep.solvers.paper.sampling",
+    "pyvrp": "voltsweep.solvers.pyvrp",
 }
+_EXTRAS = {"pyvrp"}  # each needs the package of its name
 ENTRY_POINT_GROUP = "voltsweep.algorithms"
 
 
@@ -49,7 +52,8 @@ class Solver:
 
 
 def installed_names() -> list[str]:
-    return [*BUILT_IN, *sorted(entry_points(group=ENTRY_POINT_GROUP).names - set(BUILT_IN))]
+    built_in = [name for name in BUILT_IN if name not in _EXTRAS or find_spec(name)]
+    return [*built_in, *sorted(entry_points(group=ENTRY_POINT_GROUP).names - set(BUILT_IN))]
 
 
 def find_algorithm(name: str, folder: Path = Path()) -> Algorithm:
@@ -76,5 +80,7 @@ def _plugin(name: str, folder: Path) -> Plugin | None:
 
 
 def _algorithm(name: str, plugin: Plugin | None) -> Algorithm:
+    if name in _EXTRAS and not find_spec(name):
+        raise InputError(f"the algorithm '{name}' is not installed here. Add it: pip install 'voltsweep[{name}]'")
     algorithm: Algorithm = load_plugin(plugin) if plugin else import_module(BUILT_IN[name]).ALGORITHM
     return algorithm

@@ -31,6 +31,7 @@ class Outcome(NamedTuple):
 
 
 def solve_instance(instance: Instance, solver: Solver, seed: int, budget: Budget) -> Plan:
+    admit_budget(solver, budget)
     problems = problems_of(instance)
     if any(_obstacles(problem) for problem in problems):
         parts = [_unsearched(problem, solver) for problem in problems]
@@ -44,7 +45,14 @@ def admit(problems: Sequence[Problem], solver: Solver) -> None:
     """Let the algorithm refuse what it cannot take, before any work starts."""
     if solver.algorithm.admit:
         for problem in problems:
-            solver.algorithm.admit(problem)
+            if problem.points and problem.fleet:  # or it is never searched
+                solver.algorithm.admit(problem)
+
+
+def admit_budget(solver: Solver, budget: Budget) -> None:
+    """A program's command may ask for a limit that the budget lacks."""
+    if solver.algorithm.admit_budget:
+        solver.algorithm.admit_budget(budget)
 
 
 def warm_up_key(solver: Solver) -> str:
@@ -57,9 +65,12 @@ def warm_up(solver: Solver) -> None:
     key = warm_up_key(solver)
     if key in _warm or not solver.algorithm.warm_up:
         return
-    from voltsweep.solvers.kernel.jit import cache_folder  # an algorithm in plain Python need not load numba
+    from numba.core.registry import cpu_target  # an algorithm in plain Python need not load numba
 
-    compiled_mark = cache_folder() / f"{digest(key)}.compiled"
+    from voltsweep.solvers.kernel.jit import cache_folder
+
+    processor = cpu_target.target_context.codegen().magic_tuple()  # machines of two kinds may share a home folder
+    compiled_mark = cache_folder() / f"{digest([key, processor])}.compiled"
     with FileLock(cache_folder() / "compiling.lock") if not compiled_mark.exists() else nullcontext() as lock:
         if lock and compiled_mark.exists():
             lock.release()

@@ -19,6 +19,7 @@ class StudyText(NamedTuple):
     text: str
     label: str  # for errors
     folder: Path  # that the files it names are relative to
+    path: Path | None = None
 
 
 def read_study_text(source: Path | Mapping[str, Any]) -> StudyText:
@@ -29,7 +30,7 @@ def read_study_text(source: Path | Mapping[str, Any]) -> StudyText:
     text = decode(read_bytes(source), source)
     document = parse_document(text, source)
     named = {"name": source.stem, **document} if isinstance(document, dict) else document
-    return StudyText(named, text, str(source), source.parent)
+    return StudyText(named, text, str(source), source.parent, source)
 
 
 def _as_json(value: Any) -> Any:
