@@ -43,10 +43,14 @@ def _fit_to_divide_by(value: float) -> float:
     return value
 
 
+def is_text(text: str) -> bool:
+    return not _CONTROL_CHARACTER.search(text)
+
+
 def as_text(value: Any) -> Any:
     """A number where text is wanted becomes text, spelled as its file had it."""
     if isinstance(value, str):
-        if _CONTROL_CHARACTER.search(value):
+        if not is_text(value):
             raise ValueError("it holds a control character; type it again")
         return value
     is_number = isinstance(value, int | float) and not isinstance(value, bool)

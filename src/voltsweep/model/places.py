@@ -63,8 +63,11 @@ def _by_class(waste: Any) -> Any:
     return waste
 
 
+Waste = Annotated[dict[Text, Fuzzy], BeforeValidator(_by_class, json_schema_input_type=Fuzzy | dict[str, Fuzzy])]
+
+
 class Point(TimedPlace):
-    waste: Annotated[dict[Text, Fuzzy], BeforeValidator(_by_class, json_schema_input_type=Fuzzy | dict[str, Fuzzy])]
+    waste: Waste
     service: NonNegative = 0.0
 
 

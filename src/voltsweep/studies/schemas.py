@@ -8,7 +8,7 @@ from typing import Any
 
 from pydantic import BaseModel
 
-from voltsweep.formats.tables.options import MatrixFile, TableFile
+from voltsweep.formats.tables.options import MatrixFile, PlacesFile
 from voltsweep.formats.text.pretty_printing import json_text
 from voltsweep.model.instance import Instance
 from voltsweep.studies.sweep.sweep_file import SweepFile
@@ -56,8 +56,8 @@ _HINTS = {
     "haul_window": "When trucks should fetch this zone's waste.",
     "service": "Time spent at the stop, as a number or as in 5 min.",
     "elevation": "In metres.",
-    "points": "A list, or a CSV or Excel file.",
-    "stations": "Where stations could be built: a list, or a CSV or Excel file.",
+    "points": "A list, or a CSV, Excel or GeoJSON file.",
+    "stations": "Where stations could be built: a list, or a CSV, Excel or GeoJSON file.",
     "distances": "A matrix with ids on both edges, or a saved OSRM table response.",
     "penalty": "Per time unit outside a zone's haul_window.",
 }
@@ -78,9 +78,12 @@ def _instance_schema() -> Schema:
             elif name == "service":
                 field = _TIME
             elif name in ("points", "stations", "distances"):
-                field = _also(field, _TEXT, {"$ref": f"#/$defs/{'Matrix' if name == 'distances' else 'Table'}File"})
+                field = _also(field, _TEXT, {"$ref": f"#/$defs/{'Matrix' if name == 'distances' else 'Places'}File"})
             fields[name] = {**field, "description": _HINTS[name]} if name in _HINTS else field
-    schema["$defs"] |= {model.__name__: model.model_json_schema() for model in (TableFile, MatrixFile)}
+    for model in (PlacesFile, MatrixFile):
+        options = model.model_json_schema()
+        schema["$defs"] |= {**options.pop("$defs", {}), model.__name__: options}
+    schema["$defs"]["Defaults"]["properties"]["window"] = _WINDOW
     return schema
 
 

@@ -1,1 +1,1 @@
-"""The public benchmark formats, each read as an instance with one zone and one vehicle type."""
+"""The public benchmark formats, each read as an instance with one zone."""

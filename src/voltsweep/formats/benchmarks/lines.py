@@ -13,9 +13,8 @@ from voltsweep.formats.text.numerals import decimal_marks, is_number, read_numbe
 from voltsweep.formats.text.validation import Row, abridged
 from voltsweep.model.limits import MAX_POINTS, MAX_STATIONS
 
-VEHICLE = "vehicle"
 NODE_FIELDS = ("id", "x", "y", "waste", "window.0", "window.1", "service")
-TABLE_HINT = "A table of points goes under a zone's `points`; `voltsweep init FOLDER` writes an example."
+TABLE_HINT = "A table of points goes under a zone's `points`; `voltsweep init FOLDER --from TABLE` writes the rest."
 _MOST_LINES = 10 * (MAX_POINTS + MAX_STATIONS)
 
 
@@ -30,6 +29,22 @@ class Line(NamedTuple):
     @property
     def numbers(self) -> int:
         return sum(map(is_number, self.cells))
+
+
+class Vehicles(NamedTuple):
+    kind: dict[str, Any]
+    number: float | None  # None: no limit
+
+
+def type_names(count: int) -> list[str]:
+    """In a mixed fleet they follow the file's order, which is how a solution file finds each route's vehicle."""
+    return ["vehicle"] if count == 1 else [f"vehicle-{position}" for position in range(1, count + 1)]
+
+
+class BenchmarkRow(Row):
+    """A node whose coordinates are in no unit but the file's own."""
+
+    __slots__ = ()
 
 
 @dataclass(frozen=True)
@@ -59,8 +74,8 @@ class BenchmarkFile:
         separator = max(
             ("\t", None, ";", ","), key=lambda mark: sum(Line(0, _cut(line, mark)).numbers for line in sample)
         )
-        if separator == "\t" and len({len(line.rstrip().split("\t")) for line in sample[-5:]}) > 1:
-            separator = None  # tabs that only align
+        if separator == "\t" and _tabs_only_align(sample):
+            separator = None
         return cls(path, (Line(number, _cut(line, separator)) for number, line in texts), separator)
 
     def refuse(self, line: Line, reason: str) -> NoReturn:
@@ -76,13 +91,12 @@ class BenchmarkFile:
             raise InputError(f"{self.path}, line {line.number}, column {column!r}: {error}") from None
 
     def row(self, line: Line, columns: Mapping[str, str], values: Mapping[str, Any]) -> Row:
-        return Row.at(f"{self.path}, line", line.number, columns, values)
+        return BenchmarkRow.at(f"{self.path}, line", line.number, columns, values)
 
     def city(
         self,
         rules: dict[str, Any],
-        vehicle: dict[str, Any],
-        count: float | None,
+        fleet: Sequence[Vehicles],
         depot: Row,
         points: Sequence[Row],
         **zone: Any,
@@ -93,12 +107,25 @@ class BenchmarkFile:
         if depot.pop("service", 0):
             self.warn(f"the service time of the depot (line {depot.number}) is ignored")
         name = self.path.stem
+        types = dict(zip(type_names(len(fleet)), fleet, strict=True))
+        counts = {kind: vehicles.number for kind, vehicles in types.items()}
         return {
             "name": name,
             "rules": {"windows": "hard", **rules},
-            "vehicle_types": {VEHICLE: {"speed": 1, **vehicle}},
-            "zones": [{"name": name, "depot": depot, "fleet": {VEHICLE: count}, "points": list(points), **zone}],
+            "vehicle_types": {kind: {"speed": 1, **vehicles.kind} for kind, vehicles in types.items()},
+            "zones": [{"name": name, "depot": depot, "fleet": counts, "points": list(points), **zone}],
         }
+
+
+def _tabs_only_align(texts: list[str]) -> bool:
+    """Rather than part cells, of which some may be empty: then no heading stands over some of a node's values."""
+    if len({len(text.rstrip().split("\t")) for text in texts[-5:]}) > 1:
+        return True
+    lines = [Line(0, _cut(text, "\t")) for text in texts]
+    nodes = [line.cells for line in lines if line.numbers >= 3]
+    filled = {at for cells in nodes for at, cell in enumerate(cells) if cell and at}
+    headers = ({at for at, cell in enumerate(line.cells) if cell} for line in lines if not line.numbers)
+    return any("" in cells[1:] for cells in nodes) and not any(filled <= headed for headed in headers)
 
 
 def _cut(line: str, separator: str | None) -> list[str]:

@@ -4,7 +4,7 @@ import re
 from typing import Any
 
 from voltsweep.errors import InputError
-from voltsweep.formats.benchmarks.lines import NODE_FIELDS, BenchmarkFile, Line, Unstated
+from voltsweep.formats.benchmarks.lines import NODE_FIELDS, BenchmarkFile, Line, Unstated, Vehicles
 from voltsweep.formats.benchmarks.nodes import is_header, read_nodes
 from voltsweep.formats.text.validation import Row
 
@@ -48,7 +48,7 @@ def read_schneider(file: BenchmarkFile) -> dict[str, Any]:
         raise InputError(f"{file.path}: it has {len(nodes['d'])} depots (type d); it needs exactly one")
     for station in nodes["f"]:
         _keep_only_the_position(file, station, nodes["d"][0])
-    return file.city(ELECTRIC_RULES, _vehicle(given), None, nodes["d"][0], nodes["c"], stations=nodes["f"])
+    return file.city(ELECTRIC_RULES, [Vehicles(_vehicle(given), None)], nodes["d"][0], nodes["c"], stations=nodes["f"])
 
 
 def _by_type(rows: list[Row]) -> dict[str, list[Row]]:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from voltsweep.errors import InputError
-from voltsweep.formats.benchmarks.lines import NODE_FIELDS, BenchmarkFile, Line, Unstated
+from voltsweep.formats.benchmarks.lines import NODE_FIELDS, BenchmarkFile, Line, Unstated, Vehicles
 from voltsweep.formats.benchmarks.nodes import is_header, read_nodes
 from voltsweep.formats.text.numerals import is_number
 from voltsweep.formats.text.validation import Row
@@ -44,7 +44,7 @@ def read_solomon(file: BenchmarkFile) -> dict[str, Any]:
         file.refuse(body[0], "the file ends after the depot; it needs customers too")
     fleet = _read_fleet(file, above)
     vehicle = {"capacity": fleet.get("capacity", Unstated("the vehicles' capacity"))}
-    return file.city({}, vehicle, fleet.get("number"), depot, points)
+    return file.city({}, [Vehicles(vehicle, fleet.get("number"))], depot, points)
 
 
 def _tidy_ids(nodes: list[Row]) -> None:

@@ -1,29 +1,20 @@
 """VRPLIB files, and the WCCI-2020 files that add stations and a battery to them."""
 
+import math
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any
 
-from voltsweep.errors import InputError, suggest
-from voltsweep.formats.benchmarks.lines import BenchmarkFile, Line, Unstated
+from voltsweep.errors import InputError
+from voltsweep.formats.benchmarks.lines import BenchmarkFile, Unstated, Vehicles
 from voltsweep.formats.benchmarks.schneider import ELECTRIC_RULES
+from voltsweep.formats.benchmarks.vrplib_fleet import is_mixed, read_fleet
+from voltsweep.formats.benchmarks.vrplib_parts import NODE_SECTIONS, ROUTE_LIMITS, SECTIONS, Parts
 from voltsweep.formats.text.validation import Row
 
-_KEYWORD = re.compile(r"([A-Za-z]\w*)\s*:?\s*(.*)")
-_NODE_SECTIONS = {
-    "NODE_COORD_SECTION": ("x", "y"),
-    "DISPLAY_DATA_SECTION": ("x", "y"),
-    "DEMAND_SECTION": ("waste",),
-    "TIME_WINDOW_SECTION": ("earliest", "latest"),
-    "SERVICE_TIME_SECTION": ("service",),
-}
-_SECTIONS = (*_NODE_SECTIONS, "DEPOT_SECTION", "STATIONS_COORD_SECTION", "EDGE_WEIGHT_SECTION")
-_KEYS = (
-    *("NAME", "COMMENT", "TYPE", "OPTIMAL_VALUE", "DIMENSION", "VEHICLES", "CAPACITY", "SERVICE_TIME", "STATIONS"),
-    *("ENERGY_CAPACITY", "ENERGY_CONSUMPTION", "EDGE_WEIGHT_TYPE", "EDGE_WEIGHT_FORMAT"),
-    *("NODE_COORD_TYPE", "DISPLAY_DATA_TYPE"),
-)
-_OPEN_ROUTES_OR_PAIRS = ("OVRP", "PDPTW", "VRPB", "VRPSPD")
+# The sets of Christofides, Mingozzi and Toth, of Golden, of Li and of Taillard, by the names that their files go by.
+_UNROUNDED_SETS = re.compile(r"(cmt|vrpnc|golden|kelly|li|tai)[-_ ]?\d+[a-d]?(\.vrp)?", re.IGNORECASE)
+_UNROUNDED_TOTAL = re.compile(r"\d+\.(?!0+$)\d{2,}")  # those files have their best total as the comment
 # The columns that row i of an explicit matrix of n nodes holds.
 _MATRIX_SHAPES: dict[str, Callable[[int, int], range]] = {
     "FULL_MATRIX": lambda i, n: range(n),
@@ -35,11 +26,11 @@ _MATRIX_SHAPES: dict[str, Callable[[int, int], range]] = {
 
 
 def is_vrplib(file: BenchmarkFile) -> bool:
-    return any(line.cells[0].upper().startswith(_SECTIONS) for line in file.lines[:100])
+    return any(line.cells[0].upper().startswith(SECTIONS) for line in file.lines[:100])
 
 
 def read_vrplib(file: BenchmarkFile) -> dict[str, Any]:
-    parts = _Parts(file)
+    parts = Parts(file)
     nodes = _nodes(parts)
     distances = _distances(parts, list(nodes))
     depot = nodes.pop(_depot_id(parts, nodes))
@@ -49,72 +40,40 @@ def read_vrplib(file: BenchmarkFile) -> dict[str, Any]:
         for key in ("waste", "window", "service"):
             station.pop(key, None)
     points = _completed_points(parts, list(nodes.values()))
-    vehicle: dict[str, Any] = {"capacity": parts.number("CAPACITY", Unstated("the vehicles' CAPACITY"))}
+    _limit_routes(parts, depot, points, bool(stations))
+    fleet = read_fleet(parts)
     zone = {"stations": stations, "distances": distances}
     if stations or "ENERGY_CAPACITY" in parts.keys:
-        vehicle["battery"] = parts.number("ENERGY_CAPACITY", Unstated("the ENERGY_CAPACITY"))
-        vehicle["consumption"] = {
-            "per_distance": parts.number("ENERGY_CONSUMPTION", Unstated("the ENERGY_CONSUMPTION"))
-        }
-        return file.city(ELECTRIC_RULES, vehicle, None, depot, points, **zone)  # VEHICLES is only a least number here
-    rounded = "TIME_WINDOW_SECTION" not in parts.sections and parts.word("EDGE_WEIGHT_TYPE") in ("", "EUC_2D")
-    return file.city({"rounding": "round"} if rounded else {}, vehicle, parts.number("VEHICLES"), depot, points, **zone)
+        battery = parts.number("ENERGY_CAPACITY", Unstated("the ENERGY_CAPACITY"))
+        per_distance = parts.number("ENERGY_CONSUMPTION", Unstated("the ENERGY_CONSUMPTION"))
+        electric = {"battery": battery, "consumption": {"per_distance": per_distance}}
+        # There, VEHICLES is only a least number.
+        fleet = [Vehicles(kind | electric, number if is_mixed(parts) else None) for kind, number in fleet]
+        return file.city(ELECTRIC_RULES, fleet, depot, points, **zone)
+    return file.city({"rounding": "round"} if _is_rounded(parts) else {}, fleet, depot, points, **zone)
 
 
-class _Parts:
-    """The `KEY : value` lines, and the lines of each section."""
-
-    def __init__(self, file: BenchmarkFile) -> None:
-        self.file = file
-        self.keys: dict[str, tuple[Line, str]] = {}
-        self.sections: dict[str, list[Line]] = {}
-        section: list[Line] | None = None
-        for line in file.lines:
-            keyword = _KEYWORD.fullmatch(" ".join(line.words))
-            if keyword and keyword[1].upper() == "EOF":
-                section = None
-            elif keyword:
-                section = self._start(line, keyword[1].upper(), keyword[2], section is not None)
-            elif section is not None:
-                section.append(Line(line.number, line.words))
-            elif line.numbers:
-                file.refuse(line, "these numbers belong to no section; put a line such as NODE_COORD_SECTION above")
-        if self.word("TYPE") in _OPEN_ROUTES_OR_PAIRS:
-            file.refuse(self.keys["TYPE"][0], f"the type {self.word('TYPE')} is not modelled; CVRP, VRPTW and EVRP are")
-
-    def _start(self, line: Line, name: str, value: str, in_section: bool) -> list[Line] | None:
-        if name != "COMMENT" and (name in self.keys or name in self.sections):
-            self.file.refuse(line, f"{name} is given twice; keep one")
-        if name in _SECTIONS:
-            return self.sections.setdefault(name, [])
-        if name in _KEYS:
-            self.keys[name] = (line, value)
-        elif in_section or name.endswith("_SECTION") or re.fullmatch(r"[\d.,]+", value):  # it may change the problem
-            hint = suggest(name, (*_KEYS, *_SECTIONS))
-            self.file.refuse(line, f"{name} is not modelled; remove it to solve without it. {hint}")
-        else:
-            self.file.warn(f"line {line.number} ({name}) is ignored")
-        return None
-
-    def word(self, key: str) -> str:
-        return self.keys[key][1].upper() if key in self.keys else ""
-
-    def number(self, key: str, default: Any = None) -> Any:
-        return self.file.number(*self.keys[key], key) if key in self.keys else default
-
-    def listed(self, section: str, nodes: dict[str, Row]) -> Iterator[str]:
-        for line in self.sections.get(section, ()):
-            for name in line.cells if section == "DEPOT_SECTION" else line.cells[:1]:
-                if name in nodes:
-                    yield name
-                elif name != "-1":
-                    self.file.refuse(line, f"{section} names {name!r}, which is not among the nodes that it can name")
+def _is_rounded(parts: Parts) -> bool:
+    """TSPLIB rounds EUC_2D, but several sets that say EUC_2D are published unrounded."""
+    if "TIME_WINDOW_SECTION" in parts.sections or parts.word("EDGE_WEIGHT_TYPE") not in ("", "EUC_2D"):
+        return False
+    named = any(map(_UNROUNDED_SETS.fullmatch, (parts.word("NAME"), parts.file.path.stem)))
+    return not (named or is_mixed(parts) or _UNROUNDED_TOTAL.fullmatch(parts.word("COMMENT")))
 
 
-def _nodes(parts: _Parts) -> dict[str, Row]:
+def _limit_routes(parts: Parts, depot: Row, points: list[Row], electric: bool) -> None:
+    """At speed 1 and with no waiting, a limit on a route's length and service is the hour when the depot closes."""
+    for key in (key for key in ROUTE_LIMITS if key in parts.keys and parts.number(key)):  # 0 stands for no limit
+        with_service = key == "VEHICLES_MAX_DISTANCE" and any(point["service"] for point in points)
+        if "TIME_WINDOW_SECTION" in parts.sections or with_service or electric:
+            parts.refuse_as_lacking(parts.keys[key][0], key, "a limit on each route beside windows, service or charging")
+        depot["window"] = [0, min(parts.number(key), depot.get("window", [0, math.inf])[1])]
+
+
+def _nodes(parts: Parts) -> dict[str, Row]:
     file = parts.file
     nodes: dict[str, Row] = {}
-    for section, fields in _NODE_SECTIONS.items():
+    for section, fields in NODE_SECTIONS.items():
         may_add = not nodes
         seen: dict[str, int] = {}
         for line in parts.sections.get(section, ()):
@@ -137,14 +96,19 @@ def _nodes(parts: _Parts) -> dict[str, Row]:
     return nodes
 
 
-def _depot_id(parts: _Parts, nodes: dict[str, Row]) -> str:
-    depots = list(parts.listed("DEPOT_SECTION", nodes))
+def _depot_id(parts: Parts, nodes: dict[str, Row]) -> str:
+    depots = list(dict.fromkeys(parts.listed("DEPOT_SECTION", nodes)))
     if len(depots) > 1:
-        parts.file.refuse(parts.sections["DEPOT_SECTION"][0], f"there are {len(depots)} depots; a zone has one")
-    return depots[0] if depots else next(iter(nodes))
+        reason = f"this VRPLIB file has {len(depots)} depots, and the model lacks a second depot for the same points"
+        parts.file.refuse(parts.sections["DEPOT_SECTION"][0], reason)
+    depot = depots[0] if depots else next(iter(nodes))
+    for line in parts.sections.get("VEHICLES_DEPOT_SECTION", ()):
+        if line.cells[-1] != depot:
+            parts.refuse_as_lacking(line, "VEHICLES_DEPOT_SECTION", "a second depot for the same points")
+    return depot
 
 
-def _require_counts(parts: _Parts, others: int, stations: int) -> None:
+def _require_counts(parts: Parts, others: int, stations: int) -> None:
     for key, allowed in (("DIMENSION", (others, others + stations)), ("STATIONS", (stations,))):
         if key in parts.keys and parts.number(key) not in allowed:
             reason = (
@@ -153,7 +117,7 @@ def _require_counts(parts: _Parts, others: int, stations: int) -> None:
             parts.file.refuse(parts.keys[key][0], reason)
 
 
-def _completed_points(parts: _Parts, points: list[Row]) -> list[Row]:
+def _completed_points(parts: Parts, points: list[Row]) -> list[Row]:
     needed = {"waste": "DEMAND_SECTION"}
     if "TIME_WINDOW_SECTION" in parts.sections or parts.word("TYPE").endswith("TW"):
         needed["window"] = "TIME_WINDOW_SECTION"
@@ -168,7 +132,7 @@ def _completed_points(parts: _Parts, points: list[Row]) -> list[Row]:
     return points
 
 
-def _distances(parts: _Parts, ids: list[str]) -> dict[str, Any] | None:
+def _distances(parts: Parts, ids: list[str]) -> dict[str, Any] | None:
     file, kind, layout = parts.file, parts.word("EDGE_WEIGHT_TYPE"), parts.word("EDGE_WEIGHT_FORMAT")
     if kind not in ("", "EUC_2D", "EXACT_2D", "FLOAT_2D", "EXPLICIT"):
         file.refuse(parts.keys["EDGE_WEIGHT_TYPE"][0], f"distances of type {kind} are not read; use EUC_2D or EXPLICIT")

@@ -5,6 +5,8 @@ from collections.abc import Callable, Mapping
 from typing import Any, get_origin
 
 from voltsweep.errors import InputError, suggest
+from voltsweep.formats.instances.file_names import options_of
+from voltsweep.formats.tables.options import TableFile
 from voltsweep.formats.text.field_paths import child_of, choices, is_model, keys_of
 from voltsweep.formats.text.validation import Row
 from voltsweep.model.fuzzy import Triangle
@@ -42,8 +44,7 @@ class _Change:
         misses = []
         for key in keys:
             try:
-                child = self._child(node, key, annotation) if depth + 1 < len(self._steps) else None
-                node[key] = self.within(child, child_of(annotation, key), depth + 1)
+                node[key] = self.within(*self._child(node, key, annotation, depth), depth + 1)
             except _NoMatch as miss:
                 misses.append(miss)
         if len(misses) == len(keys):
@@ -53,14 +54,21 @@ class _Change:
     def _above(self, depth: int) -> str:
         return f"'{'.'.join(self._steps[:depth])}'" if depth else "an instance"
 
-    def _child(self, node: Any, key: str | int, annotation: Any) -> Any:
+    def _child(self, node: Any, key: str | int, annotation: Any, depth: int) -> tuple[Any, Any]:
+        """The value below a key, and its annotation. Below a table's name lie its options and its rows."""
+        kind = child_of(annotation, key)
+        if depth + 1 == len(self._steps):
+            return None, kind
         if isinstance(node, list) or not keys_of(annotation):
-            return node[key]
+            return node[key], kind
         assert isinstance(key, str)
+        table = node.get(key)
+        if isinstance(table, TableFile) and self._steps[depth + 1] in type(table).model_fields:
+            return options_of(table), type(table)
         if node.get(key) is not None:
-            return self._opened(node, key)
-        field = choices(annotation)[0].model_fields[key]
-        return None if field.is_required() else field.default
+            return self._opened(node, key), kind
+        field = choices(annotation)[0].model_fields.get(key)
+        return None if field is None or field.is_required() else field.default, kind
 
     def _spelled_out(self, node: Any, annotation: Any, depth: int) -> Any:
         """A copy that can be changed, with defaults and short forms written in full."""

@@ -1,36 +1,30 @@
 """Load an instance from any of its formats, and write one."""
 
-import re
 import warnings
 from collections.abc import Iterator, Mapping
 from functools import partial
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import Any
 
 from pydantic import BaseModel
 
 from voltsweep.errors import InputError, VoltsweepWarning
-from voltsweep.formats.benchmarks.lines import TABLE_HINT, BenchmarkFile, Line, Unstated
-from voltsweep.formats.benchmarks.schneider import is_schneider, read_schneider
-from voltsweep.formats.benchmarks.solomon import is_solomon, read_solomon
-from voltsweep.formats.benchmarks.vrplib import is_vrplib, read_vrplib
-from voltsweep.formats.instances.attachments import Attachments, anchored
+from voltsweep.formats.benchmarks.lines import Unstated
 from voltsweep.formats.instances.changes import apply_change
+from voltsweep.formats.instances.clock_times import with_plain_times
+from voltsweep.formats.instances.coordinate_systems import has_projected_metres, in_one_system, require_a_scale
+from voltsweep.formats.instances.distances import with_distances
+from voltsweep.formats.instances.file_names import anchored
 from voltsweep.formats.instances.plausibility import warn_of_odd_geography
-from voltsweep.formats.tables.grids import cell_text
-from voltsweep.formats.tables.workbooks import is_workbook, read_sheets
-from voltsweep.formats.text.charsets import decode
-from voltsweep.formats.text.documents import parse_document
-from voltsweep.formats.text.files import read_bytes, replace_file
+from voltsweep.formats.instances.recognition import read_city
+from voltsweep.formats.instances.zone_tables import ZoneTables
+from voltsweep.formats.text.files import replace_file
 from voltsweep.formats.text.pretty_printing import json_text, yaml_text
-from voltsweep.formats.text.times import with_plain_times
 from voltsweep.formats.text.validation import validate
 from voltsweep.model.instance import Instance
 from voltsweep.model.vehicles import Units
 
-_DOCUMENT = re.compile(r"""\A\s*[{\[]|^[ \t{]*["']?(zones|vehicle_types)["']?[ \t]*:""", re.MULTILINE)
 _WRITERS = {".yaml": yaml_text, ".yml": yaml_text, ".json": json_text}
-_KEYS_OF_OTHER_FILES = {"instances": "a sweep file", "train": "a tuning file", "feasible": "a plan"}
 
 
 class _WithUnits(BaseModel):
@@ -51,14 +45,18 @@ def load_instance(
     elif isinstance(source, Mapping):
         city, label = anchored(dict(source), folder, "the instance"), "the instance"
     else:
-        city, label = anchored(_read_city(Path(source)), Path(source).parent, str(source)), str(source)
-    attachments = Attachments()
+        city, label = anchored(read_city(Path(source)), Path(source).parent, str(source)), str(source)
+    tables = ZoneTables()
     for path, value in (changes or {}).items():
-        city = anchored(apply_change(city, path, value, label, partial(attachments.places, city)), folder, label)
+        city = anchored(apply_change(city, path, value, label, partial(tables.rows, city)), folder, label)
     _require_stated(city, label)
     changed = f"{label} (with {', '.join(changes)} set)" if changes else label
     units = validate(_WithUnits, city, changed).units
-    city = with_plain_times(attachments.opened(city, units.distance_m, changed), units.time_s, changed)
+    city = tables.with_rows(city)
+    city = in_one_system(city, changed)
+    require_a_scale(city, units, changed, inline_too=not isinstance(source, Instance))
+    city = with_distances(city, units.distance_m, changed)
+    city = with_plain_times(city, units.time_s, changed)
     instance = validate(Instance, city, changed)
     if not isinstance(source, Instance) or any(path.startswith("zones") for path in changes or ()):
         warn_of_odd_geography(instance, label)
@@ -66,39 +64,6 @@ def load_instance(
         message = f"{changed}: its clock times are already numbers of the former unit, so they move with units.time_s"
         warnings.warn(message, VoltsweepWarning, stacklevel=2)
     return instance
-
-
-def _read_city(path: Path) -> dict[str, Any]:
-    content = read_bytes(path)
-    if is_workbook(content):
-        rows = next(filter(None, read_sheets(content, path).values()), [])
-        lines = (Line(number, list(map(cell_text, cells))) for number, cells in rows)
-        return _read_benchmark(BenchmarkFile(path, lines, "\t")) or _refuse(path)
-    text = decode(content, path)
-    if not text.strip():
-        raise InputError(f"{path}: it is empty; `voltsweep init FOLDER` writes an instance to start from")
-    if not _DOCUMENT.search(text) and (benchmark := _read_benchmark(BenchmarkFile.from_text(text, path))):
-        return benchmark
-    city = parse_document(text, path) if _DOCUMENT.search(text) or path.suffix.lower() in _WRITERS else None
-    if not isinstance(city, dict):
-        _refuse(path)
-    if "vehicle_types" not in city and (others := _KEYS_OF_OTHER_FILES.keys() & city.keys()):
-        raise InputError(f"{path}: this is {_KEYS_OF_OTHER_FILES[min(others)]}, not an instance")
-    return {"name": path.stem, **city}
-
-
-def _read_benchmark(file: BenchmarkFile) -> dict[str, Any] | None:
-    for recognises, read in ((is_vrplib, read_vrplib), (is_schneider, read_schneider), (is_solomon, read_solomon)):
-        if recognises(file):
-            return read(file)
-    return None
-
-
-def _refuse(path: Path) -> NoReturn:
-    raise InputError(
-        f"{path}: this is no instance in YAML or JSON, and no Solomon, Schneider, VRPLIB or WCCI-2020 file. "
-        + TABLE_HINT
-    )
 
 
 def _require_stated(city: dict[str, Any], label: str) -> None:
@@ -117,4 +82,7 @@ def write_instance(instance: Instance, path: Path) -> None:
     """As YAML or JSON, by the extension, with one point on a line."""
     if path.suffix.lower() not in _WRITERS:
         raise InputError(f"{path}: an instance is written as YAML or JSON; end the name with .yaml or .json")
-    replace_file(path, _WRITERS[path.suffix.lower()](instance.to_dict()))
+    document = instance.to_dict()
+    if has_projected_metres(document):  # a reader would ask for the units, which are left out where they are the usual
+        document["units"] = instance.units.model_dump()
+    replace_file(path, _WRITERS[path.suffix.lower()](document))

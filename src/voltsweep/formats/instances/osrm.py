@@ -7,9 +7,10 @@ from typing import Any
 from pydantic import BaseModel
 
 from voltsweep.errors import InputError, VoltsweepWarning
-from voltsweep.formats.instances.plausibility import LonLat, metres_between
+from voltsweep.formats.instances.globe import metres_between
 from voltsweep.formats.tables.matrices import complete_matrix
 from voltsweep.formats.tables.options import MatrixFile
+from voltsweep.formats.tables.places.projection import LonLat
 from voltsweep.formats.text.validation import validate
 from voltsweep.model.fields import NonNegative, Number, Text
 

@@ -1,36 +1,16 @@
 """Warn of coordinates and distances that are valid, but probably not what was meant."""
 
-import math
 import statistics
 import warnings
 from collections.abc import Iterator, Mapping
-from typing import Any
 
 from voltsweep.errors import VoltsweepWarning
+from voltsweep.formats.instances.globe import looks_swapped, metres_between
+from voltsweep.formats.tables.places.projection import LonLat
 from voltsweep.model.instance import Instance
 from voltsweep.model.places import Matrix, Place
-from voltsweep.model.problem import EARTH_RADIUS_M
-
-LonLat = tuple[float, float]
 
 _FAR_M = 150_000.0
-# South, north, west, east. Swapped, much of America and Asia falls on polar ice, and of Europe in the sea off Somalia.
-_EMPTY_REGIONS = (
-    (-90, -56, -180, 180),
-    (72, 90, -180, 180),
-    (-3.5, 1, 45, 65),
-    (1, 4, 48, 65),
-    (4, 8, 50.3, 65),
-    (8, 12, 51.6, 65),
-    (11.55, 12.9, 46, 50),
-    (12.9, 15, 51, 65),
-)
-
-
-def metres_between(start: LonLat, ends: Any) -> Any:
-    """On a flat map around `start`, which is good enough to tell near from far. `ends` is an array of (lon, lat)."""
-    east = ((ends[:, 0] - start[0] + 180) % 360 - 180) * math.cos(math.radians(start[1]))
-    return (east**2 + (ends[:, 1] - start[1]) ** 2) ** 0.5 * math.radians(EARTH_RADIUS_M)
 
 
 def warn_of_odd_geography(instance: Instance, source: str) -> None:
@@ -83,7 +63,7 @@ def _doubts_on_the_globe(positions: dict[str, LonLat], matrix: Matrix | None, di
         )
     elif len(stray):
         yield f"{names[stray[0]]!r} lies {metres[stray[0]] / 1000:,.0f} km from {depot!r}; check its lat and lon"
-    elif _is_empty_region(*home) and abs(home[0]) <= 90 and not _is_empty_region(*home[::-1]):
+    elif looks_swapped(*home):
         yield f"latitude and longitude look swapped: lat {home[1]:g}, lon {home[0]:g} is open sea or polar ice"
     elif matrix:
         ratios = [matrix.between(depot, names[at]) * distance_m / metres[at] for at in np.flatnonzero(metres > 100)]
@@ -92,7 +72,3 @@ def _doubts_on_the_globe(positions: dict[str, LonLat], matrix: Matrix | None, di
                 f"the matrix has {ratio:,.3g} times the straight distances. If it is in another unit, "
                 "name it as {file: …, unit: m} or {file: …, unit: km}."
             )
-
-
-def _is_empty_region(lon: float, lat: float) -> bool:
-    return any(south <= lat <= north and west <= lon <= east for south, north, west, east in _EMPTY_REGIONS)

@@ -5,9 +5,10 @@ import warnings
 from pathlib import Path
 
 from voltsweep.errors import InputError
-from voltsweep.formats.tables.columns import header_score
+from voltsweep.formats.tables.cells import Rows
 from voltsweep.formats.tables.grids import read_grids
 from voltsweep.formats.tables.options import TableFile
+from voltsweep.formats.tables.places.header_row import header_score
 from voltsweep.formats.text.documents import read_document
 from voltsweep.model.instance import Instance
 
@@ -17,9 +18,9 @@ def holds_input(path: Path, instance: Instance) -> bool:
     ids = {place.id for zone in instance.zones for place in (zone.depot, *zone.points, *zone.stations)}
     ids |= {zone.name for zone in instance.zones} | ({instance.haul.centre.id} if instance.haul else set())
 
-    def score(cells: list[str]) -> int:
+    def score(cells: list[str], below: Rows) -> int:
         is_matrix = len(ids.intersection(cells)) >= max(2, len(cells) - 1)
-        return header_score(cells, ()) + is_matrix
+        return header_score(cells, below) + is_matrix
 
     with contextlib.suppress(InputError), warnings.catch_warnings():
         warnings.simplefilter("ignore")

@@ -1,1 +1,1 @@
-"""Points, stations and distances from CSV, TSV and Excel files, as people save them."""
+"""Points, stations, distances and published totals from CSV, Excel and GeoJSON files, as people save them."""

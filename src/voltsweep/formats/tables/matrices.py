@@ -5,7 +5,9 @@ from collections.abc import Sequence
 from typing import Any
 
 from voltsweep.errors import InputError
-from voltsweep.formats.tables.grids import Grid, Numbers, cell_text, choose_grid, read_grids
+from voltsweep.formats.tables.cell_numbers import Numbers
+from voltsweep.formats.tables.cells import cell_text
+from voltsweep.formats.tables.grids import Grid, choose_grid, read_grids
 from voltsweep.formats.tables.options import METRES, MatrixFile
 
 _NO_WAY = re.compile(r"|-|x|-1|[+]?inf(inity)?|∞|nan|#?n/?a|null|none", re.IGNORECASE)
@@ -14,7 +16,7 @@ _NO_WAY = re.compile(r"|-|x|-1|[+]?inf(inity)?|∞|nan|#?n/?a|null|none", re.IGN
 def read_matrix(table: MatrixFile, ids: Sequence[str], owner: str, distance_m: float) -> dict[str, Any]:
     """The distances between `ids`. The table may have more places, and any order on either edge."""
     wanted = set(ids)
-    grid = choose_grid(read_grids(table, lambda cells: len(wanted.intersection(cells))), table, [owner, "distances"])
+    grid = choose_grid(read_grids(table, lambda cells, _: len(wanted.intersection(cells))), table, [owner, "distances"])
     edge = _id_column(grid)
     columns = _positions(grid, "column", [(name, at) for at, name in enumerate(grid.header) if at > edge], ids)
     row_names = [(cell_text(cell), position) for position, cell in enumerate(grid.column(edge))]

@@ -3,7 +3,9 @@
 import re
 from pathlib import Path
 
-from voltsweep.formats.tables.grids import Numbers, cell_text, choose_grid, read_grids
+from voltsweep.formats.tables.cell_numbers import Numbers
+from voltsweep.formats.tables.cells import cell_text
+from voltsweep.formats.tables.grids import choose_grid, read_grids
 from voltsweep.formats.tables.options import TableFile
 
 _COLUMNS = ("instance", "total")
@@ -16,7 +18,7 @@ def _plain(headings: list[str]) -> list[str]:
 def read_references(path: Path) -> dict[str, float]:
     """The columns `instance` and `total` of a table. A row with no total has no reference."""
     table = TableFile.model_construct(file=str(path))
-    grid = choose_grid(read_grids(table, lambda headings: len(set(_COLUMNS) & set(_plain(headings)))), table)
+    grid = choose_grid(read_grids(table, lambda headings, _: len(set(_COLUMNS) & set(_plain(headings)))), table)
     headings = _plain(grid.header)
     for column in _COLUMNS:
         if headings.count(column) != 1:

@@ -4,16 +4,14 @@ import io
 import re
 import warnings
 import zipfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from datetime import date, datetime, time, timedelta
 from pathlib import Path
 from typing import Any
 
 from voltsweep.errors import InputError, VoltsweepWarning
-from voltsweep.model.limits import MAX_SHEET_CELLS, MAX_TABLE_ROWS, MAX_UNPACKED_BYTES
-
-Cell = str | float
-Rows = list[tuple[int, list[Cell]]]  # with their numbers from 1; no empty row, and no empty cell at the end of one
+from voltsweep.formats.tables.cells import Cell, Rows, numbered
+from voltsweep.model.limits import MAX_UNPACKED_BYTES
 
 _ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _FORMULA_WITHOUT_VALUE = re.compile(rb"</f>(<v ?/>|<v></v>)?</c>")
@@ -27,21 +25,6 @@ _MERGED = re.compile(rb'<mergeCell ref="([A-Z]+(\d+):[A-Z]+(\d+))"')
 
 def is_workbook(content: bytes) -> bool:
     return content.startswith((_ZIP, _OLD_EXCEL))
-
-
-def numbered(rows: Iterable[list[Cell]], path: Path) -> Rows:
-    kept = []
-    cells_seen = 0
-    for number, cells in enumerate(rows, start=1):
-        cells_seen += len(cells)
-        while cells and cells[-1] == "":
-            cells.pop()
-        if cells:
-            kept.append((number, cells))
-        if len(kept) > MAX_TABLE_ROWS or cells_seen + number > MAX_SHEET_CELLS:
-            limits = f"{MAX_TABLE_ROWS:,} rows or {MAX_SHEET_CELLS:,} cells"
-            raise InputError(f"{path}: the table is larger than the limit of {limits}; split it, or delete empty cells")
-    return kept
 
 
 def read_sheets(content: bytes, path: Path) -> dict[str, Rows]:

@@ -1,5 +1,6 @@
 """Read YAML and JSON with care: no value changes its meaning, and no key is lost to a second one."""
 
+import contextlib
 import json
 import re
 from collections import Counter
@@ -26,15 +27,20 @@ def read_document(path: Path) -> Any:
 
 
 def parse_document(text: str, path: Path) -> Any:
-    if path.suffix.lower() != ".json" and not text.lstrip().startswith(("{", "[")):
-        return _parse_yaml(text, str(path))
+    if path.suffix.lower() == ".json":
+        return parse_json(text, str(path))
+    if text.lstrip().startswith(("{", "[")):
+        with contextlib.suppress(json.JSONDecodeError):
+            return _parse_json(text, str(path))
+    return _parse_yaml(text, str(path))
+
+
+def parse_json(text: str, source: str) -> Any:
     try:
-        return _parse_json(text, str(path))
+        return _parse_json(text, source)
     except json.JSONDecodeError as error:
-        if path.suffix.lower() != ".json":
-            return _parse_yaml(text, str(path))
         raise InputError(
-            f"{path}, line {error.lineno}, column {error.colno}: this is not valid JSON ({error.msg.lower()}). "
+            f"{source}, line {error.lineno}, column {error.colno}: this is not valid JSON ({error.msg.lower()}). "
             "Look for a missing or extra comma, quote or bracket; JSON has no comments."
         ) from None
 

@@ -43,20 +43,20 @@ def yaml_text(document: dict[str, Any]) -> str:
 def _yaml_block(value: dict[str, Any] | list[Any]) -> Iterator[str]:
     entries = value.items() if isinstance(value, dict) else ((None, item) for item in value)
     for key, item in entries:
-        lead = "-" if key is None else f"{_yaml_line(key)}:"
+        lead = "-" if key is None else f"{yaml_line(key)}:"
         if _fits_a_line(item):
-            yield f"{lead} {_yaml_line(item)}"
+            yield f"{lead} {yaml_line(item)}"
             continue
         lines = _yaml_block(item)
         yield f"- {next(lines)}" if key is None else lead
         yield from (f"  {line}" for line in lines)
 
 
-def _yaml_line(value: Any) -> str:
+def yaml_line(value: Any) -> str:
     if isinstance(value, dict):
-        return "{" + ", ".join(f"{_yaml_line(key)}: {_yaml_line(item)}" for key, item in value.items()) + "}"
+        return "{" + ", ".join(f"{yaml_line(key)}: {yaml_line(item)}" for key, item in value.items()) + "}"
     if isinstance(value, list):
-        return f"[{', '.join(map(_yaml_line, value))}]"
+        return f"[{', '.join(map(yaml_line, value))}]"
     if isinstance(value, float):
         return re.sub(r"^(-?\d)e", r"\1.0e", repr(value).removesuffix(".0"))
     if isinstance(value, str):

@@ -4,7 +4,7 @@ import json
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import Any, Self, TypeVar
 
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
@@ -41,13 +41,13 @@ class Row(dict[str, Any]):
     columns: Mapping[str, str]  # by dotted key
 
     @classmethod
-    def at(cls, source: str, number: int, columns: Mapping[str, str], values: Mapping[str, Any]) -> "Row":
+    def at(cls, source: str, number: int, columns: Mapping[str, str], values: Mapping[str, Any]) -> Self:
         row = cls(values)
         row.source, row.number, row.columns = source, number, columns
         return row
 
-    def __copy__(self) -> "Row":
-        return Row.at(self.source, self.number, self.columns, self)
+    def __copy__(self) -> Self:
+        return self.at(self.source, self.number, self.columns, self)
 
     def place(self, key: str = "") -> str:
         """The columns that hold a dotted key, or else those of the nearest key above it."""

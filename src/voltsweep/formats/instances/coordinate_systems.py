@@ -1,0 +1,123 @@
+"""Bring a city's x and y into degrees where a table names their system, and refuse metres that would pass for km."""
+
+import copy
+import warnings
+from collections.abc import Iterator, Mapping
+from statistics import median
+from typing import Any
+
+from voltsweep.errors import InputError, VoltsweepWarning
+from voltsweep.formats.benchmarks.lines import BenchmarkRow
+from voltsweep.formats.instances.unchecked import (
+    PLACE_LISTS,
+    Document,
+    coordinates_of,
+    id_of,
+    listed,
+    lon_lat_of,
+    name_of,
+    places_of,
+    value_of,
+    with_each_zone,
+)
+from voltsweep.formats.tables.places.projection import Projection
+from voltsweep.formats.tables.places.table import PlaceRow
+from voltsweep.formats.text.validation import Row
+from voltsweep.model.vehicles import Units
+
+# As km, a coordinate in this range would lie off the Earth. As metres or feet, it lies in some country's grid.
+_LEAST_PROJECTED, _MOST_PROJECTED = 20_000, 100_000_000
+
+
+def in_one_system(city: Document, source: str) -> Document:
+    """A zone's depot and other places share the `crs` of its tables, and the centre shares that of the zones."""
+    systems: dict[str, Projection] = {}
+
+    def converted(zone: Document, path: str) -> Document:
+        rows = (place for place in places_of(zone) if isinstance(place, PlaceRow))
+        projection = next((row.projection for row in rows if row.projection), None)
+        if projection is None:
+            _require_the_depots_kind(zone)
+            return zone
+        systems[projection.name] = projection
+        if "depot" in zone:
+            zone["depot"] = _in_degrees(zone["depot"], projection, f"{source}: {path}.depot")
+        for key in PLACE_LISTS:
+            if places := listed(zone.get(key)):
+                zone[key] = [_in_degrees(place, projection, f"{source}: {path}.{key}") for place in places]
+        return zone
+
+    result = with_each_zone(city, converted)
+    haul = city.get("haul")
+    if len(systems) == 1 and isinstance(haul, Mapping) and "centre" in haul:
+        centre = _in_degrees(haul["centre"], *systems.values(), where=f"{source}: haul.centre")
+        result["haul"] = {**haul, "centre": centre}
+    return result
+
+
+def _in_degrees(place: Any, projection: Projection, where: str) -> Any:
+    position = coordinates_of(place, "x", "y")
+    if position is None or not isinstance(place, dict) or any(place.get(key) is not None for key in ("lat", "lon")):
+        return place
+    if not projection.covers(*position):
+        raise InputError(
+            f"{place.place('x') if isinstance(place, Row) else where}: x {position[0]:.10g}, y {position[1]:.10g} of "
+            f"{id_of(place)[:60]!r} lies far outside the region of the zone's {projection.title}; give x and y in "
+            "that system, or lat and lon"
+        )
+    result = copy.copy(place)
+    del result["x"], result["y"]
+    result["lon"], result["lat"] = projection.lon_lat(*position)
+    return result
+
+
+def _require_the_depots_kind(zone: Document) -> None:
+    """Validation finds a mixture too, but does not know that a table can be given its system."""
+    if zone.get("distances") is None and lon_lat_of(zone.get("depot")):
+        for place in places_of(zone):
+            if isinstance(place, PlaceRow) and (position := coordinates_of(place, "x", "y")):
+                remedy = "name the columns, as in `columns: {lon: X, lat: Y}`, if they hold degrees"
+                if max(map(abs, position)) > 180:
+                    remedy = "give the depot x and y too, with `units: {distance_m: 1}` for metres"
+                raise InputError(
+                    f"{place.place('x')}: the table has x and y, but the depot has lat and lon. Give the table its "
+                    f"coordinate system, as in {{file: …, crs: EPSG:25831}}, or {remedy}."
+                )
+
+
+def _groups_in_metres(city: Document) -> Iterator[tuple[Any, Any]]:
+    """Each zone whose places huddle far from the origin, with one of them."""
+    for zone in listed(city.get("zones")):
+        places = places_of(zone)[1:] if value_of(zone, "distances") is None else []
+        positions = [
+            (place, pair) for place in places[:: len(places) // 200 + 1] if (pair := coordinates_of(place, "x", "y"))
+        ]
+        if not positions or isinstance(positions[0][0], BenchmarkRow):
+            continue
+        middle = [median(pair[axis] for _, pair in positions) for axis in (0, 1)]
+        offset = max(map(abs, middle))
+        spread = median(max(abs(pair[0] - middle[0]), abs(pair[1] - middle[1])) for _, pair in positions)
+        if _LEAST_PROJECTED < offset < _MOST_PROJECTED and spread < offset / 4:
+            yield zone, positions[0][0]
+
+
+def has_projected_metres(city: Document) -> bool:
+    return any(_groups_in_metres(city))
+
+
+def require_a_scale(city: Document, units: Units, source: str, inline_too: bool) -> None:
+    """Refuse x and y that are plainly projected metres, unless the instance states its unit of distance."""
+    for zone, place in _groups_in_metres(city) if units.distance_m == Units().distance_m else ():
+        if not (inline_too or isinstance(place, Row)):
+            continue
+        where = place.place("x") if isinstance(place, Row) else f"{source}: zone '{name_of(value_of(zone, 'name'))}'"
+        x, y = coordinates_of(place, "x", "y") or (0, 0)
+        message = (
+            f"{where}: x {x:.10g} and y {y:.10g} look like projected metres, but would be read as km. Either give the "
+            "table its coordinate system, as in {file: …, crs: EPSG:25831}, or state `units: {distance_m: 1}` and "
+            "give speeds and costs per metre."
+        )
+        if "distance_m" not in units.model_fields_set:
+            raise InputError(message)
+        warnings.warn(message, VoltsweepWarning, stacklevel=2)
+        return

@@ -1,0 +1,94 @@
+"""VRPLIB's solution files: a line of stops for each route, and the cost."""
+
+import re
+from bisect import bisect_left
+from itertools import accumulate
+from pathlib import Path
+
+from voltsweep.errors import InputError
+from voltsweep.formats.benchmarks.lines import type_names
+from voltsweep.model.instance import Instance
+from voltsweep.model.plan import Plan, Route, Routing
+
+_ROUTE_LINE = re.compile(r"\s*route\s*#?\s*(\d+)\s*:(.*)", re.IGNORECASE)
+_COST_LINE = re.compile(r"^[ \t]*(?:total )?cost\b[ \t:=]*(.*)", re.IGNORECASE | re.MULTILINE)
+_MOST_UNUSED_VEHICLES_WRITTEN = 100_000
+
+
+def has_route_lines(text: str) -> bool:
+    return any(map(_ROUTE_LINE.match, text.split("\n", 100)[:100]))
+
+
+def solution_fleet(instance: Instance, path: Path) -> dict[str, int | None]:
+    """The one type that a solution's routes can mean, or a benchmark's mixed fleet, whose route k is vehicle k's."""
+    fleet = instance.zones[0].fleet
+    numbered = list(fleet) == type_names(len(fleet)) and None not in fleet.values()
+    usable = fleet if numbered and len(fleet) > 1 else {name: count for name, count in fleet.items() if count != 0}
+    if len(instance.zones) > 1 or instance.haul or not (len(usable) == 1 or (numbered and usable)):
+        raise InputError(
+            f"{path}: a .sol file names no zones and no vehicles, so it suits only an instance with one zone and no "
+            "haul, and with one vehicle type or the numbered vehicles of a mixed-fleet .vrp file. Use a .json plan."
+        )
+    return usable
+
+
+def _numbered_stops(instance: Instance) -> dict[int, str]:
+    zone = instance.zones[0]
+    return {number: place.id for number, place in enumerate((*zone.points, *zone.stations), start=1)}
+
+
+def read_solution(text: str, instance: Instance, path: Path) -> tuple[Routing, str | None]:
+    """The routes, and the cost as the file spells it."""
+    fleet, stops = solution_fleet(instance, path), _numbered_stops(instance)
+    names, last_numbers = list(fleet), list(accumulate(count or 0 for count in fleet.values()))
+    routes, driven = [], set()
+    for number, line in enumerate(text.split("\n"), start=1):
+        where = f"{path}, line {number}"
+        match = _ROUTE_LINE.match(line)
+        if not match:
+            if re.match(r"\s*(route\b.*\d|\d+\s+\d|\d+\s*$)", line, re.IGNORECASE):
+                raise InputError(f"{where}: write each route on one line, as in `Route #1: 5 3 7`")
+            continue
+        vehicle = int(match[1][:20])
+        if len(fleet) > 1 and (vehicle in driven or not 1 <= vehicle <= last_numbers[-1]):
+            raise InputError(
+                f"{where}: in a mixed fleet, route k is that of vehicle k, so each number from 1 to "
+                f"{last_numbers[-1]} may stand once; {vehicle} {'stands twice' if vehicle in driven else 'is none of them'}"
+            )
+        driven.add(vehicle)
+        kind = names[bisect_left(last_numbers, vehicle) if len(fleet) > 1 else 0]
+        routes.append(Route(kind, _stops(match[2], stops, where)))
+    cost = _COST_LINE.search(text)
+    if not routes and not cost:
+        raise InputError(f"{path}: it has no route; write each on a line, as in `Route #1: 5 3 7`")
+    return Routing({instance.zones[0].name: routes}), cost[1].strip() if cost else None
+
+
+def _stops(text: str, stops: dict[int, str], where: str) -> tuple[str, ...]:
+    words = re.findall(r"[^\s,;]+", text)
+    if len(words) > 1 and words[0] == words[-1] == "0":
+        words = words[1:-1]
+    for word in words:
+        if not word.isdecimal() or len(word) > 9 or int(word) not in stops:
+            raise InputError(
+                f"{where}: there is no stop {word[:40]!r}. A .sol file holds positions among the "
+                f"points, not ids, and leaves out the depot; here they go from 1 to {len(stops)}."
+            )
+    return tuple(stops[int(word)] for word in words)
+
+
+def solution_text(plan: Plan, instance: Instance) -> str:
+    """Stations are numbered on from the last point. In a mixed fleet, an unused vehicle has an empty route."""
+    numbers = {stop: number for number, stop in _numbered_stops(instance).items()}
+    fleet = solution_fleet(instance, Path(f"{instance.name}.sol"))
+    routes: dict[int, tuple[str, ...]] = {}
+    first = 1
+    for name, count in fleet.items():
+        own = [route.stops for route in plan.zones[0].routes if route.vehicle == name or len(fleet) == 1]
+        places = len(own) if len(fleet) == 1 or count is None else count
+        if len(own) > places:
+            raise InputError(f"the plan uses more of '{name}' than the fleet has, which only a .json plan can hold")
+        routes |= enumerate(own + [()] * min(places - len(own), _MOST_UNUSED_VEHICLES_WRITTEN), start=first)
+        first += places
+    lines = [" ".join([f"Route #{at}:", *(str(numbers[stop]) for stop in stops)]) for at, stops in routes.items()]
+    return "\n".join([*lines, f"Cost {round(plan.total, 6):.15g}\n"])

@@ -1,0 +1,116 @@
+"""Which columns give the kg of waste. A guess is never silent."""
+
+from voltsweep.formats.tables.cells import Cell
+from voltsweep.formats.tables.places.candidates import Candidates
+from voltsweep.formats.tables.places.headings import OTHER_UNITS, Doubt, Meaning
+from voltsweep.formats.tables.places.loose_headings import WHOLE
+from voltsweep.formats.text.numerals import is_number
+from voltsweep.formats.text.pretty_printing import yaml_line
+
+_Columns = list[tuple[int, Meaning]]
+_USUAL = 1  # the corner
+
+
+def is_numeric(cell: Cell) -> bool:
+    return not isinstance(cell, str) or is_number(cell)
+
+
+def choose_amounts(candidates: Candidates, taken: set[int]) -> dict[int, Meaning]:
+    if not candidates.needs.amounts:
+        return {}
+    named = [_in_a_usable_unit(candidates, *pair) for pair in candidates.named("waste")]
+    found = [pair for pair in amount_candidates(candidates) if pair[0] not in taken]
+    usual = [pair for pair in named if pair[1].corner == _USUAL] or _usual_amounts(candidates, found, taken)
+    classes = {meaning.waste_class for _, meaning in usual}
+    chosen = dict(usual) | dict(named)
+    filled = {(meaning.waste_class, meaning.corner) for meaning in chosen.values()}
+    rank = max((meaning.rank for _, meaning in usual), default=0)
+    for at, meaning in found:
+        is_end = meaning.corner != _USUAL and (meaning.waste_class, meaning.corner) not in filled
+        fits = meaning.rank <= rank or (not candidates.is_plain and not meaning.doubt)
+        if is_end and fits and (meaning.waste_class in classes or (usual and candidates.is_plain)):
+            chosen[at] = meaning
+        elif not is_end and meaning.waste_class not in (None, *classes) and None not in classes and not meaning.doubt:
+            chosen[at] = meaning  # a class beside those that are named
+    _require_one_each(candidates, chosen)
+    return chosen
+
+
+def amount_candidates(candidates: Candidates) -> _Columns:
+    """`Waste stream` is no class of waste, if it holds words."""
+
+    def holds_amounts(at: int, meaning: Meaning) -> bool:
+        if meaning.rank >= WHOLE:
+            return candidates.share(at, is_numeric) > 0.5
+        certain = meaning.rank == 0 and meaning.waste_class is None and meaning.corner == _USUAL and candidates.is_plain
+        return certain or not candidates.sample(at) or candidates.share(at, is_numeric) > 0
+
+    found = candidates.found("waste")
+    if not any(meaning.corner == _USUAL and not meaning.doubt and holds_amounts(at, meaning) for at, meaning in found):
+        found = candidates.found("waste", loosely=True)
+    return [pair for pair in found if holds_amounts(*pair)]
+
+
+def _in_a_usable_unit(candidates: Candidates, at: int, meaning: Meaning) -> tuple[int, Meaning]:
+    if meaning.unit not in OTHER_UNITS:
+        return at, meaning
+    candidates.grid.warn(f"{candidates.headings([at])} is not in kg, so give each `capacity` in its unit too")
+    return at, meaning._replace(unit=None)
+
+
+def _usual_amounts(candidates: Candidates, found: _Columns, taken: set[int]) -> _Columns:
+    has_default = candidates.table.defaults.waste is not None
+    usual = [pair for pair in found if pair[1].corner == _USUAL]
+    most_doubt = Doubt.WEIGHT_OF_WHAT if has_default else Doubt.MAYBE_A_COUNT
+    usable = [
+        (at, meaning)
+        for at, meaning in usual
+        if meaning.doubt <= most_doubt and (candidates.is_plain or meaning.unit not in OTHER_UNITS)
+    ]
+    if not usable:
+        if not has_default:
+            _report_lack(candidates, [at for at, _ in usual], taken)
+        return []
+    best = min((meaning.doubt, meaning.rank) for _, meaning in usable)
+    chosen = [pair for pair in usable if (pair[1].doubt, pair[1].rank) == best]
+    doubt, columns = best[0], [at for at, _ in chosen]
+    if doubt and len(chosen) > 1 and has_default:
+        candidates.grid.warn(f"{candidates.headings(columns)} could each be the waste, so `defaults` is used for all")
+        return []
+    if doubt and len({meaning.waste_class for _, meaning in chosen}) == len(chosen):
+        others = [at for at, _ in usual if at not in columns]
+        candidates.grid.warn(
+            f"{candidates.headings(columns)} is taken for the kg of waste"
+            + (f", rather than {candidates.headings(others)}" if others else "")
+            + (", though it may be a count or litres" if doubt == Doubt.MAYBE_A_COUNT else "")
+            + f". If that is right, say `columns: {yaml_line({'waste': candidates.grid.header[columns[0]][:200]})}`; "
+            "if not, `columns: {waste: null}, defaults: {waste: KG}`."
+        )
+    return chosen
+
+
+def _report_lack(candidates: Candidates, doubtful: list[int], taken: set[int]) -> None:
+    ids = {at for at, _ in candidates.found("id", loosely=True)}
+    numeric = [at for at in candidates.free if at not in taken | ids and candidates.share(at, is_numeric) > 0.5]
+    doubt = f"{candidates.headings(doubtful)} may be a count or litres; " if doubtful else ""
+    likeliest = doubtful or [at for at in numeric if candidates.decimals(at) < 3]
+    candidates.fault(
+        f"there is no column 'waste' with the kg ({doubt}to give every row the same, add `defaults: {{waste: KG}}`)",
+        {"waste": likeliest[0] if doubtful or len(likeliest) == 1 else None},
+    )
+
+
+def _require_one_each(candidates: Candidates, chosen: dict[int, Meaning]) -> None:
+    grid = candidates.grid
+    by_role: dict[tuple[str | None, int], list[int]] = {}
+    for at, meaning in sorted(chosen.items()):
+        by_role.setdefault((meaning.waste_class, meaning.corner), []).append(at)
+    for (waste_class, corner), columns in by_role.items():
+        if len(columns) > 1:
+            candidates.ambiguous(" ".join(filter(None, ("waste", waste_class, ("low", "", "high")[corner]))), columns)
+        elif (waste_class, _USUAL) not in by_role:
+            grid.refuse(grid.header_number, columns[0], "a low or high amount needs a column with the usual amount too")
+        elif waste_class is not None and (None, _USUAL) in by_role:
+            total = by_role[None, _USUAL][0]
+            reason = f"{candidates.headings(columns)} is one class of waste, and {grid.header[total]!r} has no class"
+            candidates.fault(reason, {"waste": total})

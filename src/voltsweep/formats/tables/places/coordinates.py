@@ -1,0 +1,102 @@
+"""Coordinates as cells spell them: angles with minutes and seconds, and both coordinates in one cell."""
+
+import re
+import struct
+from typing import NamedTuple
+
+from voltsweep.formats.tables.cells import Cell
+from voltsweep.formats.text.numerals import is_number, read_number
+
+_NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?"
+_WITH_COMMA = r"[-+]?\d+,\d+"
+_WKT = re.compile(
+    rf"(?:srid=(\d+);)?\s*(?:(?:multi)?point\s*(?:zm?|m)?|c)\s*\(+\s*({_NUMBER})[\s,]+({_NUMBER})(?:\s+{_NUMBER}){{0,2}}\s*\)+"
+)
+_WKT_WITH_COMMAS = re.compile(rf"(?:srid=(\d+);)?\s*point\s*\(\s*({_WITH_COMMA})\s+({_WITH_COMMA})\s*\)")
+_WKB = re.compile(r"01010000(?:00|20([0-9a-f]{8}))([0-9a-f]{32})")
+_GEOJSON = re.compile(rf"coordinates\W+?\[+\s*({_NUMBER})\s*,\s*({_NUMBER})(?:\s*,\s*{_NUMBER})?\s*\]+\s*[,}}]")
+_LABELLED = [
+    re.compile(rf"\b{name}[\"']?\s*[:=]\s*[\"']?({_NUMBER})") for name in ("lo?ng?(?:itude)?", "lat(?:itude)?")
+]
+_PAIRS = (
+    re.compile(rf"({_NUMBER})°?(?:\s*[,;/|]\s*|\s+)({_NUMBER})°?(?:\s*,\s*0(?:\.0*)?)?"),
+    re.compile(rf"({_WITH_COMMA})°?(?:\s*[,;/|]\s*|\s+)({_WITH_COMMA})°?"),
+)
+_DECIMAL = r"\d+(?:[.,]\d+)?"
+_ANGLE = re.compile(
+    rf"([-nsew])?\s*({_DECIMAL})\s*(?:[°º]\s*(?:({_DECIMAL})\s*['′’]\s*(?:({_DECIMAL})\s*(?:[\"″”]|'')?)?)?)?\s*([nsew])?"
+)
+_TWO_ANGLES = re.compile(r"(\d[^nsew]*[nsew])[\s,;/]*(\d[^nsew]*[nsew])|([nsew][^nsew]*?)[\s,;/]*([nsew][^nsew]*)")
+_LONGEST = 400
+
+
+class Pair(NamedTuple):
+    first: float
+    second: float
+    lon_first: bool | None = None  # None: the cell does not say
+    srid: str | None = None
+
+
+def read_angle(text: str) -> float | None:
+    """Degrees from `52°31'12"N` or `3.7 W`; None for anything else, a plain number too."""
+    text = text.strip().lower()
+    found = _ANGLE.fullmatch(text) if len(text) < 40 else None
+    if not found or (found[1] and found[5]) or not (found[3] or found[5] or found[1] not in (None, "-")):
+        return None
+    degrees, minutes, seconds = (float((part or "0").replace(",", ".")) for part in found.group(2, 3, 4))
+    if max(minutes, seconds) > 60:
+        return None
+    return (degrees + minutes / 60 + seconds / 3600) * (-1 if (found[1] or found[5]) in ("-", "s", "w") else 1)
+
+
+def without_degree_sign(cell: Cell) -> Cell:
+    return cell.rstrip("°º") if isinstance(cell, str) else cell
+
+
+def rough_coordinate(cell: Cell) -> float | None:
+    """Good enough to tell degrees from metres. None if the cell holds no single coordinate."""
+    cell = without_degree_sign(cell)
+    if not isinstance(cell, str):
+        return cell
+    try:
+        return read_number(cell, "," if "," in cell else ".") if is_number(cell) else read_angle(cell)
+    except ValueError:
+        return None
+
+
+def read_pair(cell: Cell) -> Pair | None:
+    """From WKT or its binary form, GeoJSON, two labelled values, two angles or two numbers."""
+    if not isinstance(cell, str) or len(cell) > _LONGEST or is_number(cell):
+        return None
+    text = cell.lower().replace("−", "-")
+    if found := _WKT.fullmatch(text) or _WKT_WITH_COMMAS.fullmatch(text):
+        return Pair(_value(found[2]), _value(found[3]), True, found[1])
+    if found := _WKB.fullmatch(text):
+        srid = found[1] and str(int.from_bytes(bytes.fromhex(found[1]), "little"))
+        x, y = struct.unpack("<2d", bytes.fromhex(found[2]))
+        return Pair(x, y, True, srid)
+    if "point" in text and (found := _GEOJSON.search(text)):
+        return Pair(_value(found[1]), _value(found[2]), True)
+    lon, lat = (label.search(text) for label in _LABELLED)
+    if lon and lat:
+        return Pair(_value(lon[1]), _value(lat[1]), True)
+    if text.endswith(")"):  # some portals put the address before it
+        text = text.rpartition("(")[2]
+    text = text.removeprefix("geo:").strip("()[] ")
+    if found := _PAIRS[0].fullmatch(text) or _PAIRS[1].fullmatch(text):
+        return Pair(_value(found[1]), _value(found[2]))
+    return _two_angles(text)
+
+
+def _value(text: str) -> float:
+    return float(text.replace(",", "."))
+
+
+def _two_angles(text: str) -> Pair | None:
+    found = _TWO_ANGLES.fullmatch(text)
+    if not found:
+        return None
+    texts = [part for part in found.groups() if part]
+    first, second = map(read_angle, texts)
+    eastward = [bool(re.search("[ew]", part)) for part in texts]
+    return None if first is None or second is None or eastward[0] == eastward[1] else Pair(first, second, eastward[0])
