@@ -11,7 +11,7 @@ taguchi:
   population: [5, 17, 60, 200]
   iterations: [10, 60, 350, 2000]
 optuna:
-  trials: 40
+  solves: 408   # what Taguchi spends
   space:
     population: {low: 5, high: 200, log: true}
     iterations: {low: 10, high: 2000, log: true}

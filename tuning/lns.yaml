@@ -14,7 +14,7 @@ taguchi:
   string_length: [4, 10, 25]
   blink: [0.002, 0.01, 0.05]
 optuna:
-  trials: 25
+  solves: 300
   space:
     start_temperature: {low: 0.3, high: 7, log: true}
     end_temperature: {low: 0.005, high: 0.2, log: true}

@@ -12,7 +12,7 @@ taguchi:
   tabu_length: [0.01, 0.09, 0.75]
   neighbours: [10, 100, 1000]
 optuna:
-  trials: 25
+  solves: 250
   space:
     iterations: {low: 10, high: 2000, log: true}
     tabu_length: {low: 0.01, high: 0.75, log: true}

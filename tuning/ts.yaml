@@ -13,7 +13,7 @@ taguchi:
   tabu_length: [0.01, 0.04, 0.18, 0.75]
   neighbours: [10, 45, 210, 1000]
 optuna:
-  trials: 40
+  solves: 408   # what Taguchi spends
   space:
     iterations: {low: 10, high: 2000, log: true}
     tabu_length: {low: 0.01, high: 0.75, log: true}

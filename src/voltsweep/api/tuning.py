@@ -19,7 +19,7 @@ from voltsweep.studies.tuning.run import check_resumable, run_tuning
 @dataclass(frozen=True)
 class TuningResult:
     params: dict[str, Any]
-    """The recommended parameters, as in best.yaml."""
+    """The recommended parameters, as in best.yaml. Empty where nothing is recommended."""
     winner: str | None
     """`optuna`, `taguchi`, `default` or `tie`; None without test instances."""
     verdict: str
@@ -76,7 +76,7 @@ def tune(
     """Run what is missing of a tuning, and return what it found.
 
     A run that fails counts against its setting, and is no exception. With `dry_run` nothing runs, and the answer is
-    a table of the most runs that each stage can take.
+    a table of the most runs that each stage can take, with the workers that it can use in its `attrs`.
     """
     options = engine_options(
         store, workers=workers, address=address, tracking_uri=tracking_uri, mlflow=mlflow, job_timeout=job_timeout
@@ -84,7 +84,9 @@ def tune(
     tuning = prepare(read_study_text(file if isinstance(file, Mapping) else Path(file)))
     if dry_run:
         check_resumable(tuning, options)
-        return pd.DataFrame(list(tuning.most_runs.items()), columns=["stage", "most_runs"])
+        stages = pd.DataFrame(list(tuning.most_runs.items()), columns=["stage", "most_runs"])
+        stages.attrs["workers"] = tuning.workers
+        return stages
     outcome = run_tuning(tuning, options, write_report_or_warn)
     findings, runs = outcome.findings, runs_table(outcome.records)
     winner = findings["cross_check"] and findings["cross_check"]["winner"]

@@ -26,12 +26,13 @@ def tune(call: Call) -> None:
         return
     with progress_display() as display:
         outcome = run_tuning(tuning, replace(options, on_progress=display), write_report_or_warn)
-    name = tuning.file.name
+    name = outcome.findings["name"]
     say_findings(outcome.findings)
     note_troubles(outcome.records)
     failed = note_how_to_retry(outcome.records, store / name)
     say_where_results_are(name, store, outcome.jobs_run, call.seconds, "the rows and trials")
-    say(f"The recommended parameters, for `solve --params` and sweeps: {store / name / BEST_FILE}")
+    if outcome.findings["recommended"]:
+        say(f"The recommended parameters, for `solve --params` and sweeps: {store / name / BEST_FILE}")
     say_verdict(outcome.findings)
     if failed:
         raise typer.Exit(FAILED)

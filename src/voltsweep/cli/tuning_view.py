@@ -8,7 +8,7 @@ from typing import Any
 
 from voltsweep.cli.terminal import counted, figure, say, say_table
 from voltsweep.studies.tuning.preparation import Tuning
-from voltsweep.studies.tuning.space import describe, shown
+from voltsweep.studies.tuning.tunable import describe, shown
 
 Findings = Mapping[str, Any]
 _WIDEST_TEXT = 110
@@ -16,24 +16,32 @@ _WIDEST_TEXT = 110
 
 def workload(tuning: Tuning) -> str:
     methods = [f"Taguchi ({tuning.design.name}, {len(tuning.rows)} rows)"] if tuning.design else []
-    methods += [f"Optuna ({counted(tuning.file.optuna.trials, 'trial')})"] if tuning.file.optuna else []
+    if tuning.search:
+        schedule = tuning.search.schedule
+        budget = counted(schedule.solves, "solve") if schedule.solves else counted(schedule.most_trials, "trial")
+        methods.append(f"Optuna ({budget})")
     stages = ", ".join(f"{stage.replace('_', '-')} {runs:,}" for stage, runs in tuning.most_runs.items())
     return (
         f"{tuning.file.name}: {tuning.file.algorithm} by {' and '.join(methods)}, on {len(tuning.train)} training and "
         f"{counted(len(tuning.test), 'test instance')} with {counted(len(tuning.seeds.train), 'seed')}\n"
-        f"At most {counted(sum(tuning.most_runs.values()), 'run')}: {stages}"
+        f"At most {counted(sum(tuning.most_runs.values()), 'run')}: {stages}\n"
+        f"It can use about {counted(tuning.workers, 'worker')}{'; a larger `batch` uses more' * bool(tuning.search)}."
     )
 
 
 def say_findings(findings: Findings) -> None:
+    if not findings["recommended"]:
+        return
     if findings["taguchi"]:
         _say_taguchi(findings["taguchi"])
-    if findings["optuna"]:
+    if findings["optuna"] and findings["optuna"]["race"]:
         _say_optuna(findings["optuna"])
     if findings["budget"] is None:
         _say_front(findings["pareto"])
-    if findings["cross_check"]:
-        _say_cross_check(findings["cross_check"])
+    if check := findings["cross_check"]:
+        _say_contest(check, f"Cross-check on {counted(len(check['instances']), 'test instance')}")
+    if findings.get("playoff"):
+        _say_contest(findings["playoff"], "Playoff on the training instances, with fresh seeds")
     say()
 
 
@@ -57,14 +65,15 @@ def _say_taguchi(taguchi: Findings) -> None:
 
 
 def _say_optuna(optuna: Findings) -> None:
-    trials = optuna["trials"]
-    pruned = sum(trial["state"] == "pruned" for trial in trials)
-    say(f"\nOptuna: {counted(len(trials), 'trial')}, {pruned} pruned. The best few, by cost over the reference:")
+    say(f"\nOptuna: {counted(len(optuna['trials']), 'trial')}. The finalists, by cost over the reference:")
     rows = [
-        [str(run["number"]), describe(run["params"]), figure(trials[run["number"]]["value"], 4), figure(run["mean"], 4)]
+        [
+            *(str(run["number"]), describe(run["params"]), str(run["solves"])),
+            *(figure(run["mean"], 4), figure(run.get("estimate") or run["mean"], 4)),
+        ]
         for run in optuna["race"]
     ]
-    say_table(["trial", "parameters", "in its trial", "on fresh seeds"], rows, left=(1,))
+    say_table(["trial", "parameters", "runs in the race", "their mean", "estimate"], rows, left=(1,))
     if optuna["importances"]:
         say("Importance: " + ", ".join(f"{name} {share:.0%}" for name, share in optuna["importances"].items()))
 
@@ -76,8 +85,8 @@ def _say_front(points: list[Findings]) -> None:
     say_table(["parameters", "evaluations", "cost over reference"], rows)
 
 
-def _say_cross_check(check: Findings) -> None:
-    say(f"\nCross-check on {counted(len(check['instances']), 'test instance')}:")
+def _say_contest(check: Findings, title: str) -> None:
+    say(f"\n{title}:")
     rows = [
         [method, describe(params), figure(check["mean_rpi"][method])]
         + [str(check[status][method]) for status in ("infeasible", "failed")]

@@ -19,7 +19,7 @@ taguchi:                         # the levels of an orthogonal array
   iterations: [15, 35, 75]
 
 optuna:
-  trials: 12
+  solves: 100                    # all that Optuna may spend; raise it to go on
   space:
     population: {low: 5, high: 100, log: true}
     iterations: {low: 10, high: 200, log: true}

@@ -15,28 +15,34 @@ from voltsweep.studies.analysis.statistics import Comparison
 
 
 def cross_check(document: Document) -> Iterator[Item]:
-    check = document["cross_check"]
+    check = document["cross_check"] or document.get("playoff")
     if not check:
         return
+    use = "test" if document["cross_check"] else "training"
+    runs = len(check["instances"]) * len(document["seeds"]["test"])
     choices = [
         {
             "choice of": NAMES[method],
             "parameters": ", ".join(f"{name}={value_text(value)}" for name, value in params.items()),
             "mean RPI %": check["mean_rpi"][method],
-            "infeasible or failed": check["infeasible"][method] + check["failed"][method],
+            "infeasible %": 100 * check["infeasible"][method] / runs,
+            "failed %": 100 * check["failed"][method] / runs,
         }
         for method, params in check["params"].items()
     ]
     bold = [(list(check["params"]).index(check["recommended"]), column) for column in (0, 1)]
-    caption = "On the test instances, with seeds of their own. The recommended one is bold, and is in best.yaml."
+    bold = bold if document["recommended"] else []
+    caption = f"On the {use} instances, with seeds of their own."
+    caption += " The recommended one is bold, and is in best.yaml." if document["recommended"] else ""
     yield Table("choices", "The choices", caption, pd.DataFrame(choices), bold=bold)
     rpi = pd.DataFrame({method: check["rpi"][method] for method in check["params"]}, dtype=float)
-    caption = "A dot is a test instance, averaged over seeds, and a grey line follows it. The black bar is the mean."
-    yield Chart("cross-check", "RPI on the test instances", caption, _figure(rpi))
-    yield pairs_table([Comparison(**pair) for pair in check["comparisons"]])
+    caption = "A dot is an instance, averaged over seeds, and a grey line follows it. The black bar is the mean."
+    yield Chart("cross-check", f"RPI on the {use} instances", caption, _figure(rpi))
+    if document["cross_check"]:
+        yield pairs_table([Comparison(**pair) for pair in check["comparisons"]])
     table = pd.concat([rpi, rpi.mean().to_frame().T], ignore_index=True).rename(columns=NAMES)
     table.insert(0, "instance", [*check["instances"], "mean"])
-    yield Table("rpi-by-instance", "Mean RPI (%) by test instance", "Over seeds.", table, footer=1)
+    yield Table("rpi-by-instance", f"Mean RPI (%) by {use} instance", "Over seeds.", table, footer=1)
 
 
 def _figure(rpi: pd.DataFrame) -> Figure:

@@ -28,7 +28,7 @@ def tuning_outline(archive: Archive) -> Outline:
         instances = [count_of(len(document[part]), f"{use} instance") for part, use in _USES]
         facts = [document["algorithm"], *instances, *facts]
         sections += [
-            Section("The cross-check", cross_check(document)),
+            Section("The playoff" if document.get("playoff") else "The cross-check", cross_check(document)),
             Section("Taguchi's design", taguchi(document)),
             Section("Optuna's search", trials(document)),
             Section("The methods side by side", overlay(document)),

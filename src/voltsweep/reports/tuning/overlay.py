@@ -14,7 +14,7 @@ from matplotlib.lines import Line2D
 from voltsweep.reports.canvas import legend_below, panels, plain_log_ticks, wrapped
 from voltsweep.reports.document import Chart, Item
 from voltsweep.reports.palette import COLOURS, GREY, INK
-from voltsweep.reports.tuning.scores import METHODS, NAMES, RESPONSE, Document, ceiling_for, value_text
+from voltsweep.reports.tuning.scores import METHODS, NAMES, RESPONSE, Document, ceiling_for, standing, value_text
 from voltsweep.reports.tuning.trials import tried_settings
 
 _MOST_PARAMETERS = 3
@@ -30,11 +30,13 @@ def overlay(document: Document) -> Iterator[Item]:
     scores = {"optuna": tried_settings(document), "taguchi": (document["taguchi"] or {}).get("rows", [])}
     if all(scores.values()):
         ceiling, remark = ceiling_for([score["mean"] for found in scores.values() for score in found])
-        caption = f"Darker is better. A method that did not tune a parameter is drawn at its default.{remark}"
+        caption = "Darker is better. Optuna's trials have the colour of the model's estimate, where there is one. "
+        caption += f"A parameter that a method did not tune, or that is not active, is drawn at its default.{remark}"
         yield Chart("grid-over-trials", "Taguchi's grid over Optuna's trials", caption, _map(document, scores, ceiling))
     if document["budget"] is None and any(scores.values()):
         ceiling, remark = ceiling_for([point["mean"] for point in document["pareto"]])
-        caption = f"With no budget, more work can hardly lose. No setting beats one on the line for less work.{remark}"
+        caption = "With no budget, more work can hardly lose. No setting beats one on the line for less work. "
+        caption += f"Only settings that ran on every training instance equally often are drawn.{remark}"
         yield Chart("cost-against-effort", "Cost against effort", caption, _front(document["pareto"], ceiling))
 
 
@@ -45,7 +47,7 @@ def _map(document: Document, scores: dict[str, list[Document]], ceiling: float) 
     names = [name for name in defaults if name in names[:_MOST_PARAMETERS]]
     pairs = list(itertools.combinations(names, 2)) or [(names[0], RESPONSE)]
     points = {
-        method: [defaults | score["params"] | {RESPONSE: min(score["mean"], ceiling)} for score in found]
+        method: [defaults | score["params"] | {RESPONSE: min(standing(score), ceiling)} for score in found]
         for method, found in scores.items()
     }
     best = {"default": defaults} | {method: document[method]["best"] for method in scores if document[method]["best"]}
@@ -60,7 +62,8 @@ def _map(document: Document, scores: dict[str, list[Document]], ceiling: float) 
             fills = colours.to_rgba(np.array([point[RESPONSE] for point in found]))
             edge = INK if method == "taguchi" else "white"
             x, y = (scale.places(found) for scale in scales)
-            axes.scatter(x, y, 62, fills, marker=METHODS[method].marker, edgecolors=edge, linewidths=0.7, zorder=3)
+            size = 62 if method == "taguchi" or len(found) < 60 else 26
+            axes.scatter(x, y, size, fills, marker=METHODS[method].marker, edgecolors=edge, linewidths=0.7, zorder=3)
         for method, params in chosen.items() if RESPONSE not in pair else ():
             axes.plot(*(scale.places([params]) for scale in scales), zorder=4, **_RING, **_CHOICES[method])
         for scale, direction in zip(scales, "xy", strict=True):
@@ -85,7 +88,7 @@ class _Scale:
         values = [point[name] for point in points if name in point]
         self._name, self._numeric = name, all(type(value) in (int, float) for value in values)
         self._levels = sorted(set(map(value_text, values)))
-        self._log = self._numeric and isinstance(searched, dict) and searched["log"] and min(values) > 0
+        self._log = self._numeric and isinstance(searched, dict) and searched.get("log") and min(values) > 0
 
     def places(self, points: Sequence[Document]) -> list[float]:
         values = [point[self._name] for point in points]

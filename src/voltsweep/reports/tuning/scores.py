@@ -14,6 +14,7 @@ from voltsweep.studies.analysis.sensitivity import level_text
 Document = Mapping[str, Any]  # tuning.json, or a part of it
 
 RESPONSE = "mean cost ÷ reference"
+ESTIMATE, INACTIVE = "the model's estimate", "–"
 METHODS = {
     "default": Look(GREY, "D", ":"),
     "taguchi": Look(COLOURS[4], "s", "--"),
@@ -36,22 +37,28 @@ def ceiling_for(means: Sequence[float]) -> tuple[float, str]:
     return ceiling, f" Values above {decimal(ceiling)} are drawn at that level." if max(means) > ceiling else ""
 
 
-def scores_table(name: str, title: str, caption: str, scores: Sequence[Document]) -> Table:
-    """The lowest mean among those with the most solves is bold."""
+def standing(score: Document) -> float:
+    """A trial's few runs say less than the model, which also knows its neighbours'."""
+    return float(score.get("estimate") or score["mean"])
+
+
+def scores_table(name: str, title: str, caption: str, scores: Sequence[Document], order: Sequence[str]) -> Table:
+    """The best is bold: by the model's estimate, or else the lowest mean among those with the most solves."""
+    names = [parameter for parameter in order if any(parameter in score["params"] for score in scores)]
     frame = pd.DataFrame(
         {
             **{key: score[key] for key in ("number", "state") if key in score},
-            **{f"param.{parameter}": _cell(value) for parameter, value in score["params"].items()},
+            **{f"param.{key}": _cell(score["params"][key]) if key in score["params"] else INACTIVE for key in names},
             RESPONSE: score["mean"],
-            "S/N (dB)": score["sn"],
+            **({ESTIMATE: score["estimate"]} if score.get("estimate") else {"S/N (dB)": score["sn"]}),
             "solves": score["solves"],
             "infeasible or failed": score["infeasible"] + score["failed"],
         }
         for score in scores
     )
-    best = int(frame.loc[frame["solves"] == frame["solves"].max(), RESPONSE].idxmin())
-    bold = [(best, list(frame).index(RESPONSE))]
-    formats: Formats = {RESPONSE: three_places, **dict.fromkeys(scores[0]["params"], value_text)}
+    judged = frame[ESTIMATE] if ESTIMATE in frame else frame.loc[frame["solves"] == frame["solves"].max(), RESPONSE]
+    bold = [(int(judged.index[int(judged.argmin())]), list(frame).index(judged.name))]
+    formats: Formats = {RESPONSE: three_places, ESTIMATE: three_places, **dict.fromkeys(names, value_text)}
     return Table(
         name, title, caption, frame.rename(columns=lambda column: column.removeprefix("param.")), formats, bold
     )

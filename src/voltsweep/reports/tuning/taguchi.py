@@ -36,7 +36,8 @@ def taguchi(document: Document) -> Iterator[Item]:
         yield Chart("interactions", "Interactions", caption, _interactions(design))
     yield _response_table(design["response_tables"])
     yield _anova(design["anova"])
-    yield scores_table("taguchi-rows", "The rows of the array", "On the training instances.", design["rows"])
+    caption = "On the training instances."
+    yield scores_table("taguchi-rows", "The rows of the array", caption, design["rows"], list(design["levels"]))
 
 
 def _response_table(tables: Document) -> Table:

@@ -3,29 +3,44 @@
 from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
+import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from voltsweep.reports.canvas import legend_below, named_rows, panels
-from voltsweep.reports.document import Chart, Item
-from voltsweep.reports.tuning.scores import METHODS, RESPONSE, Document, ceiling_for, scores_table
+from voltsweep.reports.document import Chart, Item, Table
+from voltsweep.reports.palette import INK
+from voltsweep.reports.tuning.scores import INACTIVE, METHODS, RESPONSE, Document, ceiling_for, scores_table, standing
+from voltsweep.studies.tuning.tunable import describe
 
 
 def trials(document: Document) -> Iterator[Item]:
-    search = document["optuna"]
-    tried = tried_settings(document)
-    if not tried:
-        return
-    ceiling, remark = ceiling_for([trial["mean"] for trial in tried])
-    caption = f"A pruned trial stopped early, and its mean is over fewer instances.{remark}"
-    yield Chart("history", "The history of the search", caption, _history(document, tried, ceiling))
+    search, tried = document["optuna"], tried_settings(document)
+    if tried:
+        ceiling, remark = ceiling_for([trial["mean"] for trial in tried])
+        caption = "A trial has few runs, so its mean is rough."
+        if any(trial.get("estimate") for trial in tried):
+            caption += " The line follows the best by the model, which weighs all runs of the search."
+        yield Chart("history", "The history of the search", caption + remark, _history(document, tried, ceiling))
+        yield from _results(search, tried)
+    if refused := [trial for trial in (search or {}).get("trials", []) if trial["state"] == "refused"]:
+        rows = [[trial["number"], describe(trial["params"]), trial.get("reason", "")] for trial in refused]
+        frame = pd.DataFrame(rows, columns=["number", "parameters", "reason"])
+        yield Table("refused", "Settings that the algorithm refused", "They cost no solve.", frame)
+
+
+def _results(search: Document, tried: Sequence[Document]) -> Iterator[Item]:
+    names = list(search["space"])
+    is_conditional = any(len(trial["params"]) < len(names) for trial in tried)
     if len(search["importances"]) > 1:
-        caption = "Optuna's estimate of how much each parameter matters, within the ranges that were searched."
+        caption = "How much each parameter matters, within the ranges that were searched."
+        caption += " One that is not always active counts only where it is." * is_conditional
         yield Chart("importances", "Importances", caption, _importances(search["importances"]))
+    remark = f" A parameter that is not active shows as {INACTIVE}." * is_conditional
     if search["race"]:
-        caption = "The best trials again, on fresh seeds, because the best of many owes something to luck."
-        yield scores_table("race", "The race", caption, search["race"])
-    yield scores_table("trials", "Trials", "On the training instances.", tried)
+        caption = "The finalists on fresh seeds, because the best of many owes something to luck."
+        yield scores_table("race", "The race", caption + remark, search["race"], names)
+    yield scores_table("trials", "Trials", "On the training instances." + remark, tried, names)
 
 
 def tried_settings(document: Document) -> list[Document]:
@@ -36,13 +51,10 @@ def tried_settings(document: Document) -> list[Document]:
 def _history(document: Document, tried: Sequence[Document], ceiling: float) -> Figure:
     figure, (axes,) = panels()
     look = METHODS["optuna"]
-    for state, fill in (("pruned", "white"), ("complete", look.colour)):
-        if found := [trial for trial in tried if trial["state"] == state]:
-            numbers, means = [trial["number"] for trial in found], [min(trial["mean"], ceiling) for trial in found]
-            axes.plot(numbers, means, markerfacecolor=fill, alpha=0.8, label=state, **look.dot)
-            if state == "complete":
-                best = np.minimum.accumulate([*means, ceiling])
-                axes.step([*numbers, tried[-1]["number"]], best, where="post", color=look.colour, label="best so far")
+    numbers, means = [trial["number"] for trial in tried], [min(trial["mean"], ceiling) for trial in tried]
+    axes.scatter(numbers, means, 20, look.colour, alpha=0.45, linewidths=0, label="trials")
+    best = np.minimum.accumulate([ceiling if trial["state"] == "pruned" else standing(trial) for trial in tried])
+    axes.step(numbers, np.minimum(best, ceiling), where="post", color=INK, label="best so far")
     marks = {"default": ("defaults", document["default"]["mean"])}
     if document["taguchi"]:
         marks["taguchi"] = ("Taguchi's best row", min(row["mean"] for row in document["taguchi"]["rows"]))

@@ -1,9 +1,11 @@
-"""Run settings on the training instances, and put their costs on one scale."""
+"""Send settings' runs, take them in, and put their costs on one scale."""
 
 import statistics
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor, wait
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from functools import cached_property
+from typing import Any, NamedTuple, TypeVar
 
 from voltsweep.engine.records import RunRecord
 from voltsweep.engine.requests import City, RunRequest, plain
@@ -13,10 +15,13 @@ from voltsweep.model.plan import Route
 from voltsweep.model.pricing import price
 from voltsweep.studies.tuning.effects import signal_to_noise
 from voltsweep.studies.tuning.preparation import Tuning
-from voltsweep.studies.tuning.space import Params, describe
+from voltsweep.studies.tuning.search.rounds import Case
+from voltsweep.studies.tuning.space.settings import Params
+from voltsweep.studies.tuning.surrogate.evidence import PENALTY
+from voltsweep.studies.tuning.tunable import describe
 
-PENALTY = 10.0
-"""The response of a run that is infeasible or failed, and the most that any other can have."""
+Result = TypeVar("Result")
+_GLANCE_SECONDS = 0.01
 
 
 class Setting(NamedTuple):
@@ -24,6 +29,10 @@ class Setting(NamedTuple):
     label: str
     params: Params
     number: int | None = None  # of a row or a trial
+
+    @classmethod
+    def of_trial(cls, number: int, stage: str, params: Params) -> "Setting":
+        return cls(stage, f"race of trial {number}" if stage == "race" else f"trial {number}", params, number)
 
 
 @dataclass(frozen=True)
@@ -51,6 +60,9 @@ class Score:
             **{status: sum(record.status == status for record in self.records) for status in ("infeasible", "failed")},
         }
 
+    def joined(self, other: "Score") -> "Score":
+        return Score(self.setting, self.records + other.records, self.responses + other.responses)
+
     def to_dict(self) -> dict[str, Any]:
         numbered = {} if self.setting.number is None else {"number": self.setting.number}
         return {**numbered, "params": self.setting.params, **self.figures}
@@ -64,58 +76,104 @@ def spending(scores: Iterable[Score]) -> dict[str, float]:
 
 
 class Bench:
-    """Making one runs the defaults, which fixes each instance's reference."""
+    """Sending never waits. Whoever needs a run's outcome waits for that run, while all others go on."""
 
     def __init__(self, tuning: Tuning, session: Session) -> None:
         self.tuning, self.session = tuning, session
-        defaults = Setting("reference", "reference", tuning.tunable.defaults)
-        [records] = self.run("Running the defaults", [defaults], tuning.train, tuning.seeds.train)
-        self.references = {city.key: _reference(city, records) for city in tuning.train}
-        self.default = self.score(defaults, records)
-        self.summarise(self.default)
+        self.finished: dict[str, RunRecord] = {}
+        self._sent: dict[str, None] = {}
+        self._defaults = Setting("reference", "reference", tuning.tunable.defaults)
+        self.reference_runs = self.requests(self._defaults, self.cases())
 
-    def requests(self, setting: Setting, cities: Sequence[City], seeds: Sequence[int]) -> list[RunRequest]:
-        """By instance, then by seed."""
-        solver, budget = self.tuning.tunable.solver(setting.params), self.tuning.file.budget
+    def cases(self, seeds: Sequence[int] = (), cities: Sequence[City] = ()) -> list[Case]:
+        """By instance, then by seed. Both are the training's unless given."""
+        instances = range(len(cities or self.tuning.train))
+        return [(instance, seed) for instance in instances for seed in seeds or self.tuning.seeds.train]
+
+    def requests(self, setting: Setting, cases: Sequence[Case], cities: Sequence[City] = ()) -> list[RunRequest]:
+        solver, budget, tags = (
+            self.tuning.tunable.solver(setting.params),
+            self.tuning.file.budget,
+            {"stage": setting.stage},
+        )
+        cities = cities or self.tuning.train
         return [
-            RunRequest(city, solver, seed, budget, setting.label, tags={"stage": setting.stage})
-            for city in cities
-            for seed in seeds
+            RunRequest(cities[instance], solver, seed, budget, setting.label, tags=tags) for instance, seed in cases
         ]
 
-    def run(
-        self, title: str, settings: Sequence[Setting], cities: Sequence[City], seeds: Sequence[int]
-    ) -> list[list[RunRecord]]:
-        """By setting. They take turns, so that under a budget of seconds a machine's slow spell hits all alike."""
-        self.session.dispatcher.begin_stage(title)
-        turns = zip(*(self.requests(setting, cities, seeds) for setting in settings), strict=True)
-        records = self.session.run([request for turn in turns for request in turn])
-        return [records[start :: len(settings)] for start in range(len(settings))]
+    def send(self, requests: Iterable[RunRequest]) -> None:
+        new = [request for request in requests if request.key not in self._sent]
+        self._sent |= dict.fromkeys(request.key for request in new)
+        if new:
+            self.session.submit(new)
 
-    def measure(self, title: str, settings: Sequence[Setting], seeds: Sequence[int]) -> list[Score]:
-        scores = list(map(self.score, settings, self.run(title, settings, self.tuning.train, seeds)))
-        for score in scores:
-            self.summarise(score)
-        return scores
+    def records(self, requests: Sequence[RunRequest]) -> list[RunRecord]:
+        self.send(requests)
+        for request in requests:
+            while request.key not in self.finished:
+                self._keep(self.session.wait())
+        return [self.finished[request.key] for request in requests]
 
-    def score(self, setting: Setting, records: list[RunRecord]) -> Score:
-        return Score(setting, records, [self.response(record) for record in records])
+    @property
+    def sent_records(self) -> list[RunRecord]:
+        """Those that are in, in the order in which they were sent."""
+        return [self.finished[key] for key in self._sent if key in self.finished]
 
-    def response(self, record: RunRecord) -> float:
+    def all_fail(self, requests: Sequence[RunRequest]) -> bool:
+        """It waits only until one does not."""
+        self.send(requests)
+        while all(record.status == "failed" for record in self.finished.values()):
+            if all(request.key in self.finished for request in requests):
+                return True
+            self._keep(self.session.wait())
+        return False
+
+    def meanwhile(self, work: Callable[[], Result]) -> Result:
+        """Do this in a thread, and keep the workers fed."""
+        with ThreadPoolExecutor(1) as thread:
+            future = thread.submit(work)
+            while not wait([future], _GLANCE_SECONDS).done:
+                self._keep(self.session.poll())
+            return future.result()
+
+    @cached_property
+    def references(self) -> dict[str, float]:
+        records = self.records(self.reference_runs)
+        return {city.key: _reference(city, records) for city in self.tuning.train}
+
+    @cached_property
+    def default(self) -> Score:
+        return self.score(self._defaults, self.reference_runs)
+
+    def score(self, setting: Setting, requests: Sequence[RunRequest]) -> Score:
+        records = self.records(requests)
+        return Score(setting, records, [self._response(record) for record in records])
+
+    def summarise(self, score: Score, tags: Mapping[str, str] = {}, more: Mapping[str, float] = {}) -> None:
+        figures = score.figures
+        self.record(score.setting, {"mean_response": figures.pop("mean"), **figures, **more}, tags)
+
+    def record(self, setting: Setting, metrics: Mapping[str, float], tags: Mapping[str, str]) -> None:
+        values = setting.params if setting.stage == "verdict" else self.tuning.completed(setting.params, setting.stage)
+        params = {"algorithm": self.tuning.file.algorithm, "label": setting.label}
+        params |= {f"param.{name}": plain(value) for name, value in values.items()}
+        name = ": ".join(filter(None, [setting.label, describe(setting.params)]))
+        key = digest(["summary", self.session.name, params])
+        self.session.summarise(key, name, params, metrics, {"stage": setting.stage, **tags})
+
+    def _keep(self, records: Iterable[RunRecord]) -> None:
+        self.finished.update((record.key, record) for record in records)
+
+    def _response(self, record: RunRecord) -> float:
         if record.status != "ok":
             return PENALTY
         return min(PENALTY, record.metrics["total_cost"] / self.references[record.city])
 
-    def summarise(self, score: Score, tags: Mapping[str, str] = {}) -> None:
-        figures = score.figures
-        self.record(score.setting, {"mean_response": figures.pop("mean"), **figures}, tags)
 
-    def record(self, setting: Setting, metrics: Mapping[str, float], tags: Mapping[str, str]) -> None:
-        values = self.tuning.tunable.defaults | setting.params
-        params = {"algorithm": self.tuning.file.algorithm, "label": setting.label}
-        params |= {f"param.{name}": plain(value) for name, value in values.items()}
-        key, name = digest(["summary", self.tuning.file.name, params]), f"{setting.label}: {describe(setting.params)}"
-        self.session.summarise(key, name, params, metrics, {"stage": setting.stage, **tags})
+def in_turns(requests: Iterable[Sequence[RunRequest]]) -> list[RunRequest]:
+    """Settings take turns, so that under a budget of seconds a machine's slow spell hits all alike."""
+    numbered = [(turn, request) for found in requests for turn, request in enumerate(found)]
+    return [request for _, request in sorted(numbered, key=lambda pair: pair[0])]
 
 
 def _reference(city: City, defaults: Sequence[RunRecord]) -> float:

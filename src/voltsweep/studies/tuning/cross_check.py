@@ -1,4 +1,4 @@
-"""Judge the defaults and each method's choice on instances and seeds that none of them has met."""
+"""Judge the defaults and each method's choice on seeds, and on any test instances, that none of them has met."""
 
 import statistics
 from collections.abc import Mapping, Sequence
@@ -6,24 +6,51 @@ from dataclasses import asdict
 from typing import Any
 
 from voltsweep.engine.records import RunRecord, Standings
-from voltsweep.studies.analysis.statistics import compare_all
+from voltsweep.engine.requests import RunRequest
+from voltsweep.studies.analysis.statistics import Comparison, compare_all
 from voltsweep.studies.tuning.bench import Bench, Setting
-from voltsweep.studies.tuning.space import Params
+from voltsweep.studies.tuning.space.settings import Params
 
 METHODS = ("default", "taguchi", "optuna")
 _RPI_PENALTY = 100.0
 
 
-def cross_check(bench: Bench, choices: Mapping[str, Params]) -> dict[str, Any]:
-    test, seeds = bench.tuning.test, bench.tuning.seeds.test
-    settings = [Setting("cross_check", method, params) for method, params in choices.items()]
-    runs = dict(zip(choices, bench.run("Cross-checking on the test instances", settings, test, seeds), strict=True))
-    rpi = rpi_by_instance(runs)
-    counts = {
-        status: {method: sum(record.status == status for record in records) for method, records in runs.items()}
-        for status in ("infeasible", "failed")
-    }
-    return {**judge(rpi), "params": dict(choices), "instances": [city.name for city in test], "rpi": rpi, **counts}
+class Contest:
+    """With no test instances it is a playoff on the training ones, which gives advice but no verdict."""
+
+    def __init__(self, bench: Bench) -> None:
+        self._bench, self._cities = bench, bench.tuning.test or bench.tuning.train
+        self._params: dict[str, Params] = {}
+        self._requests: dict[str, list[RunRequest]] = {}
+
+    def enter(self, method: str, params: Params) -> None:
+        bench = self._bench
+        setting = Setting("cross_check" if bench.tuning.test else "playoff", method, params)
+        self._params[method] = params
+        self._requests[method] = bench.requests(
+            setting, bench.cases(bench.tuning.seeds.test, self._cities), self._cities
+        )
+        bench.send(self._requests[method])
+
+    def judged(self) -> dict[str, Any] | None:
+        """None if the defaults are alone."""
+        runs = {method: self._bench.records(self._requests[method]) for method in METHODS if method in self._requests}
+        if len(runs) < 2:
+            return None
+        rpi = rpi_by_instance(runs)
+        counts = {
+            status: {method: sum(record.status == status for record in records) for method, records in runs.items()}
+            for status in ("infeasible", "failed")
+        }
+        troubles = {method: counts["infeasible"][method] + counts["failed"][method] for method in runs}
+        return {
+            **judge(rpi, troubles),
+            "params": {method: self._params[method] for method in runs},
+            "instances": [city.name for city in self._cities],
+            "rpi": rpi,
+            "runs": len(runs["default"]),
+            **counts,
+        }
 
 
 def rpi_by_instance(runs: Mapping[str, Sequence[RunRecord]]) -> dict[str, list[float]]:
@@ -42,17 +69,30 @@ def rpi_by_instance(runs: Mapping[str, Sequence[RunRecord]]) -> dict[str, list[f
     return {method: [mean(records, city) for city in worst] for method, records in runs.items()}
 
 
-def judge(rpi: Mapping[str, Sequence[float]]) -> dict[str, Any]:
-    """A winner is significantly better than each of the others. `p_value` is of the leader's closest contest."""
+def judge(rpi: Mapping[str, Sequence[float]], troubles: Mapping[str, int] = {}) -> dict[str, Any]:
+    """A winner is significantly better than each of the others. `p_value` is of the leader's closest contest.
+
+    A test of ranks hardly feels a few infeasible runs, so a win that rests on more of them must hold in the mean too.
+    """
     comparisons = compare_all(rpi)
-    means = {method: statistics.fmean(values) for method, values in rpi.items()}
-    beaten = {pair.first if pair.better == pair.second else pair.second for pair in comparisons if pair.better}
+    means = {method: round(statistics.fmean(values), 9) for method, values in rpi.items()}
+
+    def loser(pair: Comparison) -> str | None:
+        other = pair.first if pair.better == pair.second else pair.second
+        if not pair.better or (
+            troubles.get(pair.better, 0) > troubles.get(other, 0) and means[pair.better] > means[other]
+        ):
+            return None
+        return other
+
+    beaten = set(map(loser, comparisons))
     leader = min([method for method in rpi if method not in beaten] or rpi, key=means.__getitem__)
     contests = [pair for pair in comparisons if leader in (pair.first, pair.second)]
+    telling = [pair for pair in comparisons if pair.ties < pair.instances] or comparisons
     return {
-        "winner": leader if all(pair.better == leader for pair in contests) else "tie",
+        "winner": leader if all(pair.better == leader and loser(pair) for pair in contests) else "tie",
         "p_value": max(pair.p_adjusted for pair in contests),
-        "too_few": any(pair.too_few for pair in comparisons),
+        "too_few": all(pair.too_few for pair in telling),
         "recommended": leader,
         "mean_rpi": {method: means.get(method) for method in METHODS},
         "comparisons": [asdict(pair) for pair in comparisons],

@@ -4,7 +4,7 @@ import itertools
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
@@ -17,6 +17,7 @@ from voltsweep.studies.tuning.arrays import Matrix
 Floats = NDArray[np.float64]
 _NOISE = 1e-10  # of rounding
 _SMALLEST_SQUARE = 1e-30
+_SIMULATIONS = 40_000
 
 
 def signal_to_noise(responses: ArrayLike) -> float:
@@ -97,15 +98,23 @@ class Effects:
         error = float(np.square(centred - row_means[:, None]).sum())
         return _with_tests([*lines, *other], (rows - 1) * (blocks - 1), error)
 
-    def confirmation_margin(self, values: Floats) -> float | None:
-        """How far from the predicted mean a confirmation on the same blocks may fall by chance, at 95%."""
+    def confirmation_margins(self, responses: Floats) -> tuple[float, float] | None:
+        """How far below and above the prediction a confirmation on fresh seeds may fall by chance, at 95%.
+
+        `responses` is by row, instance and seed. The best levels were picked from noisy means, so the prediction is
+        too good, and most so where no level is really better. The upper margin allows for that case.
+        """
+        values = in_blocks(responses)
         rows, blocks = values.shape
         if blocks == 1:
             return None
         error = self.anova(values)[-2]
-        estimated = 1 + sum(len(levels) - 1 for levels in self.levels.values())
-        variance = error["sum_of_squares"] / error["df"] * (estimated / rows + 1) / blocks
-        return float(stats.t.ppf(1 - ALPHA / 2, error["df"])) * math.sqrt(variance) + _NOISE
+        counts = tuple(len(levels) for levels in self.levels.values())
+        spread = math.sqrt(error["sum_of_squares"] / error["df"] / blocks)
+        below = stats.t.ppf(1 - ALPHA / 2, error["df"]) * math.sqrt((1 + sum(counts) - len(counts)) / rows + 1)
+        above = max(below, _regress_of_the_best(counts, rows, error["df"]))
+        luck = _margin_for_shared_luck(responses)
+        return math.hypot(below * spread, luck) + _NOISE, math.hypot(above * spread, luck) + _NOISE
 
     def _freedom(self, source: tuple[str, ...]) -> int:
         return math.prod(len(self.levels[name]) - 1 for name in source)
@@ -124,6 +133,34 @@ class Effects:
 
     def _sum_of_squares(self, source: tuple[str, ...], values: Floats) -> float:
         return float(np.square(self._space(source).T @ values).sum())
+
+
+def in_blocks(responses: Floats) -> Floats:
+    """From responses by row, instance and seed. A block is an instance, or a seed where there is only one."""
+    return responses[:, 0] if responses.shape[1] == 1 else responses.mean(axis=2)
+
+
+@cache
+def _regress_of_the_best(levels: tuple[int, ...], rows: int, freedom: int) -> float:
+    """By how many standard errors of a row's mean a confirmation exceeds its prediction once in 40, on pure noise."""
+    chance = np.random.default_rng(0)
+    excess = chance.normal(0, math.sqrt(1 + 1 / rows), _SIMULATIONS)
+    for count in levels:
+        means = chance.normal(0, math.sqrt(count / rows), (_SIMULATIONS, count))
+        excess += means.mean(axis=1) - means.min(axis=1)
+    return float(np.quantile(excess / np.sqrt(chance.chisquare(freedom, _SIMULATIONS) / freedom), 1 - ALPHA / 2))
+
+
+def _margin_for_shared_luck(responses: Floats) -> float:
+    """What a seed adds to every row alike is not in the rows' error, but it differs on fresh seeds."""
+    rows, instances, seeds = responses.shape
+    if seeds == 1:
+        return 0.0
+    by_seed, freedom = responses - responses.mean(axis=2, keepdims=True), instances * (seeds - 1)
+    shared = by_seed.mean(axis=0)
+    own = np.square(by_seed - shared).sum() / (freedom * (rows - 1))
+    variance = max(0.0, float(np.square(shared).sum() / freedom - own / rows))
+    return float(stats.t.ppf(1 - ALPHA / 2, freedom)) * math.sqrt(2 * variance / (instances * seeds))
 
 
 def _with_tests(lines: list[tuple[str, int, float]], error_freedom: int, error: float) -> list[dict[str, Any]]:

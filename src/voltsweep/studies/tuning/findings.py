@@ -1,12 +1,17 @@
 """What a tuning has found so far, as `tuning.json` holds it."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from voltsweep.studies.tuning.bench import PENALTY, Bench, spending
-from voltsweep.studies.tuning.search import Optuna
-from voltsweep.studies.tuning.space import Interval, Params
+from voltsweep.studies.tuning.bench import Bench, spending
+from voltsweep.studies.tuning.pareto import pareto
+from voltsweep.studies.tuning.search.outcome import Outcome
+from voltsweep.studies.tuning.search.study import Study
+from voltsweep.studies.tuning.space.dimensions import Choice, Dimension, Interval
+from voltsweep.studies.tuning.space.settings import Params
+from voltsweep.studies.tuning.surrogate.evidence import PENALTY
 from voltsweep.studies.tuning.taguchi import Taguchi
 from voltsweep.studies.tuning.verdict import verdict
 
@@ -17,28 +22,37 @@ _EDGE_SHARE = 0.05  # of a range, on its own scale
 class Findings:
     bench: Bench
     taguchi: Taguchi | None = None
-    optuna: Optuna | None = None
-    cross_check: dict[str, Any] | None = None
+    optuna: Outcome | None = None
+    study: Study | None = None
+    contest: dict[str, Any] | None = None
+    stopped_early: bool = False
     finished: bool = False
 
     @property
     def choices(self) -> dict[str, Params]:
-        """The defaults come first, and so win an exact tie. What a method does not tune keeps its default."""
-        defaults = self.bench.tuning.tunable.defaults
-        found = {"taguchi": self.taguchi and self.taguchi.best, "optuna": self.optuna and self.optuna.best}
-        return {"default": defaults, **{method: defaults | best for method, best in found.items() if best}}
+        """The defaults come first, and so win an exact tie."""
+        tuning = self.bench.tuning
+        found = {
+            "default": {},
+            "taguchi": self.taguchi.best if self.taguchi else None,
+            "optuna": self.optuna.best if self.optuna else None,
+        }
+        return {method: tuning.completed(best, method) for method, best in found.items() if best is not None}
 
     def to_dict(self) -> dict[str, Any]:
         tuning, file = self.bench.tuning, self.bench.tuning.file
         methods = {"taguchi": self.taguchi, "optuna": self.optuna}
         document: dict[str, Any] = {
             "format": 1,
-            "name": file.name,
+            "name": self.bench.session.name,
             "algorithm": file.algorithm,
             "finished": self.finished,
             "verdict": [],
             "recommended": self._recommended() if self.finished else None,
-            "cross_check": self.cross_check,
+            "cross_check": self.contest if tuning.test else None,
+            "playoff": None if tuning.test else self.contest,
+            "stopped_early": self.stopped_early,
+            **self._troubles(),
             "fixed": file.fixed,
             "defaults": tuning.tunable.defaults,
             "budget": file.budget.model_dump(exclude_none=True) or None,
@@ -57,69 +71,60 @@ class Findings:
         document["agreement"] = _agreement(document["taguchi"], document["optuna"])
         return document | {"verdict": verdict(document) if self.finished else []}
 
-    def _recommended(self) -> dict[str, Any]:
-        """With no test instances, the confirmation and the race decide: they share their instances and seeds."""
-        fresh = {}
-        if self.taguchi and self.taguchi.confirmation:
-            fresh["taguchi"] = self.taguchi.confirmation.mean
-        if self.optuna and self.optuna.finalists:
-            fresh["optuna"] = self.optuna.finalists[0].mean
-        untested = min(fresh, key=fresh.__getitem__, default="default")
-        method = self.cross_check["recommended"] if self.cross_check else untested
-        return {"method": method, "params": self.choices[method]}
+    def _recommended(self) -> dict[str, Any] | None:
+        """Nothing, unless the leading setting has found a feasible plan."""
+        contest, method = self.contest, self.contest["recommended"] if self.contest else "default"
+        if contest:
+            has_worked = contest["infeasible"][method] + contest["failed"][method] < contest["runs"]
+        else:
+            has_worked = any(record.status == "ok" for record in self.bench.default.records)
+        return {"method": method, "params": self.choices[method]} if has_worked else None
+
+    def _troubles(self) -> dict[str, Any]:
+        """Only once it is finished: until then, what has come in depends on the workers."""
+        records = self.bench.sent_records if self.finished else []
+        counts = {
+            status: sum(record.status == status for record in records) for status in ("ok", "infeasible", "failed")
+        }
+        first = next((record for record in records if record.status != "ok"), None)
+        return {"runs": counts if self.finished else None, "first_failure": first and f"{first.name}: {first.reason}"}
 
     def _at_taguchi_spending(self) -> dict[str, Any] | None:
-        """Each side's lowest mean on the training seeds, so that both have had their luck."""
-        if not self.taguchi or not self.optuna:
+        if not self.taguchi or not self.optuna or not self.optuna.at_taguchi_spending:
             return None
-        solves = sum(len(score.records) for score in self.taguchi.scores)
-        best = self.optuna.best_within(solves)
-        if best is None:
-            return None
-        return {
-            "solves": solves,
-            "number": best.setting.number,
-            "params": best.setting.params,
-            "value": best.mean,
-            "taguchi_value": min(row.mean for row in self.taguchi.rows),
-        }
+        return self.optuna.at_taguchi_spending | {"taguchi_value": min(row.mean for row in self.taguchi.rows)}
 
     def _pareto(self) -> list[dict[str, Any]]:
-        """A setting is on the front if none has a lower mean for as few evaluations."""
         scores = {
             "default": [self.bench.default],
             "taguchi": self.taguchi.rows if self.taguchi else [],
-            "optuna": [trial.score for trial in self.optuna.trials if trial.score.records] if self.optuna else [],
+            "optuna": self.optuna.scores if self.optuna else [],
         }
-        points: list[dict[str, Any]] = [
-            {"source": source, "number": None, **score.to_dict()} for source, found in scores.items() for score in found
-        ]
-        lowest = PENALTY
-        for point in sorted(points, key=lambda point: (point["evaluations"], point["mean"])):
-            point["on_front"], lowest = point["mean"] < lowest, min(lowest, point["mean"])
-        return points
+        return pareto(scores, len(self.bench.tuning.train), len(self.bench.tuning.seeds.train))
 
     def _edges(self) -> list[dict[str, Any]]:
         tuning, choices = self.bench.tuning, self.choices
-        offered: dict[str, Any] = {"taguchi": tuning.levels, "optuna": tuning.space}
+        offered: dict[str, Mapping[str, Dimension]] = {
+            "taguchi": {name: Choice(levels) for name, levels in tuning.levels.items()},
+            "optuna": tuning.search.space.dimensions if tuning.search else {},
+        }
         return [
             {"method": method, "parameter": name, "value": choices[method][name], "edge": edge}
             for method, dimensions in offered.items()
-            if method in choices
             for name, dimension in dimensions.items()
-            if (edge := edge_of(choices[method][name], dimension))
+            if name in choices.get(method, ()) and (edge := edge_of(choices[method][name], dimension))
         ]
 
 
-def edge_of(value: Any, dimension: Interval | list[Any]) -> str | None:
+def edge_of(value: Any, dimension: Dimension) -> str | None:
     """A list has edges only if it holds three or more numbers: of two, either is one."""
     if isinstance(dimension, Interval):
         scale = math.log if dimension.log else float
-        position = (scale(value) - scale(dimension.low)) / (scale(dimension.high) - scale(dimension.low))
+        position = (scale(value) - scale(dimension.low)) / (scale(dimension.top) - scale(dimension.low))
         return "low" if position <= _EDGE_SHARE else "high" if position >= 1 - _EDGE_SHARE else None
-    if len(dimension) < 3 or not all(type(level) in (int, float) for level in dimension):
+    if not dimension.ordered:
         return None
-    return "low" if value == min(dimension) else "high" if value == max(dimension) else None
+    return "low" if value == min(dimension.options) else "high" if value == max(dimension.options) else None
 
 
 def _agreement(taguchi: dict[str, Any] | None, optuna: dict[str, Any] | None) -> dict[str, Any] | None:

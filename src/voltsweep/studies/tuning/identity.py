@@ -9,6 +9,7 @@ from typing import Any
 from voltsweep.errors import InputError, VoltsweepWarning
 from voltsweep.formats.text.files import replace_file
 from voltsweep.studies.tuning.preparation import Tuning
+from voltsweep.studies.tuning.tuning_file import Search
 
 _FILE = ".identity.json"
 _METHODS = ("taguchi", "optuna")  # either may be added later, or left out
@@ -29,18 +30,25 @@ def require_unchanged(tuning: Tuning, folder: Path) -> None:
 def remember(tuning: Tuning, folder: Path) -> None:
     """The algorithm's code may change, say to mend a failure: no run of the old code is then used."""
     earlier, version = _stored(folder), tuning.tunable.default.algorithm.version
-    if earlier.get("version", version) != version:
+    if not has_same_code(tuning, folder):
         message = f"{tuning.file.algorithm} has changed since this tuning last ran, so the tuning starts over"
         warnings.warn(message, VoltsweepWarning, stacklevel=1)
     if (now := earlier | _identity(tuning) | {"version": version}) != earlier:
         replace_file(folder / _FILE, json.dumps(now, indent=1))
 
 
+def has_same_code(tuning: Tuning, folder: Path) -> bool:
+    version = tuning.tunable.default.algorithm.version
+    return bool(_stored(folder).get("version", version) == version)
+
+
 def _stored(folder: Path) -> dict[str, Any]:
     try:
-        return dict(json.loads((folder / _FILE).read_bytes()))
+        stored = dict(json.loads((folder / _FILE).read_bytes()))
     except (FileNotFoundError, ValueError):  # a resumed tuning is rebuilt from its runs, so it can do without
         return {}
+    stored.get("optuna", {}).pop("batch", None)  # the first release held to it
+    return stored
 
 
 def _identity(tuning: Tuning) -> dict[str, Any]:
@@ -52,9 +60,18 @@ def _identity(tuning: Tuning) -> dict[str, Any]:
         "seeds": tuning.seeds.train,
         "train": {city.name: [city.content_key, city.reference] for city in tuning.train},
         "taguchi": file.taguchi,
-        "optuna": file.optuna and file.optuna.model_dump(exclude={"trials", "race"}),
+        "optuna": file.optuna and _search(file.optuna),
     }
     return dict(json.loads(json.dumps({key: part for key, part in identity.items() if part or key not in _METHODS})))
+
+
+def _search(search: Search) -> dict[str, Any]:
+    """Its budget, `batch` and `start` may change, since what has been proposed is recorded."""
+    found = search.model_dump(include={"space", "forbid", "seed"}, exclude_none=True)
+    for name, given in found["space"].items():
+        if isinstance(given, dict) and list(given) == ["choices"]:
+            found["space"][name] = given["choices"]
+    return {key: part for key, part in found.items() if part != []}
 
 
 def _changes(place: str, earlier: Any, now: Any) -> Iterator[str]:

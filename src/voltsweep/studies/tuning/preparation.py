@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -12,15 +13,22 @@ from voltsweep.errors import InputError, VoltsweepWarning
 from voltsweep.formats.text.validation import validate
 from voltsweep.hashing import digest
 from voltsweep.model.problem import Problem
-from voltsweep.solvers.run import admit
+from voltsweep.solvers.run import admit, admit_budget
 from voltsweep.studies.analysis.statistics import fewest_instances
 from voltsweep.studies.axes import seeds_of
+from voltsweep.studies.patterns import matches
 from voltsweep.studies.sources import Source, count_originals, load_originals
 from voltsweep.studies.study_text import StudyText
 from voltsweep.studies.sweep.expansion import MOST_RUNS
 from voltsweep.studies.tuning.arrays import Design, choose_design, count_rows
-from voltsweep.studies.tuning.space import Params, Space, Tunable, describe
-from voltsweep.studies.tuning.tuning_file import TuningFile
+from voltsweep.studies.tuning.search.cases import Cases, Seeds
+from voltsweep.studies.tuning.search.planner import Planner
+from voltsweep.studies.tuning.search.schedule import Schedule
+from voltsweep.studies.tuning.space.declaration import declared_space
+from voltsweep.studies.tuning.space.settings import Params, Space
+from voltsweep.studies.tuning.space.starts import starting_settings
+from voltsweep.studies.tuning.tunable import Tunable, describe
+from voltsweep.studies.tuning.tuning_file import Search, TuningFile
 
 NO_BUDGET = (
     "There is no budget, so settings do unequal work, and more work can hardly lose. "
@@ -28,28 +36,28 @@ NO_BUDGET = (
 )
 
 
-class Seeds(NamedTuple):
-    train: Sequence[int]
-    fresh: Sequence[int]  # for Taguchi's confirmation and Optuna's race
-    test: Sequence[int]
+class PreparedSearch(NamedTuple):
+    file: Search
+    space: Space
+    starts: list[Params]
+    schedule: Schedule
 
 
 @dataclass(frozen=True)
 class Tuning:
     file: TuningFile
     text: str
+    path: Path | None
     tunable: Tunable
     train: list[City]
     test: list[City]
     levels: dict[str, list[Any]]
     design: Design | None
-    space: Space
+    search: PreparedSearch | None
 
-    @property
+    @cached_property
     def seeds(self) -> Seeds:
-        train = list(seeds_of(self.file.seeds))
-        later = list(range(max(train) + 1, max(train) + 1 + 2 * len(train)))
-        return Seeds(train, later[: len(train)], later[len(train) :])
+        return Seeds.after(seeds_of(self.file.seeds))
 
     @property
     def rows(self) -> list[Params]:
@@ -62,6 +70,32 @@ class Tuning:
     def most_runs(self) -> dict[str, int]:
         return _most_runs(self.file, len(self.train), len(self.test))
 
+    @property
+    def workers(self) -> int:
+        """How many it can keep busy: the jobs that are out at once, for most of its time."""
+        stages = self.most_runs
+        runs = self.search.schedule.in_flight if self.search else stages["reference"] + stages["taguchi"]
+        return runs * sum(len(city.problems) for city in self.train) // len(self.train)
+
+    def planner(self) -> Planner:
+        assert self.search is not None
+        cases = Cases(len(self.train), self.seeds, self.search.file.seed)
+        return Planner(self.search.space, self.search.schedule, cases, self.search.starts, self.tunable.refusal)
+
+    def completed(self, params: Params, source: str) -> Params:
+        """With the defaults of what its stage or method does not tune, and without what is not active."""
+        values = self.tunable.defaults | params
+        if not self.search:
+            return values
+        space = self.search.space
+        if source in ("optuna", "race"):
+            return {name: value for name, value in values.items() if name in params or name not in space.dimensions}
+        active = dict(values)
+        for name in space.parents_first:
+            if name not in params and not matches(space.when.get(name, {}), active):
+                del active[name]
+        return active
+
 
 def prepare(study: StudyText) -> Tuning:
     file = validate(TuningFile, study.document, study.label)
@@ -69,12 +103,16 @@ def prepare(study: StudyText) -> Tuning:
         check_study_name(file.name)
         _require_modest(file, study.folder)
         tunable = Tunable(file, study.folder)
-        levels, space = tunable.levels(), tunable.space()
+        admit_budget(tunable.default, file.budget)
+        levels, space = tunable.levels(), file.optuna and declared_space(file.optuna, tunable)
         design = choose_design([len(values) for values in levels.values()]) if levels else None
         train, test = (_cities(sources, tunable) for sources in (file.train, file.test))
-        tuning = Tuning(file, study.text, tunable, train, test, levels, design, space)
-        for params in tuning.rows:
-            tunable.solver(params, f"taguchi: the row {describe(params)}")
+        search = None
+        if file.optuna and space:
+            starts = starting_settings(file.optuna, space, tunable)
+            search = PreparedSearch(file.optuna, space, starts, _schedule(file, file.optuna, len(train)))
+        tuning = Tuning(file, study.text, study.path, tunable, train, test, levels, design, search)
+        _require_accepted_rows(tuning)
         _require_apart(train, test)
     except InputError as error:
         raise InputError(f"{study.label}: {error}") from error
@@ -83,16 +121,23 @@ def prepare(study: StudyText) -> Tuning:
     return tuning
 
 
+def _schedule(file: TuningFile, search: Search, train: int) -> Schedule:
+    """With no budget the Pareto front is the result, and only settings that ran on everything can be on it."""
+    return Schedule.of(search, train * len(seeds_of(file.seeds)), in_full=not file.budget.is_set)
+
+
 def _most_runs(file: TuningFile, train: int, test: int) -> dict[str, int]:
-    """By stage. Pruning makes Optuna's fewer."""
-    seeds = file.seeds if isinstance(file.seeds, int) else len(file.seeds)
-    settings = {"reference": 1}
+    """By stage."""
+    seeds = len(seeds_of(file.seeds))
+    runs = {"reference": train * seeds}
     if file.taguchi:
-        settings |= {"taguchi": count_rows([len(values) for values in file.taguchi.values()]), "confirmation": 1}
+        rows = count_rows([len(values) for values in file.taguchi.values()])
+        runs |= {"taguchi": rows * train * seeds, "confirmation": train * seeds}
     if file.optuna:
-        settings |= {"optuna": file.optuna.trials, "race": min(file.optuna.race, file.optuna.trials)}
-    runs = {stage: count * train * seeds for stage, count in settings.items()}
-    return runs | ({"cross_check": (1 + bool(file.taguchi) + bool(file.optuna)) * test * seeds} if test else {})
+        schedule = _schedule(file, file.optuna, train)
+        runs |= {"optuna": schedule.search, "race": schedule.race}
+    choices = 1 + bool(file.taguchi) + bool(file.optuna)
+    return runs | {"cross_check" if test else "playoff": choices * (test or train) * seeds}
 
 
 def _require_modest(file: TuningFile, folder: Path) -> None:
@@ -100,7 +145,7 @@ def _require_modest(file: TuningFile, folder: Path) -> None:
     if runs > MOST_RUNS:
         raise InputError(
             f"it asks for up to {runs:,} runs, and the limit of one tuning is {MOST_RUNS:,}. "
-            "Use fewer trials, levels, instances or seeds."
+            "Use fewer solves, trials, levels, instances or seeds."
         )
 
 
@@ -114,6 +159,24 @@ def _cities(sources: Sequence[Source], tunable: Tunable) -> list[City]:
         except InputError as error:
             raise InputError(f"{tunable.default.name} on {city.name}: {error}") from error
     return list(cities.values())
+
+
+def _require_accepted_rows(tuning: Tuning) -> None:
+    """An orthogonal array can have no holes, so this names the fewest levels that clash."""
+    refusal, rows = tuning.tunable.refusal, tuning.rows
+    for row in rows:
+        if reason := refusal(row):
+            clash = dict(row)
+            for name in row:
+                rest = {other: level for other, level in clash.items() if other != name}
+                if all(refusal(row | {name: level} | rest) for level in tuning.levels[name]) and rest:
+                    clash = rest
+            refused = sum(refusal(other) is not None for other in rows)
+            raise InputError(
+                f"taguchi: {tuning.file.algorithm} refuses the levels {describe(clash)}: {reason}. It refuses "
+                f"{refused} of the design's {len(rows)} rows, and a design needs all of them. Change those levels, or "
+                "leave one of these parameters to `optuna`, which goes round what the algorithm refuses."
+            )
 
 
 def _require_apart(train: Sequence[City], test: Sequence[City]) -> None:
@@ -136,7 +199,12 @@ def _likeness(problem: Problem) -> str:
 
 def _cautions(tuning: Tuning) -> list[str]:
     cautions = [] if tuning.file.budget.is_set else [NO_BUDGET]
-    needed = fewest_instances(3 if tuning.levels and tuning.space else 1)
+    needed = fewest_instances(3 if tuning.levels and tuning.search else 1)
     if len(tuning.test) < needed:
         cautions.append(f"A verdict takes at least {needed} instances under `test`, and it has {len(tuning.test)}.")
+    if tuning.search and 2 * (schedule := tuning.search.schedule).batch >= schedule.most_trials:
+        cautions.append(
+            f"This is random search: the first two rounds are drawn at random, and with a batch of {schedule.batch:,} "
+            f"they are all {schedule.most_trials:,} trials. Give it a larger budget or a smaller `batch`."
+        )
     return cautions

@@ -1,13 +1,16 @@
 """A tuning as its file describes it."""
 
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag, model_validator
 
-from voltsweep.model.fields import Count, Number, PositiveCount, Section, Text
+from voltsweep.model.fields import Count, FormatVersion, Number, Positive, PositiveCount, Section, Text
 from voltsweep.solvers.contract import Budget
 from voltsweep.studies.axes import Seeds, as_list, distinct
+from voltsweep.studies.patterns import Pattern
 from voltsweep.studies.sources import Source
+
+_WHEN = "It is tuned only where all of this holds, and otherwise keeps its default."
 
 
 class Range(Section):
@@ -16,6 +19,8 @@ class Range(Section):
     low: Number
     high: Number
     log: bool = False
+    step: Positive | None = None
+    when: Pattern | None = Field(None, description=_WHEN)
 
     @model_validator(mode="after")
     def _usable(self) -> Self:
@@ -23,6 +28,10 @@ class Range(Section):
             raise ValueError("low must be below high; a single value belongs under `fixed`")
         if self.log and self.low <= 0:
             raise ValueError("with log, low must be greater than 0")
+        if self.log and self.step:
+            raise ValueError("give log or step, not both")
+        if self.step and self.step > (self.high - self.low) * (1 + 1e-9):
+            raise ValueError("step is longer than the range; a single value belongs under `fixed`")
         return self
 
 
@@ -33,23 +42,45 @@ def _several(values: Any) -> Any:
 
 
 Choices = Annotated[list[Any], BeforeValidator(_several), AfterValidator(distinct)]
+
+
+class Options(Section):
+    choices: Choices
+    when: Pattern | None = Field(None, description=_WHEN)
+
+
+def _form(value: Any) -> str:
+    if isinstance(value, Options) or (isinstance(value, dict) and "low" not in value and "high" not in value):
+        return "Options"
+    return "Range" if isinstance(value, dict | Range) else "list"
+
+
 Dimension = Annotated[
-    Annotated[Range, Tag("Range")] | Annotated[Choices, Tag("list")],
-    Discriminator(lambda value: "Range" if isinstance(value, dict | Range) else "list"),
+    Annotated[Range, Tag("Range")] | Annotated[Options, Tag("Options")] | Annotated[Choices, Tag("list")],
+    Discriminator(_form),
 ]
 Sources = Annotated[list[Source], BeforeValidator(as_list)]
 
 
 class Search(Section):
     space: dict[str, Dimension] = Field(min_length=1, description="By parameter: a range, or a list of choices.")
-    trials: PositiveCount = Field(40, description="Settings to try, the defaults included. Raise it to go on.")
-    batch: PositiveCount = Field(4, description="Trials that run side by side.")
-    race: PositiveCount = Field(3, description="How many of the best trials run again on fresh seeds.")
+    forbid: Annotated[list[Pattern], BeforeValidator(as_list)] = Field(
+        default_factory=list, description="Settings that match all of an entry are never tried."
+    )
+    start: Annotated[list[str | dict[str, Any]], BeforeValidator(as_list)] = Field(
+        default_factory=list, description="Settings to try first: files such as best.yaml, or parameters."
+    )
+    solves: Annotated[PositiveCount, Field(ge=2)] | None = Field(
+        None, description="All that the method may spend, its race included. Raise it to go on."
+    )
+    trials: PositiveCount | None = Field(None, description="Settings to try. Without `solves`, the default is 40.")
+    batch: PositiveCount | None = Field(None, description="Trials in a round. Two rounds run side by side.")
+    race: PositiveCount = Field(3, description="How many settings reach the final of the race.")
     seed: Count = Field(1, description="Of the sampler.")
 
 
 class TuningFile(Section):
-    format: Literal[1] = 1
+    format: FormatVersion = 1
     name: Text
     algorithm: Text
     train: Sources = Field(min_length=1, description="The instances that both methods tune on.")

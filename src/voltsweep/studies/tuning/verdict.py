@@ -3,62 +3,109 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from voltsweep.studies.analysis.statistics import fewest_instances
+from pydantic import TypeAdapter
+
+from voltsweep.studies.analysis.statistics import ALPHA, fewest_instances
+from voltsweep.studies.patterns import Pattern, matches
 from voltsweep.studies.tuning.preparation import NO_BUDGET
-from voltsweep.studies.tuning.space import describe, shown
+from voltsweep.studies.tuning.tunable import describe, shown
 
 Document = Mapping[str, Any]
 TITLES = {"default": "the default setting", "taguchi": "Taguchi's choice", "optuna": "Optuna's choice"}
 _UNEQUAL_WORK = 1.25
+_MOST_REASONS = 3
 
 
 def verdict(document: Document) -> list[str]:
-    parts = (_outcome, _advice, _confirmation, _spending, _agreement, _edges, _fairness)
-    return [sentence[0].upper() + sentence[1:] for part in parts for sentence in part(document)]
+    parts = (_outcome, _advice, _shares, _confirmation, _spending, _refusals, _agreement, _edges, _fairness)
+    chosen = parts if document["recommended"] else (_no_advice, _refusals)
+    return [sentence[0].upper() + sentence[1:] for part in chosen for sentence in part(document)]
+
+
+def _no_advice(document: Document) -> Iterator[str]:
+    runs = document["runs"]
+    if document["stopped_early"]:
+        yield f"Nothing is recommended: all of the first {runs['failed']:,} runs failed, so the tuning stopped."
+    elif runs["ok"]:
+        yield "Nothing is recommended: neither the defaults nor any choice found a feasible plan when they were judged."
+    else:
+        yield f"Nothing is recommended: {runs['infeasible']:,} runs were infeasible, and {runs['failed']:,} failed."
+    yield f"The first was {document['first_failure']}"
 
 
 def _outcome(document: Document) -> Iterator[str]:
-    check = document["cross_check"]
-    if check is None and document["test"]:
-        yield "No verdict: the algorithm refused the parameters of every trial. Change the space."
-        return
-    if check is None:
+    check, search = document["cross_check"], document["optuna"]
+    if search and not search["best"]:
+        refused = all(trial["state"] == "refused" for trial in search["trials"])
+        why = "the algorithm refused the parameters of every trial" if refused else "no trial found a feasible plan"
+        yield f"{'Optuna has no choice' if check or document['playoff'] else 'No verdict'}: {why}. Change the space."
+    if playoff := document["playoff"]:
+        means = ", ".join(f"{TITLES[method]} {playoff['mean_rpi'][method]:.2f}" for method in playoff["params"])
         yield "No verdict: there are no test instances, so nothing shows that the choice holds beyond the training set."
-        return
-    instances = f"{len(check['instances'])} unseen instance{'s' * (len(check['instances']) != 1)}"
+        yield f"On the training instances with fresh seeds, the mean RPI is: {means}."
+    if check:
+        yield _headline(check)
+        if not _has_too_few_instances(check):
+            yield from (_contest(pair, check["params"], document["defaults"]) for pair in check["comparisons"])
+
+
+def _has_too_few_instances(check: Document) -> bool:
+    return bool(check["too_few"] and len(check["instances"]) < fewest_instances(len(check["comparisons"])))
+
+
+def _headline(check: Document) -> str:
+    pairs, count = check["comparisons"], len(check["instances"])
+    instances = f"{count} unseen instance{'s' * (count != 1)}"
+    if _has_too_few_instances(check):
+        needed = fewest_instances(len(pairs))
+        return f"A tie: there are too few instances for any verdict. It takes at least {needed}, and has {instances}."
+    if all(pair["ties"] == count for pair in pairs):
+        return f"A tie: on {instances}, all settings give the same results."
     if check["too_few"]:
-        needed = fewest_instances(len(check["comparisons"]))
-        yield f"A tie: there are too few instances for any verdict. It takes at least {needed}, and has {instances}."
-        return
-    if check["winner"] == "tie":
-        yield f"A tie: on {instances}, no setting is significantly better than every other ({_p(check['p_value'])})."
-    else:
-        yield f"{TITLES[check['winner']]} wins on {instances} ({_p(check['p_value'])})."
-    for pair in check["comparisons"]:
-        yield _contest(pair, check["params"])
+        return f"A tie: of {instances}, the settings differ on too few for any verdict."
+    if check["winner"] != "tie":
+        return f"{TITLES[check['winner']]} wins on {instances} ({_p(check['p_value'])})."
+    if check["p_value"] < ALPHA:
+        return f"A tie: on {instances}, the setting that is mostly cheapest is also more often infeasible."
+    return f"A tie: on {instances}, no setting is significantly better than every other ({_p(check['p_value'])})."
 
 
-def _contest(pair: Document, params: Document) -> str:
-    first, second = TITLES[pair["first"]], TITLES[pair["second"]]
-    if params[pair["first"]] == params[pair["second"]]:
+def _contest(pair: Document, params: Document, defaults: Document) -> str:
+    first, second, differing = TITLES[pair["first"]], TITLES[pair["second"]], pair["instances"] - pair["ties"]
+    if {**defaults, **params[pair["first"]]} == {**defaults, **params[pair["second"]]}:
         return f"{second} is the same as {first}."
+    if not differing:
+        return f"{second} gives the same results as {first}."
+    if pair["too_few"]:
+        return f"{second} differs from {first} on {differing} of {pair['instances']} instances, too few to tell."
     if pair["better"] is None:
         return f"{second} cannot be told from {first} ({_p(pair['p_adjusted'])})."
     sign, wins = (-1, pair["wins"]) if pair["better"] == pair["first"] else (1, pair["losses"])
     low, high = sorted(sign * end + 0 for end in pair["interval"])
     return (
         f"{TITLES[pair['better']]} beats {second if sign < 0 else first} on {wins} of {pair['instances']} instances, "
-        f"by {sign * pair['effect']:.2f} points of RPI (95% interval {low:.2f} to {high:.2f}; "
-        f"{_p(pair['p_adjusted'])})."
+        f"by {_points(sign * pair['effect'])} points of RPI{' where they differ' * bool(pair['ties'])} "
+        f"(95% interval {_points(low)} to {_points(high)}; {_p(pair['p_adjusted'])})."
     )
 
 
 def _advice(document: Document) -> Iterator[str]:
     chosen, check = document["recommended"], document["cross_check"]
     advice = f"Use {TITLES[chosen['method']]}: {describe(chosen['params'])}."
-    if check and check["winner"] == "tie":
+    if check and check["winner"] == "tie" and any(pair["ties"] < pair["instances"] for pair in check["comparisons"]):
         advice += " It is the best guess, with the lowest mean RPI of the settings that none has beaten."
     yield advice
+    forbid = TypeAdapter(list[Pattern]).validate_python((document["optuna"] or {}).get("forbid", []))
+    if any(matches(pattern, chosen["params"]) for pattern in forbid):
+        yield "That setting is one of those under `forbid`, which binds only Optuna."
+
+
+def _shares(document: Document) -> Iterator[str]:
+    check = document["cross_check"] or document["playoff"]
+    for status, title in (("infeasible", "Infeasible"), ("failed", "Failed")) if check else ():
+        if status == "infeasible" or any(check[status].values()):
+            shares = [f"{TITLES[method]} {_share(count, check['runs'])}" for method, count in check[status].items()]
+            yield f"{title} runs, of {check['runs']:,} each: {', '.join(shares)}."
 
 
 def _confirmation(document: Document) -> Iterator[str]:
@@ -67,7 +114,7 @@ def _confirmation(document: Document) -> Iterator[str]:
         remarks = {
             None: "",
             True: ", which is within chance",
-            False: ", which is beyond chance: the factors interact, or the seeds matter much",
+            False: ", which is beyond chance: the factors interact",
         }
         yield (
             f"For its choice, Taguchi's design ({taguchi['array']}) predicted a cost of "
@@ -79,14 +126,20 @@ def _confirmation(document: Document) -> Iterator[str]:
 def _spending(document: Document) -> Iterator[str]:
     for method, spent in document["spending"].items():
         if spent:
-            saved = document[method].get("solves_saved")
-            pruning = "" if saved is None else f"; pruning saved {saved:.0%} of its trials' solves"
-            yield f"{method} spent {spent['solves']:,} solves and {spent['evaluations']:,.0f} evaluations{pruning}."
+            yield f"{method} spent {spent['solves']:,} solves and {spent['evaluations']:,.0f} evaluations."
     if equal := (document["optuna"] or {}).get("at_taguchi_spending"):
         yield (
-            f"Within Taguchi's {equal['solves']:,} solves, Optuna had found {describe(equal['params'])}, at "
-            f"{equal['value']:.3f} times the reference. Taguchi's best row has {equal['taguchi_value']:.3f}."
+            f"Within Taguchi's {equal['solves']:,} solves, Optuna had found {describe(equal['params'])}, at an "
+            f"estimated {equal['value']:.3f} times the reference. Taguchi's best row has {equal['taguchi_value']:.3f}."
         )
+
+
+def _refusals(document: Document) -> Iterator[str]:
+    if refused := (document["optuna"] or {}).get("refused"):
+        count = sum(found["trials"] for found in refused)
+        reasons = "; ".join(f"{found['reason']} ({found['trials']:,})" for found in refused[:_MOST_REASONS])
+        more = "; and others" * (len(refused) > _MOST_REASONS)
+        yield f"The algorithm refused {count:,} of Optuna's settings, which cost no solve: {reasons}{more}."
 
 
 def _agreement(document: Document) -> Iterator[str]:
@@ -110,7 +163,7 @@ def _edges(document: Document) -> Iterator[str]:
 
 def _fairness(document: Document) -> Iterator[str]:
     budget, points = document["budget"], document["pareto"]
-    work = [point["evaluations"] for point in points if point["solves"] == document["default"]["solves"]]
+    work = [point["evaluations"] for point in points if not point["failed"]] or [0]
     if budget is None:
         yield NO_BUDGET
     elif "evaluations" in budget and max(work) > _UNEQUAL_WORK * min(work) > 0:
@@ -118,10 +171,18 @@ def _fairness(document: Document) -> Iterator[str]:
             f"Despite the budget, settings made from {min(work):,.0f} to {max(work):,.0f} evaluations per solve, "
             "so they did not meet at equal cost."
         )
-    check = document["cross_check"] or {}
     for status, outcome in (("infeasible", "found no feasible plan"), ("failed", "failed")):
-        if count := sum(point[status] for point in points) + sum(check.get(status, {}).values()):
-            yield f"Runs that {outcome} were counted against their settings: {count:,} in rows, trials and tests."
+        if count := document["runs"][status]:
+            yield f"Runs that {outcome} were counted against their settings: {count:,} in the whole tuning."
+
+
+def _share(count: int, runs: int) -> str:
+    return f"{_points(100 * count / runs, 0)}%" + f" ({count:,})" * bool(count)
+
+
+def _points(value: float, decimals: int = 2) -> str:
+    """What is not zero never reads as zero."""
+    return f"{value:.{decimals}f}" if not value or abs(value) >= 10**-decimals else f"{value:.2g}"
 
 
 def _p(value: float) -> str:

@@ -1,36 +1,23 @@
-"""The parameters that a tuning may move, checked against what the algorithm declares."""
+"""An algorithm with its fixed parameters, and what it declares about those that a tuning moves."""
 
 import json
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from pydantic import ValidationError
 
 from voltsweep.errors import InputError, suggest
 from voltsweep.formats.text.validation import validate
 from voltsweep.solvers.registry import Solver, find_algorithm, make_solver
-from voltsweep.studies.tuning.tuning_file import Range, TuningFile
-
-Params = dict[str, Any]
-
-
-class Interval(NamedTuple):
-    low: float
-    high: float
-    log: bool
-    whole: bool
-
-
-Space = dict[str, Interval | list[Any]]
+from voltsweep.studies.tuning.space.settings import Params
+from voltsweep.studies.tuning.tuning_file import TuningFile
 
 
 @dataclass(frozen=True)
 class Tunable:
-    """An algorithm with its fixed parameters."""
-
     file: TuningFile
     folder: Path
 
@@ -53,41 +40,28 @@ class Tunable:
         parameters = validate(self.default.algorithm.parameters, {**self.file.fixed, **params}, place)
         return Solver(self.default.name, parameters.model_dump(mode="json"), self.default.plugin)
 
-    def accepts(self, params: Mapping[str, Any]) -> bool:
-        """An algorithm may refuse a combination of values that are each fine."""
+    def refusal(self, params: Mapping[str, Any]) -> str | None:
+        """Why the algorithm does not take a combination of values that are each fine."""
         try:
-            self.solver(params)
-        except InputError:
-            return False
-        return True
+            self.default.algorithm.parameters.model_validate({**self.file.fixed, **params})
+        except ValidationError as error:
+            fault = error.errors()[0]
+            return ": ".join([*map(str, fault["loc"][:1]), fault["msg"].removeprefix("Value error, ")])
+        return None
 
     def levels(self) -> dict[str, list[Any]]:
-        return {name: self._checked(name, levels, "taguchi") for name, levels in (self.file.taguchi or {}).items()}
+        return {name: self.checked(name, levels, "taguchi") for name, levels in (self.file.taguchi or {}).items()}
 
-    def space(self) -> Space:
-        return {
-            name: self._interval(name, given)
-            if isinstance(given, Range)
-            else self._checked(name, given, "optuna.space")
-            for name, given in (self.file.optuna.space if self.file.optuna else {}).items()
-        }
-
-    def _interval(self, name: str, given: Range) -> Interval:
+    def json_types(self, name: str) -> set[str | None]:
         declared = self.default.algorithm.parameters.model_json_schema(by_alias=False)["properties"][name]
-        types = {option.get("type") for option in declared.get("anyOf", [declared])}
-        if not types & {"integer", "number"}:
-            raise InputError(f"optuna.space.{name}: it is not a number, so give a list of choices in place of a range")
-        whole = "number" not in types
-        ends = [int(end) if whole and end.is_integer() else end for end in (given.low, given.high)]
-        low, high = self._checked(name, ends, "optuna.space")
-        return Interval(low, high, given.log, whole)
+        return {option.get("type") for option in declared.get("anyOf", [declared])}
 
-    def _checked(self, name: str, values: list[Any], place: str) -> list[Any]:
+    def checked(self, name: str, values: list[Any], place: str) -> list[Any]:
         for value in values:
             try:
                 self.default.algorithm.parameters.model_validate({**self.file.fixed, name: value})
             except ValidationError as error:
-                if any(fault["loc"] for fault in error.errors()):  # and not a rule between parameters
+                if any(fault["loc"][:1] == (name,) for fault in error.errors()):  # and not a rule between parameters
                     self.solver({name: value}, place)
         plain: list[Any] = json.loads(json.dumps(values))
         return plain

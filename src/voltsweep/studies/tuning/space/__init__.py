@@ -1,0 +1,1 @@
+"""The settings that Optuna may try."""

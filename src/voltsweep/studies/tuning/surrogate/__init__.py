@@ -1,0 +1,1 @@
+"""What the runs so far say about any setting, tried or not."""
