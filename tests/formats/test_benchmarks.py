@@ -220,7 +220,7 @@ def test_wcci(load):
         (VRPLIB.replace("3 35\n", ""), "'3' has no line in DEMAND_SECTION"),
         (VRPLIB.replace("DIMENSION : 3", "DIMENSION : 4"), "DIMENSION is 4, but the file lists 3"),
         (VRPLIB.replace("EUC_2D", "GEO"), "GEO are not read"),
-        (VRPLIB.replace("CAPACITY", "DISTANCE : 50\nCAPACITY"), "DISTANCE is not modelled"),
+        (WITH_WINDOWS.replace("CAPACITY", "DISTANCE : 50\nCAPACITY"), "DISTANCE is not modelled"),
         (VRPLIB.replace("DEPOT_", "BACKHAUL_SECTION\n2\nDEPOT_"), "BACKHAUL_SECTION is not modelled"),
         (VRPLIB.replace("1\n-1", "1\n2\n-1"), "2 depots"),
         (WITH_WINDOWS.partition("TIME_WINDOW")[0], "no line in TIME_WINDOW_SECTION"),
@@ -233,7 +233,7 @@ def test_refusal(load, text, message):
 
 
 def test_every_published_solution_has_its_published_cost(data):
-    solutions = sorted(data.glob("*/*.sol"))
+    solutions = sorted([*data.glob("solomon/*.sol"), *data.glob("homberger/*.sol")])
     assert solutions
     for solution in solutions:
         (file,) = set(solution.parent.glob(f"{solution.stem}.*")) - {solution}

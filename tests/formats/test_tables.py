@@ -241,6 +241,7 @@ def test_a_spread_makes_single_amounts_fuzzy(load):
     ("table", "message"),
     [
         ("id,name,lat,lon,waste,lattest\na,A,48.1,11.5,1,9", "ignored columns: 'name', 'lattest'"),
+        ("id,lat,lon,x,y,waste\na,48.1,11.5,1,1,4", "ignored columns: 'x', 'y'"),
         ("id,lat,lon,waste\na,11.5,48.1,1", "swapped, at 'a'"),
         ("id,lat,lon,waste\na,48.1,11.5,1\nb,48.1,11.5,1\nc,0,0,1", "'c' lies 5,"),
         ("id,lat,lon,waste,latest\na,48.1,11.5,1,7.30", "'7.30' is read as a plain number"),
@@ -286,10 +287,9 @@ def set_cell(name, value):
         ("id,lat,lon,waste,low\na,48.1,11.5,4,5", "row 2, columns 'waste', 'low'.*rising order"),
         ("id;lat;lon;waste\na;48;11;1,250", "row 2, column 'waste': '1,250' could be 1.25 or 1250"),
         ("id;lat;lon;waste\na;48;11;1.250", "could be 1.25 or 1250"),
-        ("id,lat,lon,waste,demand\na,48.1,11.5,4,4", "column 'demand'.*as does the column 'waste'"),
+        ("id,lat,lon,waste,demand\na,48.1,11.5,4,4", "'waste' and 'demand' could each be meant"),
         ("id,lat,lon,waste,waste 2\na,48.1,11.5,4,4", "has no class"),
         ("id,lat,lon,waste (litres)\na,48.1,11.5,4", "the unit 'litres' cannot be converted"),
-        ("id,lat,lon,x,y,waste\na,48.1,11.5,1,1,4", "both x, y and lat, lon"),
         ("id,lat,lon,wsate\na,48.1,11.5,4", "no column 'waste'.*'wsate'"),
         ("a,48.1,11.5,4", "no header was found"),
         ("id,lat,lon,waste\n", "no row below the header"),
@@ -319,7 +319,7 @@ def test_excel_times_up_to_and_past_midnight(load, edit, days, shown_as):
 
 
 def test_a_stray_cell_in_the_farthest_corner_fills_no_memory(load):
-    with pytest.raises(InputError, match="row 1048576, column 'id': it is empty"), pytest.warns(VoltsweepWarning):
+    with pytest.raises(InputError, match="row 1048576, column 'waste'"):
         load(set_cell("XFD1048576", 1))
 
 

@@ -33,6 +33,10 @@ def _as_pairs(lines: list[Line]) -> str | None:
     lack = "pickups and deliveries in pairs, which the model lacks: here all that is collected goes to the depot"
     if any(len(line.cells) == 9 and line.cells[3].startswith("-") and line.cells[7] != "0" for line in lines):
         return f"this is Li and Lim's format, with {lack}"
-    if lines and len(lines[0].cells) == 5 and any(len(line.cells) == 7 and line.cells[4].startswith("-") for line in lines):
+    if (
+        lines
+        and len(lines[0].cells) == 5
+        and any(len(line.cells) == 7 and line.cells[4].startswith("-") for line in lines)
+    ):
         return f"this is Cordeau's dial-a-ride format, with {lack}"
     return None

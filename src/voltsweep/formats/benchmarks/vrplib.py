@@ -66,7 +66,9 @@ def _limit_routes(parts: Parts, depot: Row, points: list[Row], electric: bool) -
     for key in (key for key in ROUTE_LIMITS if key in parts.keys and parts.number(key)):  # 0 stands for no limit
         with_service = key == "VEHICLES_MAX_DISTANCE" and any(point["service"] for point in points)
         if "TIME_WINDOW_SECTION" in parts.sections or with_service or electric:
-            parts.refuse_as_lacking(parts.keys[key][0], key, "a limit on each route beside windows, service or charging")
+            parts.refuse_as_lacking(
+                parts.keys[key][0], key, "a limit on each route beside windows, service or charging"
+            )
         depot["window"] = [0, min(parts.number(key), depot.get("window", [0, math.inf])[1])]
 
 

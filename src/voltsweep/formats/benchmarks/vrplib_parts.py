@@ -17,7 +17,11 @@ NODE_SECTIONS = {
     "SERVICE_TIME_SECTION": ("service",),
 }
 # Each is a key for all vehicles, or with _SECTION has a line for each.
-VEHICLE_KEYS = {"CAPACITY": "capacity", "VEHICLES_FIXED_COST": "fixed_cost", "VEHICLES_UNIT_DISTANCE_COST": "distance_cost"}
+VEHICLE_KEYS = {
+    "CAPACITY": "capacity",
+    "VEHICLES_FIXED_COST": "fixed_cost",
+    "VEHICLES_UNIT_DISTANCE_COST": "distance_cost",
+}
 ROUTE_LIMITS = ("DISTANCE", "VEHICLES_MAX_DISTANCE", "VEHICLES_MAX_DURATION")
 SECTIONS = (
     *NODE_SECTIONS,
@@ -55,7 +59,10 @@ def _lacking(name: str, table: dict[str, str]) -> str | None:
 
 def _hint(name: str) -> str:
     """Only for a slip of the pen: that two names end in _SECTION makes them no more alike."""
-    known = {other.removesuffix("_SECTION"): other for other in ((*_KEYS, *SECTIONS) if "_SEC" in name else (*SECTIONS, *_KEYS))}
+    known = {
+        other.removesuffix("_SECTION"): other
+        for other in ((*_KEYS, *SECTIONS) if "_SEC" in name else (*SECTIONS, *_KEYS))
+    }
     nearest = get_close_matches(re.sub(r"_SEC\w*", "", name[:100]), known, n=1, cutoff=0.8)
     return f" Did you mean '{known[nearest[0]]}'?" if nearest else ""
 
@@ -91,15 +98,18 @@ class Parts:
         elif lack := _lacking(name, _LACKING_BY_KEYWORD):
             self.refuse_as_lacking(line, name, lack)
         elif in_section or name.endswith("_SECTION") or re.fullmatch(r"[\d.,]+", value):  # it may change the problem
-            self.file.refuse(line, f"{name} is not modelled; remove it to solve this VRPLIB file without it.{_hint(name)}")
+            self.file.refuse(
+                line, f"{name} is not modelled; remove it to solve this VRPLIB file without it.{_hint(name)}"
+            )
         else:
             self.file.warn(f"line {line.number} ({name}) is ignored")
         return None
 
     def refuse_as_lacking(self, line: Line, name: str, lack: str) -> NoReturn:
         self.file.refuse(
-            line, f"{name} is not modelled: in a VRPLIB file it stands for {lack}, which the model lacks. "
-            "Remove it to solve without that."
+            line,
+            f"{name} is not modelled: in a VRPLIB file it stands for {lack}, which the model lacks. "
+            "Remove it to solve without that.",
         )
 
     def word(self, key: str) -> str:

@@ -51,9 +51,10 @@ def read_solution(text: str, instance: Instance, path: Path) -> tuple[Routing, s
             continue
         vehicle = int(match[1][:20])
         if len(fleet) > 1 and (vehicle in driven or not 1 <= vehicle <= last_numbers[-1]):
+            fault = "stands twice" if vehicle in driven else "is none of them"
             raise InputError(
                 f"{where}: in a mixed fleet, route k is that of vehicle k, so each number from 1 to "
-                f"{last_numbers[-1]} may stand once; {vehicle} {'stands twice' if vehicle in driven else 'is none of them'}"
+                f"{last_numbers[-1]} may stand once; {vehicle} {fault}"
             )
         driven.add(vehicle)
         kind = names[bisect_left(last_numbers, vehicle) if len(fleet) > 1 else 0]
