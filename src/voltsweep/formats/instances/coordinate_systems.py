@@ -50,7 +50,8 @@ def in_one_system(city: Document, source: str) -> Document:
     result = with_each_zone(city, converted)
     haul = city.get("haul")
     if len(systems) == 1 and isinstance(haul, Mapping) and "centre" in haul:
-        centre = _in_degrees(haul["centre"], *systems.values(), where=f"{source}: haul.centre")
+        (shared,) = systems.values()
+        centre = _in_degrees(haul["centre"], shared, f"{source}: haul.centre")
         result["haul"] = {**haul, "centre": centre}
     return result
 
