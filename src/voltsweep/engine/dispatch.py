@@ -1,7 +1,9 @@
 """Start Ray when the first job needs it, and keep count of the jobs for the progress bar."""
 
+import os
 from collections.abc import Sequence
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, suppress
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from voltsweep.engine.cluster.environment import keep_ray_private
@@ -12,6 +14,7 @@ from voltsweep.engine.redaction import redact
 if TYPE_CHECKING:
     from voltsweep.engine.cluster.pool import Pool
 
+SOLVED_FILE_VARIABLE = "VOLTSWEEP_SOLVED_FILE"
 _JOBS_AHEAD = 5_000
 
 
@@ -46,20 +49,25 @@ class Dispatcher:
     def collect(self) -> dict[str, Ending]:
         """Wait a moment. Returns the jobs that have ended, by their keys."""
         assert self._pool is not None
-        busy_before = self._pool.busy_seconds
-        outcomes = self._pool.collect()
-        self.busy_seconds += self._pool.busy_seconds - busy_before
-        self.jobs_run += len(outcomes)
-        self._done += len(outcomes)
-        self._done_weight += sum(self._weights.pop(key) for key in outcomes)
+        endings = self._pool.collect()
+        for key, ending in endings.items():
+            self.busy_seconds += ending.seconds
+            self._done_weight += self._weights.pop(key)
+            if isinstance(ending.outcome, Failure):
+                endings[key] = ending._replace(outcome=Failure(*map(redact, ending.outcome)))
+        self.jobs_run += len(endings)
+        self._done += len(endings)
         self._options.on_progress(self._progress(self._pool))
-        return {
-            key: Ending(Failure(*redact(got).partition("\n")[::2]) if isinstance(got, str) else got)
-            for key, got in outcomes.items()
-        }
+        return endings
 
     def close(self) -> None:
-        """Give the CPUs back. A later job starts Ray again."""
+        """No more jobs follow. Give the CPUs back, and tell a batch script that its other nodes can go."""
+        self.stop()
+        if mark := os.environ.get(SOLVED_FILE_VARIABLE):
+            with suppress(OSError):
+                Path(mark).touch()
+
+    def stop(self) -> None:
         self._pool = None
         self._resources.close()
 

@@ -1,13 +1,13 @@
 """A job is a pure function, and its key is the hash of its arguments."""
 
 import json
-import pickle
 import platform
 import socket
+import time
 import zlib
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
-from functools import cache, lru_cache
+from functools import cache
 from importlib.metadata import version
 from typing import Any, NamedTuple, Protocol
 
@@ -15,12 +15,16 @@ from voltsweep.hashing import digest
 from voltsweep.model.plan import ZonePlan
 from voltsweep.model.problem import Problem
 from voltsweep.solvers.contract import Budget
+from voltsweep.solvers.processor_time import processor_seconds
 from voltsweep.solvers.registry import Solver
 from voltsweep.solvers.run import solve_problem, warm_up, warm_up_key
 from voltsweep.version import __version__
 
 _USUAL_EVALUATIONS = 50_000
 _SECONDS_PER_POINT_AND_EVALUATION = 1e-7
+STARVED_BELOW = 0.75  # of a core
+_SHORTEST_JUDGED_SECONDS = 0.2  # processor time is counted in hundredths of a second
+_MOST_HOSTS_NAMED = 3
 
 
 class JobResult(NamedTuple):
@@ -34,6 +38,10 @@ class JobResult(NamedTuple):
 class Failure(NamedTuple):
     reason: str  # one line
     details: str = ""  # for the log
+
+    def on(self, hosts: Sequence[str]) -> "Failure":
+        others = f" and {len(hosts) - _MOST_HOSTS_NAMED} more" if len(hosts) > _MOST_HOSTS_NAMED else ""
+        return self._replace(reason=f"{self.reason} [on {', '.join(hosts[:_MOST_HOSTS_NAMED])}{others}]")
 
 
 class Ending(NamedTuple):
@@ -69,21 +77,15 @@ class Job(Protocol):
 
 @dataclass(frozen=True)
 class Parcel:
-    """A problem that is pickled once, however many jobs send it."""
+    """A problem that travels once, however many jobs need it. Unlike a problem, it is cheap to compare."""
 
     key: str
     points: int
-    pickled: bytes = field(compare=False, repr=False)
+    problem: Problem = field(compare=False, repr=False)
 
     @classmethod
     def of(cls, problem: Problem) -> "Parcel":
-        return cls(problem.key, len(problem.points), pickle.dumps(problem))
-
-
-@lru_cache(maxsize=64)
-def _unpack(parcel: Parcel) -> Problem:
-    problem: Problem = pickle.loads(parcel.pickled)
-    return problem
+        return cls(problem.key, len(problem.points), problem)
 
 
 @dataclass(frozen=True, slots=True)
@@ -120,10 +122,18 @@ class SolveJob:
         warm_up(self.solver)
 
     def run(self) -> JobResult:
-        problem = _unpack(self.parcel)
+        problem, started, used = self.parcel.problem, time.perf_counter(), processor_seconds()
         plan, trace = solve_problem(problem, self.solver, self.seed, self.budget)
+        seconds, used = time.perf_counter() - started, processor_seconds() - used
+        summary = _summary(problem, plan)
+        if self._was_timed_out(seconds) and used < STARVED_BELOW * seconds:
+            summary["core_share"] = round(used / seconds, 2)
         packed_plan = zlib.compress(plan.model_dump_json(exclude_none=True).encode(), level=1)
-        return JobResult(json.dumps(_summary(problem, plan)), json.dumps(trace), packed_plan)
+        return JobResult(json.dumps(summary), json.dumps(trace), packed_plan)
+
+    def _was_timed_out(self, seconds: float) -> bool:
+        """A search that ends well before its budget would have found the same with more of a core."""
+        return self.budget.seconds is not None and seconds >= max(self.budget.seconds / 2, _SHORTEST_JUDGED_SECONDS)
 
 
 def _summary(problem: Problem, plan: ZonePlan) -> dict[str, Any]:

@@ -9,6 +9,7 @@ from typing import Any, Literal
 from voltsweep.model.plan import COST_PARTS, Effort, join_efforts
 
 BASE_VARIANT = "base"
+CORE_SHARE = "core_share"  # a metric only of a run with a budget of seconds that got well under a core
 Status = Literal["pending", "ok", "infeasible", "failed"]
 Summary = Mapping[str, Any]  # of one job: see `jobs._summary`
 
@@ -64,6 +65,7 @@ def measure(summaries: Sequence[Summary]) -> dict[str, float]:
             by_type[f"vehicles_used.{name}"] = by_type.get(f"vehicles_used.{name}", 0) + used
     efforts = [Effort.model_validate(summary) for summary in summaries]
     effort = join_efforts(efforts, total, all(summary["feasible"] for summary in summaries))
+    shares = [summary["core_share"] for summary in summaries if "core_share" in summary]
     return {
         "total_cost": total,
         **costs,
@@ -76,6 +78,7 @@ def measure(summaries: Sequence[Summary]) -> dict[str, float]:
         **by_type,
         "trucks_used": sum(sum(haul["vehicles_used"].values()) for haul in hauls),
         **{name: value + 0 for name, value in effort.items() if value is not None},  # + 0 makes a flag a number
+        **({CORE_SHARE: min(shares)} if shares else {}),
     }
 
 

@@ -41,7 +41,8 @@ def open_session(
         stack.enter_context(log_to(store.log_path(name)))
         stack.callback(publisher.close)  # while the claim still holds
         ledger.open_study(name, kind, definition, source)
-        dispatcher = stack.enter_context(closing(Dispatcher(options)))
+        dispatcher = Dispatcher(options)
+        stack.callback(dispatcher.stop)
         session = Session(name, ledger, dispatcher, publisher)
         try:
             yield session

@@ -1,52 +1,81 @@
-"""The Ray actor. It runs the jobs that it is sent, and touches no store."""
+"""The Ray actor. It runs the jobs that it is sent, and touches no store.
+
+Orders and answers cross as plain pickles: Ray passes bytes on as they are, at a fraction of the cost of its own.
+"""
 
 import os
+import pickle
 import time
 import traceback
 from contextlib import suppress
-from typing import NamedTuple
+from pathlib import Path
+from typing import Any, NamedTuple
 
 import ray
 from threadpoolctl import threadpool_limits
 
+from voltsweep.engine.cluster.freight import HOLD, Shipment
 from voltsweep.engine.cluster.nodes import build
-from voltsweep.engine.jobs import Job, JobResult
+from voltsweep.engine.cluster.spool import Spool
+from voltsweep.engine.jobs import Ending, Failure, JobResult
+from voltsweep.solvers.time_limit import limited_to
 
 LONGEST_BATCH_SECONDS = 1.0
 _THREAD_SETTINGS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 
 
-class Done(NamedTuple):
-    outcome: JobResult | str  # the text is a reason on one line, and then the traceback
-    seconds: float
+class Greeting(NamedTuple):
+    node_id: str
+    build: str
+    spool: str  # the folder
+
+
+def order(call: int, shipment: Shipment) -> tuple[Any, ...]:
+    """The arguments of `prepare` and `solve`. Ray must see the references, to keep what they refer to."""
+    pickled = pickle.dumps((call, shipment.jobs, shipment.small, shipment.afresh))
+    return (pickled, shipment.large) if shipment.large else (pickled,)
 
 
 class Worker:
-    def __init__(self) -> None:
+    def __init__(self, job_timeout: float | None) -> None:
         os.environ.update(dict.fromkeys(_THREAD_SETTINGS, "1"))  # for libraries that are loaded later
         threadpool_limits(1)
+        context = ray.get_runtime_context()
+        self._folder = Path(context.get_temp_dir(), context.get_session_name(), "voltsweep", context.get_worker_id())
+        self._spool, self._job_timeout = Spool(self._folder), job_timeout
 
-    def greet(self) -> tuple[str, str]:
-        return ray.get_runtime_context().get_node_id(), build()
+    def greet(self) -> Greeting:
+        return Greeting(ray.get_runtime_context().get_node_id(), build(), str(self._folder))
 
-    def prepare(self, job: Job) -> None:
-        with suppress(Exception):  # the job meets the same error, and reports it
-            job.prepare()
+    def prepare(self, pickled: bytes, large: dict[int, Any] | None = None) -> None:
+        call, [job] = _read_order(pickled, large)
+        self._spool.begin(call, 0)
+        with suppress(Exception, SystemExit):  # the job meets the same error, and reports it
+            HOLD.unpack(job).prepare()
 
-    def solve(self, jobs: list[Job]) -> list[Done]:
-        """A batch that turns out long is cut short, so that results reach the ledger soon."""
-        done: list[Done] = []
+    def solve(self, pickled: bytes, large: dict[int, Any] | None = None) -> bytes:
+        """Returns a list of `Ending`. A batch that turns out long is cut short, so that results are stored soon."""
+        call, jobs = _read_order(pickled, large)
+        endings: list[Ending] = []
         began = time.perf_counter()
-        for job in jobs:
+        for index, job in enumerate(jobs):
             started = time.perf_counter()
-            if done and started - began > LONGEST_BATCH_SECONDS:
+            if endings and started - began > LONGEST_BATCH_SECONDS:
                 break
-            done.append(Done(_outcome(job), time.perf_counter() - started))
-        return done
+            self._spool.begin(call, index)
+            outcome = self._outcome(job)
+            endings.append(Ending(outcome, time.perf_counter() - started, self._spool.output()))
+        return pickle.dumps(endings)
+
+    def _outcome(self, job: bytes) -> JobResult | Failure:
+        try:
+            with limited_to(self._job_timeout):
+                return HOLD.unpack(job).run()
+        except (Exception, SystemExit) as error:
+            return Failure(f"{type(error).__name__}: {' '.join(str(error).split())}", traceback.format_exc())
 
 
-def _outcome(job: Job) -> JobResult | str:
-    try:
-        return job.run()
-    except (Exception, SystemExit) as error:
-        return f"{type(error).__name__}: {' '.join(str(error).split())}\n{traceback.format_exc()}"
+def _read_order(pickled: bytes, large: dict[int, Any] | None) -> tuple[int, list[bytes]]:
+    call, jobs, small, afresh = pickle.loads(pickled)
+    HOLD.receive(Shipment(jobs, small, large or {}, afresh))
+    return call, jobs

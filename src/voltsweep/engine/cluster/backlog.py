@@ -1,56 +1,80 @@
 """The jobs that wait for a worker, and how they are cut into batches."""
 
-from collections import Counter, deque
+from collections import deque
 from collections.abc import Collection, Hashable, Sequence
 
 from voltsweep.engine.jobs import Job
 
 BATCH_SECONDS = 0.2
 _LARGEST_BATCH = 200
+Barred = frozenset[str]  # the nodes on which a job has failed
 
 
 class Backlog:
+    """First in, first out, except that jobs which have failed somewhere go first, to the other nodes."""
+
     def __init__(self) -> None:
-        self._jobs: deque[Job] = deque()
+        self._fresh: deque[Job] = deque()
+        self._retries: dict[Barred, deque[Job]] = {}  # none is empty
+        self._barred: dict[str, Barred] = {}
         self._seconds: dict[Hashable, float] = {}
         self._suspects: set[str] = set()
-        self.crashes: Counter[str] = Counter()
 
     def __len__(self) -> int:
-        return len(self._jobs)
+        return len(self._fresh) + sum(map(len, self._retries.values()))
+
+    @property
+    def bars(self) -> list[Barred]:
+        return list(self._retries)
 
     def add(self, jobs: Sequence[Job]) -> None:
-        self._jobs.extend(jobs)
+        self._fresh.extend(jobs)
+
+    def retry(self, job: Job, barred: Barred) -> None:
+        self._barred[job.key] = barred
+        self._retries.setdefault(barred, deque()).append(job)
+
+    def withdraw(self, barred: Barred) -> Sequence[Job]:
+        return self._retries.pop(barred)
 
     def put_back(self, jobs: Sequence[Job], suspect: bool = False) -> None:
-        """A suspect was in a batch that went wrong. It runs alone from now on, so that the blame falls on one job."""
-        self._jobs.extendleft(reversed(jobs))
+        """A suspect may have ended its worker. It runs alone from now on, so that it takes no other job with it."""
+        for job in reversed(jobs):
+            barred = self._barred.get(job.key)
+            (self._retries.setdefault(barred, deque()) if barred else self._fresh).appendleft(job)
         if suspect:
             self._suspects.update(job.key for job in jobs)
 
     def observe(self, job: Job, seconds: float) -> None:
-        self._seconds[job.likeness] = 0.7 * self._seconds.get(job.likeness, seconds) + 0.3 * seconds
+        likeness = job.likeness
+        self._seconds[likeness] = 0.7 * self._seconds.get(likeness, seconds) + 0.3 * seconds
 
     def is_short(self, jobs: Sequence[Job]) -> bool:
         return sum(map(self._expected_seconds, jobs)) <= 2 * BATCH_SECONDS
 
-    def peek(self) -> Job:
-        return self._jobs[0]
+    def peek(self, node: str | None = None) -> Job | None:
+        queue = self._queue(node)
+        return queue[0] if queue else None
 
-    def take_one(self) -> Job:
-        return self._jobs.popleft()
-
-    def take_batch(self, workers: int, prepared: Collection[str]) -> list[Job]:
-        """Batches shrink toward the end, so that the workers finish together."""
-        most = min(_LARGEST_BATCH, len(self._jobs) // (2 * workers))
-        batch = [self._jobs.popleft()]
+    def take_batch(self, workers: int, prepared: Collection[str], node: str | None = None) -> list[Job]:
+        """Batches shrink toward the end, so that the workers finish together. A job not prepared for goes alone."""
+        queue = self._queue(node)
+        most = min(_LARGEST_BATCH, len(queue) // (2 * workers)) if queue[0].preparation in prepared else 1
+        batch = [queue.popleft()]
         seconds = self._expected_seconds(batch[0])
-        while len(batch) < most and self._jobs[0].preparation in prepared:
-            seconds += self._expected_seconds(self._jobs[0])
-            if seconds > BATCH_SECONDS:
-                break
-            batch.append(self._jobs.popleft())
+        while len(batch) < most and seconds < BATCH_SECONDS and queue[0].preparation in prepared:
+            seconds += self._expected_seconds(queue[0])
+            if seconds <= BATCH_SECONDS:
+                batch.append(queue.popleft())
+        if not queue and queue is not self._fresh:
+            del self._retries[self._barred[batch[0].key]]
         return batch
+
+    def _queue(self, node: str | None) -> deque[Job]:
+        for barred, queue in self._retries.items():
+            if node not in barred:
+                return queue
+        return self._fresh
 
     def _expected_seconds(self, job: Job) -> float:
         """Infinite for a suspect, and until a job like it has been timed."""

@@ -1,9 +1,11 @@
 """Start a local Ray that stays on loopback, or join a cluster."""
 
 import logging
+import resource
 import socket
+import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 from unittest.mock import patch
 from urllib.parse import urlsplit
@@ -11,44 +13,77 @@ from urllib.parse import urlsplit
 import ray
 import ray._private.node
 import ray._private.ray_constants
+import ray._private.worker
 from ray.exceptions import AuthenticationError, RayError
 
+from voltsweep.engine.cores import usable_cores
 from voltsweep.engine.process import treat_sigterm_as_ctrl_c
 from voltsweep.engine.redaction import public_address, redact
 from voltsweep.errors import InputError, VoltsweepError
 
+log = logging.getLogger(__name__)
+
 _LOCAL_OBJECT_STORE_BYTES = 256 * 2**20
 _ANSWER_SECONDS = 5
+_PAUSES_BETWEEN_TRIES = (0.5, 1, 2)
+_MOST_OPEN_FILES = 65_536
 _QUIET: dict[str, Any] = {"configure_logging": False, "log_to_driver": False, "logging_level": logging.INFO}
 
 
 @contextmanager
 def connect(address: str | None, workers: int | None) -> Iterator[None]:
     """A Ray that the caller has already started is used as it is, and left running."""
-    if ray.is_initialized():
-        yield
-        return
-    try:
+    _allow_more_open_files()
+    # Ray prints its nodes' warnings to stdout, whatever it is told about logging.
+    with patch.object(ray._private.worker, "print_to_stdstream", _log_warning):
+        if ray.is_initialized():
+            yield
+            return
         try:
-            _join(address) if address else _start_local(workers)
-        except SystemExit:  # Ray's own handler of SIGTERM, which it installs as it starts
-            raise KeyboardInterrupt from None
-        treat_sigterm_as_ctrl_c()
-        yield
-    finally:
-        ray.shutdown()
+            try:
+                _join(address) if address else _start_local(workers or usable_cores())
+            except SystemExit:  # Ray's own handler of SIGTERM, which it installs as it starts
+                raise KeyboardInterrupt from None
+            treat_sigterm_as_ctrl_c()
+            yield
+        finally:
+            ray.shutdown()
+
+
+def joined_a_cluster() -> bool:
+    """Whether this process has connected to a Ray that it did not start, be it through us or the caller."""
+    node = ray._private.worker.global_worker.node
+    return node is None or not node.head
 
 
 def answers(address: str) -> bool:
-    place = urlsplit(f"//{address}")
-    try:
-        socket.create_connection((place.hostname, place.port or 0), timeout=_ANSWER_SECONDS).close()
-    except (OSError, ValueError):
-        return False
-    return True
+    """A head that is starting or busy may miss a connection, so it is tried several times."""
+    for pause in (0, *_PAUSES_BETWEEN_TRIES):
+        time.sleep(pause)
+        try:
+            place = urlsplit(f"//{address}")
+            socket.create_connection((place.hostname, place.port or 0), timeout=_ANSWER_SECONDS).close()
+            return True
+        except ValueError:
+            break
+        except OSError as error:
+            log.warning("no answer from %s: %s", address, error)
+    return False
 
 
-def _start_local(workers: int | None) -> None:
+def _log_warning(data: dict[str, Any], ignore_prefix: bool) -> None:
+    log.warning("Ray: %s", "\n".join(data["lines"]))
+
+
+def _allow_more_open_files() -> None:
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    wanted = _MOST_OPEN_FILES if hard == resource.RLIM_INFINITY else min(hard, _MOST_OPEN_FILES)
+    if 0 <= soft < wanted:
+        with suppress(ValueError, OSError):
+            resource.setrlimit(resource.RLIMIT_NOFILE, (wanted, hard))
+
+
+def _start_local(workers: int) -> None:
     # Even with no dashboard, Ray starts a process that asks the cloud metadata addresses where it runs, and it has
     # no switch for that. The second patch binds loopback even if the caller imported Ray before our settings.
     with (

@@ -14,11 +14,13 @@ _ALWAYS = {
     "RAY_worker_niceness": "0",  # at Ray's 15, any other process takes the cores from a timed search
 }
 _LOOPBACK_ONLY = {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"}  # despite its name, on Linux too
+_LONGEST_TEMPORARY_FOLDER = 36  # bytes; Ray's sockets lie below it, and a socket's path has at most 107
+_SHORT_FOLDERS = ("/tmp", "/var/tmp", "/dev/shm")
 
 
 @contextmanager
 def keep_ray_private(local: bool) -> Iterator[None]:
-    settings = _ALWAYS | (_LOOPBACK_ONLY | _local_token() if local else {})
+    settings = _ALWAYS | (_LOOPBACK_ONLY | _local_token() | _short_folder() if local else {})
     before = {name: os.environ.get(name) for name in settings}
     os.environ.update(settings)
     logger = logging.getLogger("ray")
@@ -34,6 +36,12 @@ def keep_ray_private(local: bool) -> Iterator[None]:
                 del os.environ[name]
             else:
                 os.environ[name] = value
+
+
+def _short_folder() -> dict[str, str]:
+    if len(os.fsencode(os.environ.get("RAY_TMPDIR", os.environ.get("TMPDIR", "")))) <= _LONGEST_TEMPORARY_FOLDER:
+        return {}
+    return next(({"RAY_TMPDIR": folder} for folder in _SHORT_FOLDERS if os.access(folder, os.W_OK)), {})
 
 
 @cache

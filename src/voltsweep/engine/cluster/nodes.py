@@ -1,5 +1,7 @@
-"""Which nodes the cluster has, and whether they run this very voltsweep."""
+"""Which nodes the cluster has, and which of them may be used."""
 
+import resource
+import socket
 import time
 import warnings
 from collections.abc import Callable
@@ -11,12 +13,15 @@ import ray
 from ray.exceptions import RayError
 from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
-from voltsweep.engine.cluster.connection import answers
+from voltsweep.engine.cluster.connection import answers, joined_a_cluster
 from voltsweep.errors import InputError, VoltsweepError, VoltsweepWarning
 from voltsweep.hashing import digest_sources
 from voltsweep.version import __version__
 
 _FIRST_CHECK_SECONDS = 120
+_SURVEY_SECONDS = 2.0
+_LOCAL_SURVEY_SECONDS = 10.0  # no node can join, so it only notices that Ray has died
+_FILES_PER_CORE, _OTHER_FILES = 2, 100  # the head and the driver keep connections to every worker
 
 
 @cache
@@ -27,37 +32,41 @@ def build() -> str:
     return f"{__version__} (build {digest_sources(*folders)[:8]})"
 
 
-def _build_probe() -> Callable[[], str]:
+def _probe() -> Callable[[], tuple[str, int]]:
     # A nested function travels by value, so it also runs where voltsweep is not installed.
-    def installed_build() -> str:
+    def build_and_open_files() -> tuple[str, int]:
+        files = resource.getrlimit(resource.RLIMIT_NOFILE)[0]
         try:
             import voltsweep.version
         except ImportError:
-            return "no voltsweep"
+            return "no voltsweep", files
         try:
             from voltsweep.engine.cluster.nodes import build
         except ImportError as error:
-            return f"voltsweep {voltsweep.version.__version__}, which cannot be imported ({error})"
-        return f"voltsweep {build()}"
+            return f"voltsweep {voltsweep.version.__version__}, which cannot be imported ({error})", files
+        return f"voltsweep {build()}", files
 
-    return installed_build
+    return build_and_open_files
 
 
-def probe(node_id: str) -> Any:
-    """A reference that gives the node's build, or raises once Ray finds that the node is gone."""
+def run_on(node_id: str, function: Callable[..., Any], *arguments: object) -> Any:
+    """A reference that gives the function's result, or raises once Ray finds that the node is gone."""
     there = NodeAffinitySchedulingStrategy(node_id, soft=False)
-    return ray.remote(_build_probe()).options(num_cpus=0, max_retries=0, scheduling_strategy=there).remote()
+    return ray.remote(function).options(num_cpus=0, max_retries=0, scheduling_strategy=there).remote(*arguments)
 
 
 class Nodes:
-    def __init__(self, trusted: bool) -> None:
-        """A local Ray is `trusted`: it runs this installation."""
-        self.cpus = 0  # on the nodes that may be used
+    def __init__(self) -> None:
+        self.is_cluster = joined_a_cluster()  # or else a local Ray, which runs this very installation
+        self.usable: frozenset[str] = frozenset()
+        self.cpus = 0  # on the usable nodes
         self.refused: set[str] = set()
-        self._trusted = trusted
+        self._cpus: dict[str, int] = {}  # by living node
         self._names: dict[str, str] = {}
+        self._probed: set[str] = set()
         self._probes: dict[str, Any] = {}
-        self._head = ray.get_runtime_context().gcs_address
+        self._head, self._head_id, self._head_is_lost = ray.get_runtime_context().gcs_address, "", False
+        self._open_files = {"this command": resource.getrlimit(resource.RLIMIT_NOFILE)[0]}
         self._look()
         deadline = time.monotonic() + _FIRST_CHECK_SECONDS
         while self._probes and time.monotonic() < deadline:
@@ -66,15 +75,29 @@ class Nodes:
                 break
         if mismatches := self._mismatches():
             raise InputError(f"{'; '.join(mismatches)}. {_remedy()}")
+        self._check_open_files()
+
+    def name(self, node_id: str) -> str:
+        if node_id not in self._names:  # it has joined since the last survey
+            self._look()
+        return self._names.get(node_id, f"node {node_id[:8]}")
 
     def survey(self) -> None:
         """Take up new nodes. One with another voltsweep that joins mid-study is left out, and the study goes on."""
         for mismatch in self._mismatches():
-            warnings.warn(f"{mismatch}, so it is not used. {_remedy()}", VoltsweepWarning, stacklevel=1)
-        self._look()
+            _warn(f"{mismatch}, so it is not used. {_remedy()}")
+        if time.monotonic() - self._looked_at > (_SURVEY_SECONDS if self.is_cluster else _LOCAL_SURVEY_SECONDS):
+            self._look()
+            self._check_open_files()
+
+    def set_aside(self, node_id: str, reason: str) -> None:
+        if node_id in self.usable and len(self.usable) > 1:
+            self._refuse(node_id)
+            _warn(f"the node {self.name(node_id)} fails jobs that others solve, so it is set aside. There: {reason}")
 
     def head_answers(self) -> bool:
-        return answers(self._head)
+        self._head_is_lost = self._head_is_lost or not answers(self._head)
+        return not self._head_is_lost
 
     def _look(self) -> None:
         if not self.head_answers():
@@ -82,12 +105,28 @@ class Nodes:
                 f"the Ray head at {self._head} has stopped answering. Finished work is kept: "
                 "once a cluster is up, run the same command again."
             )
-        nodes = [node for node in ray.nodes() if node["Alive"] and node["Resources"].get("CPU", 0) >= 1]  # type: ignore[no-untyped-call]
-        for node in nodes:
-            if node["NodeID"] not in self._names and not self._trusted:
-                self._names[node["NodeID"]] = f"{node['NodeManagerHostname']} ({node['NodeManagerAddress']})"
-                self._probes[node["NodeID"]] = probe(node["NodeID"])
-        self.cpus = sum(int(node["Resources"]["CPU"]) for node in nodes if node["NodeID"] not in self.refused)
+        self._looked_at, self._cpus = time.monotonic(), {}
+        for node in ray.nodes():  # type: ignore[no-untyped-call]
+            node_id, address = node["NodeID"], node["NodeManagerAddress"]
+            name = f"{node['NodeManagerHostname']} ({address})" if self.is_cluster else socket.gethostname()
+            self._names[node_id] = name
+            if not node["Alive"]:
+                continue
+            self._cpus[node_id] = int(node["Resources"].get("CPU", 0))
+            if "node:__internal_head__" in node["Resources"]:
+                self._head_id = node_id
+            if self.is_cluster and node_id not in self._probed and (self._cpus[node_id] or node_id == self._head_id):
+                self._probed.add(node_id)
+                self._probes[node_id] = run_on(node_id, _probe())
+        self._count()
+
+    def _refuse(self, node_id: str) -> None:
+        self.refused.add(node_id)
+        self._count()
+
+    def _count(self) -> None:
+        self.usable = frozenset(node_id for node_id, cpus in self._cpus.items() if cpus) - self.refused
+        self.cpus = sum(self._cpus[node_id] for node_id in self.usable)
 
     def _answered(self) -> list[str]:
         references = list(self._probes.values())
@@ -98,14 +137,29 @@ class Nodes:
         mismatches = []
         for node_id in self._answered():
             try:
-                found = ray.get(self._probes.pop(node_id))
+                found, files = ray.get(self._probes.pop(node_id))
             except RayError:
-                del self._names[node_id]  # asked again if it is still there
+                self._probed.remove(node_id)  # asked again if it is still there
                 continue
-            if found != f"voltsweep {build()}":
-                self.refused.add(node_id)
+            if node_id == self._head_id:
+                self._open_files[f"the Ray head on {self._names[node_id]}"] = files
+            if found != f"voltsweep {build()}" and self._cpus.get(node_id):
+                self._refuse(node_id)
                 mismatches.append(f"the node {self._names[node_id]} has {found}")
         return mismatches
+
+    def _check_open_files(self) -> None:
+        cores = sum(self._cpus.values())
+        needed = _FILES_PER_CORE * cores + _OTHER_FILES
+        for who in [who for who, limit in self._open_files.items() if 0 <= limit < needed]:  # -1 is no limit
+            _warn(
+                f"{who} may have only {self._open_files.pop(who):,} open files, and {cores:,} cores need about "
+                f"{needed:,}. Run `ulimit -n 65536` before starting it; the hard limit may need an administrator."
+            )
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, VoltsweepWarning, stacklevel=2)
 
 
 def _remedy() -> str:

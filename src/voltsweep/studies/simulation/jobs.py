@@ -1,7 +1,6 @@
 """Simulate the plans of a sweep on its workers, and record the risks with their runs."""
 
 import json
-import pickle
 import warnings
 import zlib
 from collections.abc import Hashable, Sequence
@@ -45,7 +44,7 @@ class SimulationJob:
         pass
 
     def run(self) -> JobResult:
-        problems = [pickle.loads(parcel.pickled) for parcel in self.parcels]
+        problems = [parcel.problem for parcel in self.parcels]
         parts = [ZonePlan.model_validate_json(zlib.decompress(plan)) for plan in self.plans]
         risk = simulate_plan(problems, parts, self.sampling)
         metrics: dict[str, float] = {}
