@@ -8,12 +8,10 @@ is priced again by `check`, PyVRP's too.
 """
 
 import argparse
-import importlib.util
 import multiprocessing
 import resource
 import sys
 from concurrent.futures import ProcessPoolExecutor
-from dataclasses import asdict
 from fnmatch import fnmatch
 from pathlib import Path
 from typing import NamedTuple
@@ -22,9 +20,7 @@ import pandas as pd
 
 import voltsweep
 from voltsweep.formats.tables.references import read_references
-from voltsweep.model.instance import Instance
-from voltsweep.model.problem import problems_of
-from voltsweep.solvers.registry import make_solver
+from voltsweep.solvers.registry import installed_names, make_solver
 from voltsweep.solvers.run import warm_up
 
 PAPER_CASES = Path(__file__).parents[1] / "tests" / "cases" / "large"
@@ -70,27 +66,16 @@ def algorithm_named(label: str) -> tuple[str, dict[str, bool]]:
     return name, {} if name == label else {"local_search": True}
 
 
-def solve(city: Instance, run: Run) -> tuple[dict[str, object], float]:
-    """Returns the plan as a file would hold it, and the seconds that the search took."""
-    if run.solver != PEER:
-        plan = voltsweep.solve(city, *algorithm_named(run.solver), seed=run.seed, seconds=run.table.seconds)
-        return plan.to_dict(), plan.seconds
-    import pyvrp_peer
-
-    (problem,) = problems_of(city)
-    routes, seconds = pyvrp_peer.solve(problem, run.seed, run.table.seconds)
-    return {"zones": [{"name": city.zones[0].name, "routes": [asdict(route) for route in routes]}]}, seconds
-
-
 def measure(run: Run) -> dict[str, object]:
     table = run.table
     city = voltsweep.load(run.file, set={"rules.rounding": table.rounding} if table.rounding else None)
-    found, seconds = solve(city, run)
+    found = voltsweep.solve(city, *algorithm_named(run.solver), seed=run.seed, seconds=table.seconds)
     kept_at = run.plans and run.plans / f"{run.file.stem}-{run.solver}-{run.seed}.json"
-    (plan,) = voltsweep.check(city, found, out=kept_at).parts
+    (plan,) = voltsweep.check(city, found.to_dict(), out=kept_at).parts
     total, reference = plan.total, run.reference
     row = {"instance": run.file.stem, "solver": run.solver, "seed": run.seed, "reference": reference, "total": total}
-    row |= {"feasible": plan.feasible, "reached": plan.feasible and total <= reference + EQUAL, "seconds": seconds}
+    row |= {"feasible": plan.feasible, "reached": plan.feasible and total <= reference + EQUAL}
+    row["seconds"] = found.seconds
     comparable = plan.feasible
     if table.vehicles_first:
         (vehicle,) = city.vehicle_types.values()
@@ -138,8 +123,8 @@ def parse_runs() -> tuple[list[Run], argparse.Namespace]:
     folder = (options.data or Path()) / options.table if table.public else PAPER_CASES
     if not (folder / "best.csv").is_file():
         parser.error(f"there is no {folder / 'best.csv'}; name the folder of the public files with --data")
-    if PEER in table.solvers and not importlib.util.find_spec(PEER):
-        print("PyVRP is left out; install it with: pip install pyvrp", file=sys.stderr)
+    if PEER in table.solvers and PEER not in installed_names():
+        print("PyVRP is left out; install it with: pip install 'voltsweep[pyvrp]'", file=sys.stderr)
         table = table._replace(solvers=tuple(solver for solver in table.solvers if solver != PEER))
     references = read_references(folder / "best.csv")
     runs = [
@@ -159,7 +144,7 @@ def main() -> None:
     table = runs[0].table
     if options.plans:
         options.plans.mkdir(parents=True, exist_ok=True)
-    for solver in set(table.solvers) - {PEER}:
+    for solver in table.solvers:
         warm_up(make_solver(*algorithm_named(solver)))
     context, rows = multiprocessing.get_context("spawn"), []
     with ProcessPoolExecutor(options.jobs, context, max_tasks_per_child=1 if table.memory else None) as pool:

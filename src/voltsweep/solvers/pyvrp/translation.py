@@ -62,8 +62,8 @@ class Translation:
 
 def _without_stations(problem: Problem) -> Problem:
     """Not `model_copy`, which would keep the cached `places`."""
-    fields = {name: getattr(problem, name) for name in Problem.model_fields}
-    return Problem.model_construct(**fields | {"stations": ()})
+    fields = {name: getattr(problem, name) for name in Problem.model_fields if name != "stations"}
+    return Problem.model_construct(**fields)
 
 
 def _numbered(solution: pyvrp.Solution) -> Iterator[tuple[int, list[int]]]:
