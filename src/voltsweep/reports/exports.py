@@ -8,6 +8,7 @@ from voltsweep.errors import InputError, VoltsweepWarning
 from voltsweep.formats.plans.destinations import holds_input
 from voltsweep.formats.plans.geojson import geojson_text
 from voltsweep.formats.plans.routings import solution_text, solution_vehicle
+from voltsweep.formats.plans.svg_map import svg_map
 from voltsweep.formats.plans.timetables import timetable_csv, timetable_workbook
 from voltsweep.formats.text.files import replace_file, require_writable
 from voltsweep.formats.text.pretty_printing import json_text
@@ -16,10 +17,10 @@ from voltsweep.model.places import Place
 from voltsweep.model.plan import Plan
 
 
-def _map(plan: Plan, instance: Instance, image_format: str) -> bytes:
-    from voltsweep.reports.maps import map_image  # matplotlib is slow to import
+def _png_map(plan: Plan, instance: Instance) -> bytes:
+    from voltsweep.reports.maps import png_map  # matplotlib is slow to import
 
-    return map_image(plan, instance, image_format)
+    return png_map(plan, instance)
 
 
 _WRITERS: dict[str, Callable[[Plan, Instance], str | bytes]] = {
@@ -28,8 +29,8 @@ _WRITERS: dict[str, Callable[[Plan, Instance], str | bytes]] = {
     ".xlsx": timetable_workbook,
     ".geojson": geojson_text,
     ".sol": solution_text,
-    ".png": lambda plan, instance: _map(plan, instance, "png"),
-    ".svg": lambda plan, instance: _map(plan, instance, "svg"),
+    ".png": _png_map,
+    ".svg": svg_map,
 }
 
 

@@ -7,11 +7,12 @@ from collections.abc import Iterator, Sequence
 from matplotlib.figure import Figure
 
 from voltsweep.engine.records import RunRecord
+from voltsweep.formats.plans.map_layout import can_be_drawn
 from voltsweep.model.plan import PricedRoute, ZonePlan
 from voltsweep.model.problem import Problem, problems_of
 from voltsweep.reports.canvas import panels
 from voltsweep.reports.document import Chart, Item, Prose
-from voltsweep.reports.maps import can_be_drawn, draw_routes
+from voltsweep.reports.maps import draw_routes
 from voltsweep.reports.palette import GREY, INK
 from voltsweep.reports.wording import decimal
 from voltsweep.studies.analysis.results import Results

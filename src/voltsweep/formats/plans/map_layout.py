@@ -1,0 +1,76 @@
+"""What a map of a plan shows, whatever draws it."""
+
+import math
+from collections.abc import Sequence
+
+from voltsweep.model.places import Place
+from voltsweep.model.plan import Plan, PricedRoute, ZonePlan
+from voltsweep.model.problem import Problem
+
+COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#6a3d9a", "#8c564b", "#9a9a00")
+MOST_LABELS = 40
+_MOST_PANELS = 16
+
+Position = tuple[float, float]
+
+
+def can_be_drawn(problem: Problem) -> bool:
+    """Where a matrix gives the distances, places may have no position, or positions of both kinds."""
+    places = problem.places.values()
+    return all(place.position and place.geographic == problem.depot.geographic for place in places)
+
+
+def grid_for(parts: int) -> tuple[int, int]:
+    """Panels and columns: a panel for each zone and for the haul, or where those are too many, one for all."""
+    panels = parts if parts <= _MOST_PANELS else 1
+    return panels, panels if panels <= 3 else math.ceil(math.sqrt(panels))
+
+
+def short(name: str) -> str:
+    return " ".join(name.split()) if len(name) <= 30 else f"{name[:29]}…"
+
+
+def position(place: Place) -> Position:
+    assert place.position is not None
+    return place.position
+
+
+def width_of_a_step_east(problem: Problem) -> float:
+    """Against a step north. A degree of longitude shrinks toward the poles."""
+    return 1.0 if problem.depot.lat is None else max(0.05, math.cos(math.radians(problem.depot.lat)))
+
+
+def path_of(problem: Problem, route: PricedRoute) -> list[Position]:
+    return [position(problem.places[stop]) for stop in (problem.depot.id, *route.stops, problem.depot.id)]
+
+
+def landmarks(problem: Problem, part: ZonePlan) -> dict[str, Sequence[Place]]:
+    """The places that are marked apart from the routes, by their name in the legend."""
+    visited = {stop for route in part.routes for stop in route.stops}
+    kinds: dict[str, Sequence[Place]] = {
+        "centre" if problem.is_haul else "depot": [problem.depot],
+        "station": [station for station in problem.stations if station.id in visited],
+        "unused station": [station for station in problem.stations if station.id not in visited],
+        "not served": [point for point in problem.points if point.id not in visited],
+    }
+    return {kind: places for kind, places in kinds.items() if places}
+
+
+def ids_by_position(problem: Problem) -> dict[Position, str]:
+    names: dict[Position, dict[str, None]] = {}
+    for place in problem.places.values():
+        is_load = problem.is_haul and place is not problem.depot
+        names.setdefault(position(place), {})[short(place.id.rpartition("#")[0] if is_load else place.id)] = None
+    return {where: ", ".join(here) for where, here in names.items()}
+
+
+def part_title(problem: Problem, part: ZonePlan) -> str:
+    name = "Haul" if problem.is_haul else short(problem.name)
+    if not can_be_drawn(problem):
+        return f"{name}: no coordinates"
+    routes = f"{len(part.routes)} route{'' if len(part.routes) == 1 else 's'}"
+    return f"{name}: {routes}, cost {part.total:,.2f}{'' if part.feasible else ', infeasible'}"
+
+
+def plan_title(plan: Plan) -> str:
+    return f"{short(plan.instance)}: total cost {plan.total:,.2f}{'' if plan.feasible else ', infeasible'}"
