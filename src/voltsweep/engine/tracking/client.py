@@ -1,53 +1,200 @@
-"""Open MLflow: a server, or the store's own database, which is made on first use."""
+"""Reach MLflow through its client: a server, with several runs under way at once, or a database."""
 
-import sqlite3
+import json
 import tempfile
-from contextlib import closing
+import threading
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from functools import partial
+from itertools import islice
 from pathlib import Path
-from urllib.parse import quote
 
-from filelock import FileLock
-from mlflow import MlflowClient
-from sqlalchemy import Engine, event
+from mlflow import MlflowClient, entities
+from mlflow.entities import DatasetInput, Metric, Param, Run, RunInfo, RunTag, ViewType
+from mlflow.store.artifact.artifact_repository_registry import get_artifact_repository
 
-from voltsweep.engine.store import Store
-from voltsweep.engine.tracking.database import artifact_location, local_uri, relocate
+from voltsweep.engine.archive import Archive
+from voltsweep.engine.tracking.database import RUNS_AT_ONCE, artifact_location, local_uri
+from voltsweep.engine.tracking.destination import NAME_TAG, RUN_TAG, STATE_TAG, Change, Dataset, Point, Stored
+from voltsweep.engine.tracking.experiments import open_experiment
+from voltsweep.engine.tracking.retrying import http_status, is_refusal, persistently
 
+_RUNS_PER_PAGE = 500
+_MOST_ENTITIES, _MOST_TEXTS, _MOST_BYTES = 1000, 100, 900_000  # in one request; texts are params and tags
+_BYTES_AROUND_AN_ENTITY = 150
+_MOST_FAILURES_IN_A_ROW = 4 * RUNS_AT_ONCE
+_NOT_ALLOWED = (401, 403)
 
-def open_experiment(store: Store, study: str, tracking_uri: str | None) -> tuple[MlflowClient, str]:
-    if tracking_uri is None:
-        _create_database(store)
-        relocate(store, [study])
-        event.listen(Engine, "connect", _sync_only_at_checkpoints)
-    client = MlflowClient(tracking_uri or local_uri(store))
-    experiment = client.get_experiment_by_name(study)
-    if experiment is None:
-        served = tracking_uri is not None and tracking_uri.startswith(("http", "databricks"))
-        location = None if served else artifact_location(store, study)
-        kind = {"mlflow.experimentKind": "custom_model_development"}  # or the UI opens on its GenAI page
-        return client, client.create_experiment(study, location, tags=kind)
-    if experiment.lifecycle_stage != "active":  # a deleted experiment keeps its name
-        client.restore_experiment(experiment.experiment_id)
-    return client, experiment.experiment_id
+Entity = Metric | Param | RunTag
 
 
-def _sync_only_at_checkpoints(connection: sqlite3.Connection, _: object) -> None:
-    """A run is several commits. A power cut can then lose the last of them, which the ledger makes good."""
-    connection.execute("PRAGMA synchronous = NORMAL")
+class Client:
+    def __init__(self, archive: Archive, tracking_uri: str | None) -> None:
+        store = archive.ledger.store
+        uri = tracking_uri or local_uri(store)
+        self._client = MlflowClient(uri)
+        location = None if uri.startswith(("http", "databricks")) else artifact_location(store, archive.name)
+        self.experiment_id, self.experiment_name = open_experiment(self._client, archive, location, bool(tracking_uri))
+        self._width = 1 if uri.startswith("sqlite") else RUNS_AT_ONCE
+        self._threads = ThreadPoolExecutor(self._width)
+        self._datasets: set[Dataset] = set()
+        self._dataset_locks: dict[Dataset, threading.Lock] = {}
+        self._doubted: dict[str, str] = {}  # by key, the ids of runs that took more than one request to make
+
+    def close(self) -> None:
+        self._threads.shutdown(cancel_futures=True)
+
+    def experiment_tags(self) -> dict[str, str]:
+        return dict(persistently(lambda: self._client.get_experiment(self.experiment_id)).tags)
+
+    def set_experiment_tag(self, name: str, value: str) -> None:
+        persistently(lambda: self._client.set_experiment_tag(self.experiment_id, name, value))
+
+    def listing(self) -> Iterator[Stored]:
+        search = partial(self._client.search_runs, [self.experiment_id], "", ViewType.ALL, _RUNS_PER_PAGE)
+        token = None
+        while True:
+            page = persistently(partial(search, page_token=token))
+            yield from map(_stored, page)
+            if not (token := page.token):
+                return
+
+    def read(self, run_ids: Sequence[str]) -> list[Stored | Exception]:
+        def read_one(run_id: str) -> Stored | Exception:
+            try:
+                return _stored(persistently(lambda: self._client.get_run(run_id)))
+            except Exception as error:
+                self._raise_if_hopeless(error)
+                return error
+
+        return list(self._threads.map(read_one, run_ids))
+
+    def write(self, changes: Iterable[Change]) -> Iterator[tuple[str, str | Exception]]:
+        remaining, failures = iter(changes), 0
+        under_way: dict[Future[str], str] = {}
+        while True:
+            for change in islice(remaining, 2 * self._width - len(under_way)):
+                under_way[self._threads.submit(self._write, change)] = change.key
+            if not under_way:
+                break
+            for future in wait(under_way, return_when=FIRST_COMPLETED).done:
+                try:
+                    outcome: str | Exception = future.result()
+                    failures = 0
+                except Exception as error:
+                    outcome, failures = error, failures + (not is_refusal(error))
+                    self._raise_if_hopeless(error)
+                yield under_way.pop(future), outcome
+                if isinstance(outcome, Exception) and failures >= _MOST_FAILURES_IN_A_ROW:
+                    raise outcome
+        self._delete_twins()
+
+    def delete(self, run_id: str) -> None:
+        persistently(lambda: self._client.delete_run(run_id))
+
+    def _raise_if_hopeless(self, error: Exception) -> None:
+        """One run's trouble is no reason to stop, but a server that answers nothing is."""
+        if http_status(error) in _NOT_ALLOWED:
+            raise error
+        if not is_refusal(error):
+            self.experiment_tags()
+
+    def _write(self, change: Change) -> str:
+        """The status comes last, and the state just before it."""
+        client = self._client
+        created = None if change.run_id else self._create(change)
+        run_id = created.run_id if created else change.run_id
+        assert run_id is not None
+        if change.dataset:
+            self._log_dataset(run_id, change.dataset)
+        if change.files:
+            self._log_files(created or persistently(lambda: client.get_run(run_id)).info, change.files)
+        for name in change.dropped_tags:
+            self._drop_tag(run_id, name)
+        tags = [] if created else sorted(change.tags.items(), key=lambda tag: tag[0] == STATE_TAG)
+        metrics, params = [Metric(*point) for point in change.metrics], change.params.items()
+        for batch in _batches([*metrics, *(Param(*param) for param in params), *(RunTag(*tag) for tag in tags)]):
+            persistently(partial(self._log_batch, run_id, batch))
+        if change.ending:
+            persistently(partial(client.set_terminated, run_id, *change.ending))
+        return run_id
+
+    def _create(self, change: Change) -> RunInfo:
+        """Tags cost far less with the run than after it."""
+
+        def create() -> RunInfo:
+            name = change.tags[NAME_TAG]
+            return self._client.create_run(self.experiment_id, change.start_time, change.tags, name).info
+
+        def look_first() -> RunInfo:  # a request that failed here can still have succeeded on the server
+            found = self._search(change.key)
+            info: RunInfo = found[0].info if found else create()
+            self._doubted[change.key] = info.run_id
+            return info
+
+        return persistently(create, look_first)
+
+    def _delete_twins(self) -> None:
+        for key, run_id in list(self._doubted.items()):
+            for run in persistently(partial(self._search, key)):
+                if run.info.run_id != run_id:
+                    self.delete(run.info.run_id)
+            del self._doubted[key]
+
+    def _search(self, key: str) -> list[Run]:
+        return list(self._client.search_runs([self.experiment_id], f"tags.`{RUN_TAG}` = '{key}'"))
+
+    def _log_batch(self, run_id: str, batch: Sequence[Entity]) -> None:
+        metrics = [entity for entity in batch if isinstance(entity, Metric)]
+        params = [entity for entity in batch if isinstance(entity, Param)]
+        tags = [entity for entity in batch if isinstance(entity, RunTag)]
+        self._client.log_batch(run_id, metrics, params, tags, synchronous=True)
+
+    def _log_dataset(self, run_id: str, dataset: Dataset) -> None:
+        """Two requests that bring the same new dataset at once would clash in MLflow's database."""
+        log: Callable[[], None] = partial(self._client.log_inputs, run_id, [DatasetInput(entities.Dataset(*dataset))])
+        with self._dataset_locks.setdefault(dataset, threading.Lock()):
+            if dataset not in self._datasets:
+                persistently(log)
+                self._datasets.add(dataset)
+                return
+        persistently(log)
+
+    def _log_files(self, run: RunInfo, files: dict[str, bytes]) -> None:
+        """Straight to the run's artifacts: the client would first fetch the whole run to learn where those are."""
+        artifacts = get_artifact_repository(run.artifact_uri, self._client.tracking_uri)
+        with tempfile.TemporaryDirectory() as folder:
+            for name, content in files.items():
+                Path(folder, name).write_bytes(content)
+                persistently(partial(artifacts.log_artifact, str(Path(folder, name))))
+
+    def _drop_tag(self, run_id: str, name: str) -> None:
+        try:
+            persistently(lambda: self._client.delete_tag(run_id, name))
+        except Exception as error:
+            if http_status(error) != 404:  # an earlier attempt got through
+                raise
 
 
-def _create_database(store: Store) -> None:
-    """It is built aside and then moved in: MLflow cannot recover from a creation that was cut short or ran twice."""
-    with FileLock(store.root / ".mlflow.lock"):
-        if store.mlflow_path.exists():
-            return
-        staged = store.root / ".mlflow.new"
-        for leftover in (staged, *store.root.glob(".mlflow.new-*"), *store.root.glob("mlflow.db-*")):
-            leftover.unlink(missing_ok=True)
-        with tempfile.TemporaryDirectory(prefix="voltsweep-") as folder:
-            draft = Path(folder, "mlflow.db")
-            MlflowClient(f"sqlite:///{quote(str(draft))}").search_experiments(max_results=1)
-            with closing(sqlite3.connect(draft)) as source, closing(sqlite3.connect(staged)) as target:
-                source.backup(target)
-                target.execute("PRAGMA journal_mode = WAL")  # nearly doubles the runs written per second
-        staged.replace(store.mlflow_path)
+def _stored(run: Run) -> Stored:
+    latest = {
+        metric.key: Point(metric.key, metric.value, metric.timestamp, metric.step)
+        for metric in run.data.to_proto().metrics
+    }
+    active, has_dataset = run.info.lifecycle_stage == "active", bool(run.inputs and run.inputs.dataset_inputs)
+    return Stored(run.info.run_id, active, run.info.status, run.data.tags, latest, run.data.params, has_dataset)
+
+
+def _batches(logged: Iterable[Entity]) -> Iterator[list[Entity]]:
+    batch: list[Entity] = []
+    texts = size = 0
+    for entity in logged:
+        is_text = not isinstance(entity, Metric)
+        length = _BYTES_AROUND_AN_ENTITY + len(json.dumps([entity.key, entity.value]))
+        if len(batch) == _MOST_ENTITIES or texts + is_text > _MOST_TEXTS or size + length > _MOST_BYTES:
+            yield batch
+            batch, texts, size = [], 0, 0
+        batch.append(entity)
+        texts, size = texts + is_text, size + length
+    if batch:
+        yield batch

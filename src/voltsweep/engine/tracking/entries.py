@@ -1,42 +1,76 @@
-"""What MLflow should hold for a run, under names that it accepts."""
+"""What MLflow should hold for a run: its metrics, params and tags, its dataset and its description."""
 
+import json
 import math
 import re
+import shlex
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from functools import cache, lru_cache
+from importlib.metadata import version
+from pathlib import Path
 
-from voltsweep.engine.records import RunRecord, Standings, Summary
+from voltsweep.engine.origin import Origin
+from voltsweep.engine.records import RunRecord, Summary
+from voltsweep.engine.tracking import limits, markdown
+from voltsweep.engine.tracking.destination import (
+    CURRENT_TAG,
+    NAME_TAG,
+    NOTE_TAG,
+    ROLE_TAG,
+    RUN_TAG,
+    USER_TAG,
+    Dataset,
+)
 from voltsweep.hashing import digest
+from voltsweep.model.plan import COST_PARTS
+from voltsweep.version import __version__
 
-RUN_TAG = "voltsweep.run"
-CURRENT_TAG = "voltsweep.current"
-ROLE_TAG = "voltsweep.role"
-REPORT_TAG = "voltsweep.report"
+LAYOUT = 2
+"""Grows when runs get new parts, which makes `sync` add them to the runs that MLflow already has."""
 CURVE_METRIC = "convergence"
-_REFUSED = re.compile(r"[^\w .-]")
-_LONGEST_NAME, _LONGEST_VALUE = 200, 5000
+_TRIAL = re.compile(r"trial (\d+)")
+_MOST_HOSTS, _LONGEST_REASON = 5, 600
 
 
-class Entry(NamedTuple):
-    """The part of a run that can change after it is written."""
-
-    status: str
-    metrics: dict[str, float]
-    tags: dict[str, str]
+def fingerprint(record: RunRecord, store: str) -> str:
+    """Covers all that can change under one key, apart from RPI. The description names the store."""
+    outcome = [record.status, record.metrics, record.extra_metrics, record.reason, record.reference]
+    return digest([LAYOUT, store, record.name, record.setting, record.current, record.tags, *outcome])[:12]
 
 
-def safe_name(name: str) -> str:
-    safe = _REFUSED.sub("_", name)[:_LONGEST_NAME]
-    return name if safe == name else f"{safe}-{digest(name)[:4]}"  # two names must not become one
+def final_status(status: str) -> str:
+    return "FAILED" if status == "failed" else "FINISHED"
 
 
-def entry_of(record: RunRecord, standings: Standings) -> Entry:
-    metrics = {**record.metrics, **record.extra_metrics, **standings.relative_metrics(record)}
+def end_time(record: RunRecord) -> int:
+    """From the ledger, so that MLflow takes a repeated write for the same one."""
+    return round(1000 * (record.finished_at or 0))
+
+
+def start_time(record: RunRecord) -> int:
+    return end_time(record) - round(1000 * record.metrics.get("seconds", 0))
+
+
+def metrics_of(record: RunRecord, relative: Mapping[str, float], summaries: Sequence[Summary]) -> dict[str, float]:
+    metrics = {**record.metrics, **record.extra_metrics, **relative}
     if record.role == "solve" and record.status != "failed":
         metrics["feasible"] = record.status == "ok"
+    if record.role == "summary" and (trial := _TRIAL.fullmatch(str(record.asked.get("label")))):
+        metrics.setdefault("trial", int(trial.group(1)))  # the first release stored the number only in the label
+    metrics |= {f"cost_zone.{zone['name']}": zone["total"] for zone in summaries if not zone["is_haul"]}
+    return limits.with_safe_names({name: float(value) for name, value in metrics.items() if math.isfinite(value)})
+
+
+def params_of(record: RunRecord) -> dict[str, str]:
+    """The setting is a param as well as a tag, because charts can plot only params."""
+    asked = {**record.asked, "setting": record.setting or None}
+    return limits.as_text({name: value for name, value in asked.items() if value is not None}, limits.LONGEST_PARAM)
+
+
+def tags_of(record: RunRecord) -> dict[str, str]:
     tags = {
-        **record.tags,
-        "mlflow.runName": record.name,
+        **{name: value for name, value in record.tags.items() if name != NOTE_TAG},
+        NAME_TAG: limits.shortened(record.name, limits.LONGEST_RUN_NAME),
         RUN_TAG: record.key,
         ROLE_TAG: record.role,
         CURRENT_TAG: str(record.current).lower(),
@@ -44,28 +78,78 @@ def entry_of(record: RunRecord, standings: Standings) -> Entry:
         **({"setting": record.setting} if record.setting else {}),
         **({"reason": record.reason} if record.reason else {}),
     }
-    return Entry(
-        "FAILED" if record.status == "failed" else "FINISHED",
-        {safe_name(name): float(value) for name, value in metrics.items() if math.isfinite(value)},
-        _as_text(tags),
-    )
+    return limits.as_text(tags, limits.LONGEST_TAG)
 
 
-def params_of(record: RunRecord) -> dict[str, str]:
-    return _as_text({name: value for name, value in record.asked.items() if value is not None})
-
-
-def zone_metrics(summaries: Sequence[Summary]) -> dict[str, float]:
-    return {safe_name(f"cost_zone.{zone['name']}"): zone["total"] for zone in summaries if not zone["is_haul"]}
+def origin_tags(origin: Origin, study: str) -> dict[str, str]:
+    tags = {
+        USER_TAG: limits.shortened(origin.user or "unknown", limits.LONGEST_USER),
+        "mlflow.source.type": "LOCAL",
+        "mlflow.source.name": origin.source or study,
+        **({"mlflow.source.git.commit": origin.commit} if origin.commit else {}),
+    }
+    return limits.as_text(tags, limits.LONGEST_TAG)
 
 
 def version_tags(versions: Sequence[Mapping[str, str]]) -> dict[str, str]:
     """A run's jobs may come from different days, so a library can have several."""
-    names = {name for found in versions for name in found}
-    return {
-        f"version.{name}": ", ".join(sorted({found[name] for found in versions if name in found})) for name in names
-    }
+    found: dict[str, set[str]] = {}
+    for libraries in versions:
+        for name, number in libraries.items():
+            found.setdefault(name, set()).add(number)
+    return {f"version.{name}": ", ".join(sorted(numbers)) for name, numbers in found.items()}
 
 
-def _as_text(values: Mapping[str, Any]) -> dict[str, str]:
-    return {safe_name(name): str(value)[:_LONGEST_VALUE] for name, value in values.items()}
+def version_tags_of(summaries: Sequence[Summary]) -> dict[str, str]:
+    return version_tags([_engine_versions(), *(job["versions"] for job in summaries or [_NO_JOB])])
+
+
+def dataset_of(record: RunRecord) -> Dataset | None:
+    """The digest is the city's key, which covers all of the instance and sets its variants apart."""
+    return _dataset(str(record.asked["instance"]), record.case, record.city) if record.city else None
+
+
+def description_of(record: RunRecord, summaries: Sequence[Summary], study: str, store: Path) -> str:
+    if record.role == "summary":
+        figures = ", ".join(f"{name} {value:.6g}" for name, value in record.metrics.items())
+        paragraphs = record.tags.get(NOTE_TAG, f"{record.name}\n\n{figures}").split("\n\n")
+        return limits.shortened("\n\n".join(map(markdown.text, paragraphs)), limits.LONGEST_TAG)
+    reason = markdown.text(limits.shortened(record.reason or "", _LONGEST_REASON))
+    command = markdown.code(shlex.join(["voltsweep", "show", study, record.key, "--store", str(store)]))
+    if record.status == "failed":
+        paragraphs = [f"Failed: {reason}", "To see what its solver printed:", command]
+    else:
+        paragraphs = [
+            _costs(record.metrics),
+            *([f"Infeasible: {reason}"] if record.status == "infeasible" else []),
+            f"{_hosts(summaries)} To see its plan, or to save it by adding --out FILE:",
+            command,
+        ]
+    return limits.shortened("\n\n".join(paragraphs), limits.LONGEST_TAG)
+
+
+def _costs(metrics: Mapping[str, float]) -> str:
+    parts = " + ".join(f"{part} {cost:,.2f}" for part in COST_PARTS if (cost := metrics.get(f"cost_{part}")))
+    return f"Total cost {metrics['total_cost']:,.2f}" + (f" = {parts}" if parts else "")
+
+
+def _hosts(summaries: Sequence[Summary]) -> str:
+    hosts = sorted({summary["host"] for summary in summaries if summary.get("host")})
+    if not hosts:
+        return "Its host was not recorded."
+    others = f" and {len(hosts) - _MOST_HOSTS} more" if len(hosts) > _MOST_HOSTS else ""
+    return f"Solved on {', '.join(map(markdown.name, hosts[:_MOST_HOSTS]))}{others}."
+
+
+@lru_cache(maxsize=1024)
+def _dataset(instance: str, case: str, city: str) -> Dataset:
+    name, variant = (limits.shortened(words, limits.LONGEST_DATASET_NAME) for words in (instance, case))
+    return Dataset(name, city, "code", json.dumps({"tags": {"instance": name, "variant": variant}}))
+
+
+_NO_JOB: Summary = {"versions": {"voltsweep": __version__}}
+
+
+@cache
+def _engine_versions() -> dict[str, str]:
+    return {name: version(name) for name in ("ray", "mlflow")}

@@ -1,170 +1,185 @@
-"""Make an MLflow experiment match a study.
+"""Make the runs of an MLflow experiment match a study.
 
-It keeps no state of its own between starts: it reads what MLflow has and writes the difference. A run is whole only
-once it has its final status, which is written last, so a write that was cut short is simply made again.
+It keeps no state of its own between starts: it lists what MLflow has and writes the difference. A run is whole only
+once it has its final status and the tag with its record's fingerprint, so a write that was cut short is made again.
 """
 
-import json
-import tempfile
-import time
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from functools import cache
-from importlib.metadata import version
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 
-from mlflow import MlflowClient
-from mlflow.entities import Metric, Param, Run, RunInfo, RunTag, ViewType
-from mlflow.store.artifact.artifact_repository_registry import get_artifact_repository
-
-from voltsweep.engine.archive import Archive
-from voltsweep.engine.records import RunRecord, Standings
 from voltsweep.engine.tracking import entries
-from voltsweep.engine.tracking.entries import Entry
-from voltsweep.engine.tracking.view import VIEW_TAG, view_state
+from voltsweep.engine.tracking.changes import Composer, next_timestamp
+from voltsweep.engine.tracking.destination import (
+    CURRENT_TAG,
+    MAP_TAG,
+    MOVING_METRICS,
+    REPORT_TAG,
+    RUN_TAG,
+    STATE_TAG,
+    UNFINISHED,
+    Change,
+    Destination,
+    Point,
+    Stored,
+)
+from voltsweep.engine.tracking.roster import Roster
 from voltsweep.hashing import digest
-from voltsweep.version import __version__
 
-_PAGE = 500
-_UNWRITTEN = Entry("RUNNING", {}, {})
+_RUNS_PER_READ = 100
+_SIGN_OF_LIFE_EVERY = 500
+_WITHDRAWN = "withdrawn"
+
+
+@dataclass(slots=True)
+class Held:
+    """The little that is remembered of a run in MLflow."""
+
+    run_id: str = ""
+    status: str = UNFINISHED
+    fingerprint: str = ""
+    rpi: tuple[float | None, ...] = (None, None)
+    timestamp: int = 0  # of its newest RPI
+    has_map: bool = False
+    report: str | None = None
+
+    def take_in(self, tags: dict[str, str], metrics: Iterable[Point]) -> None:
+        self.fingerprint = tags.get(STATE_TAG, self.fingerprint).partition("-")[0]
+        self.has_map |= MAP_TAG in tags
+        self.report = tags.get(REPORT_TAG, self.report)
+        if moved := {point.name: point for point in metrics if point.name in MOVING_METRICS}:
+            known = zip(MOVING_METRICS, self.rpi, strict=True)
+            self.rpi = tuple(moved[name].value if name in moved else value for name, value in known)
+            self.timestamp = max(self.timestamp, *(point.timestamp for point in moved.values()))
 
 
 class Mirror:
-    def __init__(self, client: MlflowClient, experiment_id: str, archive: Archive, alive: Callable[[], None]) -> None:
-        self._client, self._experiment_id, self._archive = client, experiment_id, archive
-        self._runs: dict[str, RunInfo] = {}
-        self._written: dict[str, Entry] = {}
+    def __init__(self, destination: Destination, roster: Roster, alive: Callable[[], None]) -> None:
+        self._destination, self._roster, self._composer = destination, roster, Composer(roster)
+        self._held: dict[str, Held] = {}
         self._deleted: set[str] = set()  # by a user, in the UI; they stay deleted
-        self._agreed: dict[str, object] = {}  # what a run was last found to match, which spares comparing it again
-        self._view = ""
-        self._twins: list[str] = []
-        for run in self._stored_runs(alive):
-            self._adopt(run)
-        for run_id in self._twins:
-            client.delete_run(run_id)
-        self._deleted -= set(self._runs)
+        self.refused: dict[str, Exception] = {}  # whether MLflow has part of these is known only by listing it again
+        self._report_key = ""
+        twins = []
+        for count, run in enumerate(destination.listing(), start=1):
+            twins += self._adopt(run)
+            if count % _SIGN_OF_LIFE_EVERY == 0:
+                alive()
+        for run_id in twins:
+            destination.delete(run_id)
+        self._deleted -= self._held.keys()
 
-    def is_written(self, record: RunRecord) -> bool:
-        """Whether MLflow has the run's outcome, even if its RPI or its tags have since changed."""
-        status = "FAILED" if record.status == "failed" else "FINISHED"
-        return record.key in self._deleted or self._written.get(record.key, _UNWRITTEN).status == status
+    def due(self, keys: Iterable[str], pictured: Collection[str]) -> list[str]:
+        """Those that MLflow lacks or has in an older state, in the order in which they ended."""
+        rows = self._roster.rows
+        due = [key for key in keys if self._is_open(key) and self._is_behind(key, key in pictured)]
+        return sorted(due, key=lambda key: rows[key].finished_at)
 
-    def is_stale(self, record: RunRecord, standings: Standings) -> bool:
-        basis = (record, standings.relative_metrics(record))
-        if record.key in self._deleted or self._agreed.get(record.key) == basis:
-            return False
-        changes = self._changes(record.key, entries.entry_of(record, standings))
-        if not (changes.metrics or changes.tags):
-            self._agreed[record.key] = basis
-        return bool(changes.metrics or changes.tags)
+    def outdated(self) -> list[str]:
+        """Those whose RPI has moved since it was written."""
+        rows, rpi = self._roster.rows, self._roster.rpi
+        return [
+            key
+            for key, held in self._held.items()
+            if key in rows
+            and rows[key].competes
+            and (now := rpi(rows[key])) != held.rpi
+            and any(value not in (None, written) for value, written in zip(now, held.rpi, strict=True))
+            and self._is_open(key)
+        ]
 
-    def write(self, record: RunRecord, standings: Standings) -> None:
-        entry = entries.entry_of(record, standings)
-        if self.is_written(record):
-            changes = self._changes(record.key, entry)
-            self._log(record.key, _metrics(changes.metrics, _milliseconds(time.time())), changes.tags)
-        else:
-            self._write_whole(record, entry)
-        self._agreed.pop(record.key, None)
-        before = self._written.get(record.key, _UNWRITTEN)
-        self._written[record.key] = Entry(entry.status, before.metrics | entry.metrics, before.tags | entry.tags)
+    def write(self, keys: Sequence[str], pictured: Collection[str], stop: Callable[[], bool]) -> Iterator[str]:
+        """Yields each key once MLflow has its run."""
+        return self._apply(self._changes(keys, pictured), stop)
 
-    def save_view(self, records: Sequence[RunRecord]) -> None:
-        view = view_state(records)
-        if view != self._view:
-            self._client.set_experiment_tag(self._experiment_id, VIEW_TAG, view)
-            self._view = view
+    def correct(self, keys: Sequence[str], stop: Callable[[], bool]) -> Iterator[str]:
+        return self._apply(map(self._correction, keys), stop)
 
-    def attach_report(self, record: RunRecord, report: Path) -> None:
-        """MLflow keeps files only on runs, so the report goes to one, and the experiment's description says which."""
-        mark = digest(report.read_text(encoding="utf-8"))
-        if record.key in self._deleted or self._written[record.key].tags.get(entries.REPORT_TAG) == mark:
-            return
-        run_id = self._runs[record.key].run_id
-        self._client.log_artifact(run_id, str(report))
-        link = f"#/experiments/{self._experiment_id}/runs/{run_id}/artifacts/{report.name}"
-        self._client.set_experiment_tag(self._experiment_id, "mlflow.note.content", f"[The study's report]({link})")
-        self._client.set_tag(run_id, entries.REPORT_TAG, mark)
+    def attach_report(self, report: Path) -> None:
+        """MLflow keeps files only on runs, so it goes to a tuning's verdict, or else to the cheapest run."""
+        rows = [(key, row) for key, row in self._roster.finished() if key in self._held and self._is_open(key)]
+        ranks = [(row.stage != "verdict", not row.competes, row.costs, key) for key, row in rows]
+        if ranks:
+            key, content = min(ranks)[-1], report.read_bytes()
+            if self._held[key].report != (mark := digest(content.decode(errors="replace"))):
+                change = Change(key, self._held[key].run_id, tags={REPORT_TAG: mark}, files={report.name: content})
+                list(self._apply([change], stop=lambda: False))
+            self._report_key = key
 
-    def _stored_runs(self, alive: Callable[[], None]) -> Iterator[Run]:
-        token = None
-        while True:
-            page = self._client.search_runs([self._experiment_id], "", ViewType.ALL, _PAGE, page_token=token)
-            yield from page
-            alive()
-            if not (token := page.token):
-                return
+    def report_run(self) -> str | None:
+        held = self._held.get(self._report_key)
+        return held.run_id if held and held.report else None
 
-    def _adopt(self, run: Run) -> None:
-        key, run_id = run.data.tags.get(entries.RUN_TAG), run.info.run_id
-        if key is None:
-            return
-        if run.info.lifecycle_stage != "active":
-            if run.info.status != "RUNNING":
+    def _adopt(self, run: Stored) -> list[str]:
+        """Returns the ids of twins: a request that timed out here can still succeed on the server."""
+        key = run.tags.get(RUN_TAG)
+        if key is None or not run.active:
+            if key and run.status != UNFINISHED:
                 self._deleted.add(key)
-            return
-        if key in self._runs:  # a request that timed out here can still succeed on the server
-            if run.info.status == "RUNNING":
-                self._twins.append(run_id)
-                return
-            self._twins.append(self._runs[key].run_id)
-        self._runs[key] = run.info
-        self._written[key] = Entry(run.info.status, dict(run.data.metrics), dict(run.data.tags))
+            return []
+        earlier = self._held.get(key)
+        if earlier and (run.status == UNFINISHED or earlier.status != UNFINISHED):
+            return [run.run_id]
+        self._held[key] = held = Held(run.run_id, run.status)
+        held.take_in(dict(run.tags), run.metrics.values())
+        self._report_key = key if held.report else self._report_key
+        return [earlier.run_id] if earlier else []
 
-    def _changes(self, key: str, entry: Entry) -> Entry:
-        written = self._written.get(key, _UNWRITTEN)
-        metrics = {name: value for name, value in entry.metrics.items() if written.metrics.get(name) != value}
-        tags = {name: value for name, value in entry.tags.items() if written.tags.get(name) != value}
-        return Entry(entry.status, metrics, tags)
+    def _is_open(self, key: str) -> bool:
+        return key not in self._deleted and key not in self.refused
 
-    def _write_whole(self, record: RunRecord, entry: Entry) -> None:
-        # Times come from the ledger, so that MLflow takes a repeated write for the same one.
-        ended = _milliseconds(record.finished_at or 0)
-        solved = bool(record.jobs) and record.status != "failed"
-        summaries = list(self._archive.ledger.summaries(record.jobs).values()) if solved else []
-        versions = [job["versions"] for job in summaries] or [{"voltsweep": __version__}]
-        tags = entry.tags | entries.version_tags([_engine_versions(), *versions])
-        if record.key in self._runs:  # it was cut short or had failed, and its RPI may have moved since
-            metrics = _metrics(entry.metrics, _milliseconds(time.time()))
-            if "reason" in self._written[record.key].tags and "reason" not in tags:
-                self._client.delete_tag(self._runs[record.key].run_id, "reason")
-        else:
-            started = ended - _milliseconds(record.metrics.get("seconds", 0))
-            self._runs[record.key] = self._client.create_run(self._experiment_id, started, tags, record.name).info
-            metrics, tags = _metrics(entry.metrics, ended), {}  # tags cost far less with the run than after it
-        if solved:
-            metrics += _metrics(entries.zone_metrics(summaries), ended)
-            curve = self._archive.curve(record, "evaluations")
-            metrics += [Metric(entries.CURVE_METRIC, cost, ended, int(step)) for step, cost in curve]
-            self._log_plan(record)
-        self._log(record.key, metrics, tags, entries.params_of(record))
-        self._client.set_terminated(self._runs[record.key].run_id, entry.status, ended)
+    def _is_behind(self, key: str, pictured: bool) -> bool:
+        row, held = self._roster.rows[key], self._held.get(key)
+        if row.status == "pending":  # it may have failed earlier, and been dropped before it was tried again
+            return held is not None and not row.current and held.fingerprint != _WITHDRAWN
+        if held is None or (pictured and not held.has_map):
+            return True
+        return held.status != entries.final_status(row.status) or held.fingerprint != row.fingerprint
 
-    def _log_plan(self, record: RunRecord) -> None:
-        """Straight to the run's artifacts: the client would first fetch the whole run to learn where those are."""
-        artifacts = get_artifact_repository(self._runs[record.key].artifact_uri, self._client.tracking_uri)
-        with tempfile.TemporaryDirectory() as folder:
-            plan = Path(folder, "plan.json")
-            plan.write_text(json.dumps(self._archive.plan(record).to_dict()), encoding="utf-8")
-            artifacts.log_artifact(str(plan))  # type: ignore[no-untyped-call]
+    def _changes(self, keys: Sequence[str], pictured: Collection[str]) -> Iterator[Change]:
+        for start in range(0, len(keys), _RUNS_PER_READ):
+            page = keys[start : start + _RUNS_PER_READ]
+            records, held = self._composer.load(page), [key for key in page if key in self._held]
+            stored = dict(zip(held, self._destination.read([self._held[key].run_id for key in held]), strict=True))
+            for key in page:
+                record, had = records[key], stored.get(key)
+                if isinstance(had, Exception):
+                    self.refused[key] = had
+                elif had and not had.active:
+                    self._deleted.add(key)
+                elif record.status != self._roster.rows[key].status:
+                    continue  # the ledger has moved on, and the next round brings it
+                elif had and record.status == "pending":
+                    yield Change(key, had.run_id, tags={CURRENT_TAG: "false", STATE_TAG: _WITHDRAWN})
+                else:
+                    try:
+                        yield self._composer.change(record, had, key in pictured)
+                    except (ValueError, LookupError) as error:  # a damaged record
+                        self.refused[key] = error
 
-    def _log(self, key: str, metrics: list[Metric], tags: Mapping[str, str], params: Mapping[str, str] = {}) -> None:
-        self._client.log_batch(
-            self._runs[key].run_id,
-            metrics=metrics,
-            params=[Param(name, value) for name, value in params.items()],
-            tags=[RunTag(name, value) for name, value in tags.items()],
-            synchronous=True,
-        )
+    def _correction(self, key: str) -> Change:
+        held = self._held[key]
+        figures = zip(MOVING_METRICS, self._roster.rpi(self._roster.rows[key]), held.rpi, strict=True)
+        timestamp = next_timestamp(held.timestamp)
+        moved = [Point(name, now, timestamp) for name, now, written in figures if now is not None and now != written]
+        return Change(key, held.run_id, metrics=moved)
 
+    def _apply(self, changes: Iterable[Change], stop: Callable[[], bool]) -> Iterator[str]:
+        expected: dict[str, Held] = {}
 
-def _metrics(values: Mapping[str, float], timestamp: int) -> list[Metric]:
-    return [Metric(name, value, timestamp, 0) for name, value in values.items()]
+        def noted() -> Iterator[Change]:
+            for change in changes:
+                if stop():
+                    return
+                expected[change.key] = held = replace(self._held[change.key]) if change.run_id else Held()
+                held.status = change.ending[0] if change.ending else held.status
+                held.take_in(change.tags, change.metrics)
+                yield change
 
-
-def _milliseconds(seconds: float) -> int:
-    return round(1000 * seconds)
-
-
-@cache
-def _engine_versions() -> dict[str, str]:
-    return {name: version(name) for name in ("ray", "mlflow")}
+        for key, outcome in self._destination.write(noted()):
+            held = expected.pop(key)
+            if isinstance(outcome, Exception):
+                self.refused[key] = outcome
+            else:
+                held.run_id, self._held[key] = outcome, held
+                yield key

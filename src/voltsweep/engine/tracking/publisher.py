@@ -15,14 +15,20 @@ from typing import IO
 from voltsweep.engine.ledger import Ledger
 from voltsweep.engine.options import Options, Progress
 from voltsweep.engine.redaction import public_address, redact
-from voltsweep.engine.tracking.database import experiment_ids, fold_in_log, mlflow_environment, relocate
+from voltsweep.engine.tracking.database import RUNS_AT_ONCE, experiment_ids, fold_in_log, mlflow_environment, relocate
+from voltsweep.engine.tracking.entries import LAYOUT
 from voltsweep.errors import InputError, VoltsweepWarning
+from voltsweep.hashing import digest
 
 log = logging.getLogger(__name__)
 
 _SCHEMES = ("http", "https", "sqlite", "postgresql", "mysql", "mssql", "databricks")
 _NICENESS = 10  # a search with a budget of seconds must not lose its core to bookkeeping
-_REQUEST_SECONDS = 15
+_CLIENT_DEFAULTS = {"MLFLOW_HTTP_REQUEST_TIMEOUT": "15", "MLFLOW_HTTP_POOL_MAXSIZE": str(RUNS_AT_ONCE + 1)}
+_CLIENT_SETTINGS = {
+    "MLFLOW_HTTP_REQUEST_MAX_RETRIES": "0",  # its retries could make a run twice; the writer looks before it retries
+    "MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT": "true",  # printing a run's link takes one more request
+}
 _SLOW_SECONDS, _SLOW_WRITES = 20.0, 10  # a server that takes fewer runs in this time is left to `sync`
 
 
@@ -52,13 +58,12 @@ class Publisher:
         self._warned = False
         self._writes = self._left = self._pages = 0
         self._experiment_id: str | None = None
+        self._experiment_name = study
         self._noted_experiment_id: str | None = None
 
     def start(self) -> None:
         if self._process or not self._options.mlflow:
             return
-        # A retry inside MLflow's client could create a run twice; the writer looks before it tries again.
-        limits = {"MLFLOW_HTTP_REQUEST_TIMEOUT": str(_REQUEST_SECONDS), "MLFLOW_HTTP_REQUEST_MAX_RETRIES": "0"}
         self._process = process = subprocess.Popen(
             [sys.executable, "-P", "-m", "voltsweep.engine.tracking.writer"],
             stdin=subprocess.PIPE,
@@ -66,7 +71,7 @@ class Publisher:
             stderr=subprocess.PIPE,
             text=True,
             errors="replace",
-            env=limits | mlflow_environment(),
+            env=_CLIENT_DEFAULTS | mlflow_environment() | _CLIENT_SETTINGS,
             process_group=0,  # Ctrl-C reaches only the driver, which ends it
         )
         store = str(self._ledger.store.root.resolve())
@@ -87,6 +92,13 @@ class Publisher:
         if self._experiment_id not in (None, self._noted_experiment_id):
             self._noted_experiment_id = self._experiment_id
             self._ledger.mark_copied(self._study, _experiment_note(self.destination), self._experiment_id or "")
+            if self._experiment_name != self._study:
+                warnings.warn(
+                    f"MLflow at {self.destination} has a study '{self._study}' from another store, so these runs go "
+                    f"to the experiment '{self._experiment_name}'. To add to that study, run this one in its store.",
+                    VoltsweepWarning,
+                    stacklevel=1,
+                )
 
     def relay_warning(self) -> None:
         self._note_experiment()
@@ -111,10 +123,11 @@ class Publisher:
         assert self._process is not None
         state = self._state()
         self._tell("finish")
-        if self._await_exit(self._process, patient or not self._options.tracking_uri) == 0:
+        status = self._await_exit(self._process, patient or not self._options.tracking_uri)
+        self._note_experiment()
+        if status == 0:
             if not self._options.tracking_uri:
                 fold_in_log(self._ledger.store)
-            self._note_experiment()
             self._ledger.mark_copied(self._study, self.destination, state)
             return None
         self._error = self._error or "its writer stopped; see engine.log"
@@ -138,8 +151,10 @@ class Publisher:
             self._process = None
 
     def _state(self) -> str:
-        report = self._ledger.store.report_path(self._study)
-        return f"{self._ledger.studies()[self._study].revision}/{report.stat().st_mtime_ns if report.exists() else ''}"
+        """Descriptions name the store, so its place is part of it."""
+        store, revision = self._ledger.store, self._ledger.studies()[self._study].revision
+        report = store.report_path(self._study)
+        return digest([LAYOUT, str(store.root.resolve()), revision, report.exists() and report.stat().st_mtime_ns])
 
     def _await_exit(self, process: "subprocess.Popen[str]", patient: bool) -> int | None:
         first_write = self._writes
@@ -172,10 +187,11 @@ class Publisher:
         for line in stream:
             news = json.loads(line) if line.startswith("{") else {}
             if "left" in news:
-                self._writes, self._left = self._writes + 1, news["left"]
+                self._writes, self._left = news["writes"], news["left"]
             if "error" in news:
                 self._error = redact(news["error"], self._options.tracking_uri)
             self._pages += "reading" in news
+            self._experiment_name = news.get("experiment_name", self._experiment_name)
             self._experiment_id = news.get("experiment_id", self._experiment_id)
 
     def _read_chatter(self, stream: IO[str]) -> None:

@@ -1,44 +1,86 @@
-"""A saved view of the runs table. Left to itself the UI opens on an empty GenAI page, and shows no metrics."""
+"""Saved views of a study's runs. Left to itself the UI shows no metric in its table, and a chart for every one."""
 
 import json
-from collections.abc import Sequence
+from typing import Any, NamedTuple
 
-from voltsweep.engine.records import RunRecord
-from voltsweep.engine.tracking.entries import CURRENT_TAG, ROLE_TAG, safe_name
+from voltsweep.engine.tracking.charts import chart_state, sweep_charts, tuning_charts
+from voltsweep.engine.tracking.destination import CURRENT_TAG, MAP_TAG, ROLE_TAG
+from voltsweep.engine.tracking.limits import safe_name
+from voltsweep.engine.tracking.roster import MOST_MAPS, Roster
 
-_KEY = "voltsweep"
-VIEW_TAG = f"mlflow.sharedViewState.{_KEY}"
-_RUN_METRICS = ("rpi", "total_cost", "cost_first_echelon", "cost_haul", "feasible", "seconds")
-_MOST_SUMMARY_METRICS = 4
-_NAME_COLUMN = "attributes.`Run Name`"
-_PIXELS_PER_LETTER, _MARGIN_PIXELS, _WIDEST_PIXELS = 6.6, 60, 640
+FIRST_VIEW = "voltsweep"
+_NAME, _CREATED = "attributes.`Run Name`", "attributes.start_time"
+_MOST_PARAM_COLUMNS = 12
+_PIXELS_PER_LETTER, _WIDEST_NAME, _FIGURE_PIXELS = 6.6, 560, 110
+
+
+class View(NamedTuple):
+    key: str
+    title: str
+    state: dict[str, Any]
+    as_charts: bool = False
+
+    @property
+    def tag(self) -> tuple[str, str]:
+        """In the form that the UI lists in its menu of views."""
+        saved = {"name": self.title, "createdAt": 0, "state": json.dumps(self.state, ensure_ascii=False)}
+        return f"mlflow.sharedViewState.{self.key}", json.dumps(saved, ensure_ascii=False)
+
+
+def view_path(experiment_id: str, key: str = FIRST_VIEW, as_charts: bool = False) -> str:
+    query = f"workflowType=machine_learning&viewStateShareKey={key}{'&compareRunsMode=CHART' * as_charts}"
+    return f"#/experiments/{experiment_id}/runs?{query}"
 
 
 def runs_table_link(server: str, experiment_id: str) -> str:
-    query = f"workflowType=machine_learning&viewStateShareKey={_KEY}"
-    return f"{server.rstrip('/')}/#/experiments/{experiment_id}/runs?{query}"
+    return f"{server.rstrip('/')}/{view_path(experiment_id)}"
 
 
-def view_state(records: Sequence[RunRecord]) -> str:
-    """A tuning opens on its summaries. A sweep opens on its runs, whose names already say what was asked."""
-    current = [record for record in records if record.current]
-    summaries = [record for record in current if record.role == "summary"]
-    metrics, params = [*_RUN_METRICS], []
-    if summaries:
-        metrics = list(dict.fromkeys(name for run in summaries for name in run.metrics))[:_MOST_SUMMARY_METRICS]
-        params = list(dict.fromkeys(name for run in summaries for name in run.asked if name.startswith("param.")))
-    elif any(record.reference is not None for record in current):
-        metrics.insert(1, "gap")
-    columns = [f"metrics.`{safe_name(name)}`" for name in metrics] + [f"params.`{safe_name(name)}`" for name in params]
-    longest_name = max((len(record.name) for record in summaries or current), default=0)
-    view = {
-        "searchFilter": f"tags.`{CURRENT_TAG}` = 'true'" + (f" and tags.`{ROLE_TAG}` = 'summary'" if summaries else ""),
-        "selectedColumns": columns,
-        "columnOrder": [_NAME_COLUMN, "attributes.start_time", *columns],
+def views_of(roster: Roster) -> list[View]:
+    """A sweep opens on its runs, and a tuning on the summaries of its rows and trials."""
+    swept = list(roster.swept)
+    runs = _runs(roster, {ROLE_TAG: "solve"}) | chart_state("The study", sweep_charts(swept, grouped=False))
+    if roster.archive.entry.kind == "sweep":
+        grouping = {"aggregateFunction": "average", "groupByKeys": [{"mode": "tag", "groupByData": "setting"}]}
+        grouped = runs | {"groupBy": grouping} | chart_state("By setting", sweep_charts(swept, grouped=True))
+        views = [View(FIRST_VIEW, "Runs", runs), View(f"{FIRST_VIEW}-settings", "Means by setting", grouped, True)]
+    else:
+        views = [View(FIRST_VIEW, "Trials", _summaries(roster)), View(f"{FIRST_VIEW}-runs", "Runs", runs)]
+    if roster.size > MOST_MAPS:
+        views.append(View(f"{FIRST_VIEW}-maps", "Runs with a map", runs | _runs(roster, {MAP_TAG: "true"})))
+    return views
+
+
+def _runs(roster: Roster, tags: dict[str, str]) -> dict[str, Any]:
+    """A run's name says what was run: its setting, its instance and its seed."""
+    gap = ["gap"] if roster.has_references else []
+    metrics = ["rpi", "total_cost", "feasible", *gap, "seconds", "cost_first_echelon", "cost_haul"]
+    return _table(tags, metrics, [], roster.longest_name)
+
+
+def _summaries(roster: Roster) -> dict[str, Any]:
+    params = [name for name in roster.swept if name.startswith("param.")]
+    has_trials = any(record.tags.get("stage") == "optuna" for record in roster.summaries.values())
+    longest_name = max((len(record.name) for record in roster.summaries.values()), default=0)
+    table = _table({ROLE_TAG: "summary"}, ["mean_response"], params[:_MOST_PARAM_COLUMNS], min(longest_name, 55))
+    return table | chart_state("The tuning", tuning_charts(params, has_trials))
+
+
+def _table(tags: dict[str, str], metrics: list[str], params: list[str], longest_name: int) -> dict[str, Any]:
+    columns = {f"metrics.`{name}`": name for name in metrics} | {f"params.`{safe_name(n)}`": n for n in params}
+    conditions = {CURRENT_TAG: "true", **tags}
+    return {
+        "searchFilter": " and ".join(f"tags.`{name}` = '{value}'" for name, value in conditions.items()),
+        "orderByKey": next(iter(columns)),
+        "orderByAsc": True,
+        "selectedColumns": list(columns),
+        "columnOrder": [_NAME, *columns, _CREATED],
         "columnWidths": {
-            _NAME_COLUMN: min(_WIDEST_PIXELS, round(_MARGIN_PIXELS + _PIXELS_PER_LETTER * longest_name)),
-            **dict.fromkeys(columns, 135),
+            _NAME: min(_WIDEST_NAME, _pixels(max(longest_name, 20))),
+            **{column: max(_FIGURE_PIXELS, min(200, _pixels(len(name)))) for column, name in columns.items()},
         },
-        **({"orderByKey": columns[0], "orderByAsc": True} if columns else {}),
     }
-    return json.dumps(view)
+
+
+def _pixels(letters: int) -> int:
+    return round(60 + _PIXELS_PER_LETTER * letters)

@@ -4,93 +4,136 @@ As a process of its own it takes no time from the driver, and can be ended whate
 """
 
 import json
+import math
 import os
 import sys
 import threading
+import time
 import traceback
+from collections.abc import Collection, Iterable
+from contextlib import closing
 from pathlib import Path
 from typing import TextIO
 
 from voltsweep.engine.archive import Archive
 from voltsweep.engine.ledger import Ledger
-from voltsweep.engine.records import RunRecord, Standings
 from voltsweep.engine.store import Store
-from voltsweep.engine.tracking.client import open_experiment
+from voltsweep.engine.tracking.database import create_database, relocate
+from voltsweep.engine.tracking.destination import Destination
+from voltsweep.engine.tracking.front_page import update_front_page
 from voltsweep.engine.tracking.mirror import Mirror
+from voltsweep.engine.tracking.roster import MOST_MAPS, Roster
+from voltsweep.engine.tracking.tables import Tables, has_tested_schema
 
-_POLL_SECONDS, _RETRY_SECONDS = 0.5, 3.0
-_LAST_ATTEMPTS = 2
+_POLL_SECONDS, _RETRY_SECONDS, _NEWS_SECONDS = 1.0, 3.0, 0.1
+_FRUITLESS_ATTEMPTS = 2
+_OUTAGE_SECONDS = 60.0  # a server that took runs a moment ago may only be restarting
+_REFUSAL_SECONDS = 300.0  # after which refused runs are offered again
+_REVIEW_SECONDS, _REVIEW_SHARE = 5.0, 0.03
+
+
+class Refused(Exception):
+    """Some runs were, and all others have arrived."""
+
+
+def open_destination(archive: Archive, tracking_uri: str | None) -> Destination:
+    store = archive.ledger.store
+    if tracking_uri is None:
+        create_database(store)
+        relocate(store, [archive.name])
+        if has_tested_schema(store):
+            return Tables(store, archive.name)
+    from voltsweep.engine.tracking.client import Client  # MLflow takes seconds to import
+
+    return Client(archive, tracking_uri)
 
 
 class Writer:
-    def __init__(self, store: Store, study: str, tracking_uri: str | None, reports: TextIO) -> None:
-        self._store, self._study, self._tracking_uri, self._reports = store, study, tracking_uri, reports
-        self._archive = Archive(Ledger(store), study)
-        self._records: dict[str, RunRecord] = {}
-        self._revision = -1
+    def __init__(self, archive: Archive, tracking_uri: str | None, reports: TextIO) -> None:
+        self._archive, self._tracking_uri, self._reports = archive, tracking_uri, reports
+        self._roster = Roster(archive)
+        self._writes, self._written_at, self._told_at = 0, -math.inf, -math.inf
 
     def run(self, finishing: threading.Event) -> bool:
         """Follow the ledger until told to finish. Returns whether MLflow then has all of it."""
-        attempts = _LAST_ATTEMPTS
-        while attempts:
-            attempts -= finishing.is_set()
+        fruitless = 0
+        while True:
+            is_last, writes = finishing.is_set(), self._writes
             try:
-                self._follow(finishing)
+                with closing(open_destination(self._archive, self._tracking_uri)) as destination:
+                    self._follow(destination, finishing)
                 return True
             except Exception as error:
                 traceback.print_exc()
-                self._say(error=f"{type(error).__name__}: {str(error).splitlines()[0] if str(error) else ''}"[:300])
+                fruitless = fruitless + is_last if self._writes == writes else 0
+                refused = isinstance(error, Refused)
+                self._say(error=str(error) if refused else _first_line(error))
+                may_return = not refused and time.monotonic() - self._written_at < _OUTAGE_SECONDS
+                if fruitless >= (1 if refused else _FRUITLESS_ATTEMPTS) and not may_return:
+                    return False
                 finishing.wait(_RETRY_SECONDS)
-        return False
+                time.sleep(0 if refused else min(fruitless, _RETRY_SECONDS))
 
-    def _follow(self, finishing: threading.Event) -> None:
-        client, experiment_id = open_experiment(self._store, self._study, self._tracking_uri)
-        mirror = Mirror(client, experiment_id, self._archive, alive=lambda: self._say(reading=True))
-        self._say(experiment_id=experiment_id)
-        unsettled = True
+    def _follow(self, destination: Destination, finishing: threading.Event) -> None:
+        roster = self._roster
+        mirror = Mirror(destination, roster, alive=lambda: self._say(reading=True))
+        roster.refresh()
+        if not finishing.is_set():
+            update_front_page(destination, roster, mirror.report_run())  # the link from `ui` needs its view
+        self._say(experiment_id=destination.experiment_id, experiment_name=destination.experiment_name)
+        changed, opened_at, reviewed, next_review = list(roster.rows), time.monotonic(), -1, 0.0
         while not finishing.is_set():
-            # Corrections wait for a lull. While runs pour in, the best keeps moving and each would be made in vain.
-            arrived = self._read_ledger()
-            if arrived or unsettled:
-                self._catch_up(mirror, with_corrections=not arrived, stop=finishing)
-            unsettled = arrived
+            # Which runs of a large study are the best, and how large a tuning gets, is known only at the end.
+            pictured = roster.rows if self._archive.entry.kind == "sweep" and roster.size <= MOST_MAPS else ()
+            due = mirror.due(changed, ())
+            self._count(mirror.write(due, pictured, finishing.is_set), due)
+            # While runs pour in the best keeps moving, so corrections get only a small share of the time.
+            if reviewed != roster.revision and (started := time.monotonic()) >= next_review:
+                outdated = mirror.outdated()
+                self._count(mirror.correct(outdated, finishing.is_set), outdated)
+                update_front_page(destination, roster, mirror.report_run())
+                reviewed = roster.revision
+                next_review = started + max(_REVIEW_SECONDS, (time.monotonic() - started) / _REVIEW_SHARE)
+            if time.monotonic() - opened_at > _REFUSAL_SECONDS:
+                self._raise_refusals(mirror)
             finishing.wait(_POLL_SECONDS)
-        self._read_ledger()
-        self._catch_up(mirror, with_corrections=True, stop=None)
-        report = self._store.report_path(self._study)
-        if report.exists() and (host := self._leading_run()):
-            mirror.attach_report(host, report)
+            changed = roster.refresh()
+        self._finish(destination, mirror)
 
-    def _catch_up(self, mirror: Mirror, with_corrections: bool, stop: threading.Event | None) -> None:
-        mirror.save_view(list(self._records.values()))
-        done = [record for record in self._records.values() if record.status != "pending"]
-        standings = Standings(done)
-        due = [record for record in done if not mirror.is_written(record)]
-        if with_corrections:
-            due += [record for record in done if mirror.is_written(record) and mirror.is_stale(record, standings)]
-        for count, record in enumerate(due, start=1):
-            if stop and stop.is_set():
-                return  # the last round knows the final RPI, and so writes each run once
-            mirror.write(record, standings)
-            self._say(left=len(due) - count)
+    def _finish(self, destination: Destination, mirror: Mirror) -> None:
+        """Now the final RPI is known, so each run that is left is written once."""
+        self._roster.refresh()
+        pictured = self._roster.pictured()
+        due = mirror.due(self._roster.rows, pictured)
+        self._count(mirror.write(due, pictured, stop=lambda: False), due)
+        outdated = mirror.outdated()
+        self._count(mirror.correct(outdated, stop=lambda: False), outdated)
+        report = self._archive.ledger.store.report_path(self._archive.name)
+        if report.exists():
+            mirror.attach_report(report)
+        update_front_page(destination, self._roster, mirror.report_run())
+        self._raise_refusals(mirror)
 
-    def _read_ledger(self) -> bool:
-        ledger = self._archive.ledger
-        revision = ledger.studies()[self._study].revision
-        changed = ledger.runs(self._study, self._revision)
-        self._records |= {record.key: record for record in changed}
-        self._revision = revision
-        return bool(changed)
+    def _raise_refusals(self, mirror: Mirror) -> None:
+        for key, error in mirror.refused.items():
+            print(f"run {key} was refused: {_first_line(error)}", file=sys.stderr)
+        for key, error in mirror.refused.items():
+            others = f" and {len(mirror.refused) - 1:,} more" if len(mirror.refused) > 1 else ""
+            raise Refused(f"it has all but the run {key}{others}: {_first_line(error)}") from error
 
-    def _leading_run(self) -> RunRecord | None:
-        """The last summary, which is a tuning's verdict, or else the cheapest run."""
-        done = [record for record in self._archive.records if record.status != "pending"]
-        summaries = [record for record in done if record.role == "summary"]
-        ranked = sorted(done, key=lambda record: (record.status != "ok", record.metrics.get("total_cost", 0)))
-        return next(iter(summaries[-1:] or ranked), None)
+    def _count(self, written: Iterable[str], due: Collection[str]) -> None:
+        for count, _ in enumerate(written, start=1):
+            self._writes, self._written_at = self._writes + 1, time.monotonic()
+            if count == len(due) or self._written_at - self._told_at > _NEWS_SECONDS:
+                self._told_at = self._written_at
+                self._say(writes=self._writes, left=len(due) - count)
 
     def _say(self, **news: object) -> None:
         print(json.dumps(news), file=self._reports, flush=True)
+
+
+def _first_line(error: Exception) -> str:
+    return f"{type(error).__name__}: {str(error).splitlines()[0] if str(error) else ''}"[:300]
 
 
 def _listen(finishing: threading.Event) -> None:
@@ -104,8 +147,8 @@ def main() -> None:
     order = json.loads(sys.stdin.readline())  # not in the arguments, where any user could read a password
     finishing = threading.Event()
     threading.Thread(target=_listen, args=(finishing,), daemon=True).start()
-    writer = Writer(Store(Path(order["store"])), order["study"], order["tracking_uri"], reports)
-    caught_up = writer.run(finishing)
+    archive = Archive(Ledger(Store(Path(order["store"]))), order["study"])
+    caught_up = Writer(archive, order["tracking_uri"], reports).run(finishing)
     sys.stderr.flush()
     os._exit(0 if caught_up else 1)  # a plain exit would wait for the thread that reads stdin
 

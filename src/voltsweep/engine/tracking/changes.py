@@ -1,0 +1,118 @@
+"""The difference between a run in the ledger and the same run in MLflow."""
+
+import logging
+import time
+from collections.abc import Mapping, Sequence
+
+from voltsweep.engine.archive import Archive, curve_of
+from voltsweep.engine.origin import origin_here
+from voltsweep.engine.records import RunRecord, Summary, percent_above
+from voltsweep.engine.tracking import entries
+from voltsweep.engine.tracking.destination import (
+    MAP_TAG,
+    MOVING_METRICS,
+    NOTE_TAG,
+    STATE_TAG,
+    UNFINISHED,
+    Change,
+    Point,
+    Stored,
+)
+from voltsweep.engine.tracking.files import Pictures, plan_file
+from voltsweep.engine.tracking.roster import Roster
+from voltsweep.hashing import digest
+
+log = logging.getLogger(__name__)
+
+_ABSENT = Stored("", True, UNFINISHED, {}, {})
+
+
+def next_timestamp(latest: int) -> int:
+    """MLflow shows a metric's newest value, and the machine that wrote the last one may have had a fast clock."""
+    return max(round(1000 * time.time()), latest + 1)
+
+
+class Composer:
+    def __init__(self, roster: Roster) -> None:
+        self._roster, self._archive = roster, roster.archive
+        self._store = self._archive.ledger.store.root.resolve()
+        self._origin_tags = _origin_tags(self._archive)
+        self._pictures = Pictures(self._archive)
+        self._summaries: Mapping[str, Summary] = {}
+        self._traces: Mapping[str, list[list[float]]] = {}
+
+    def load(self, keys: Sequence[str]) -> dict[str, RunRecord]:
+        """Read what the next few runs need, in few queries."""
+        ledger = self._archive.ledger
+        records = ledger.runs_by_key(self._archive.name, keys)
+        jobs = [job for record in records.values() for job in record.jobs]
+        self._summaries, self._traces = ledger.summaries(jobs), ledger.traces(jobs)
+        return records
+
+    def change(self, record: RunRecord, stored: Stored | None, pictured: bool) -> Change:
+        had, status, ended = stored or _ABSENT, entries.final_status(record.status), entries.end_time(record)
+        solved = bool(record.jobs) and record.status != "failed"
+        summaries = [self._summaries[job] for job in record.jobs] if solved else []
+        change = Change(record.key, stored.run_id if stored else None, entries.start_time(record))
+        timestamp = next_timestamp(max(point.timestamp for point in had.metrics.values())) if had.metrics else ended
+        change.metrics = [
+            Point(name, value, timestamp)
+            for name, value in entries.metrics_of(record, self._relative(record), summaries).items()
+            if name not in had.metrics or had.metrics[name].value != value
+        ]
+        params = entries.params_of(record)
+        change.params = {name: value for name, value in params.items() if name not in had.params}
+        change.revised_params = {name: value for name, value in params.items() if had.params.get(name, value) != value}
+        change.tags = self._tags(record, summaries, had)
+        change.dropped_tags = ["reason"] if "reason" in had.tags and not record.reason else []
+        change.dataset = None if had.has_dataset else entries.dataset_of(record)
+        if had.status != status:  # it is new, was cut short, or had failed
+            change.ending = (status, ended)
+            if solved:
+                curve = curve_of(record, self._traces, "evaluations")
+                change.metrics += [Point(entries.CURVE_METRIC, cost, ended, int(step)) for step, cost in curve]
+                change.files |= plan_file(record, self._archive.ledger.plans(record.jobs), summaries[-1]["is_haul"])
+        has_pictures = MAP_TAG in had.tags and not change.ending  # a run that was cut short may have only the tag
+        if solved and (pictured or MAP_TAG in had.tags) and not has_pictures:
+            self._add_pictures(change, record)
+        return change
+
+    def _relative(self, record: RunRecord) -> dict[str, float]:
+        row = self._roster.rows[record.key]
+        figures = dict(zip(MOVING_METRICS, self._roster.rpi(row), strict=True))
+        if row.competes and record.reference is not None:
+            figures["gap"] = percent_above(row.costs[0], record.reference)
+        return {name: value for name, value in figures.items() if value is not None}
+
+    def _tags(self, record: RunRecord, summaries: Sequence[Summary], had: Stored) -> dict[str, str]:
+        """Where the run came from is written once. A description that a user wrote or edited stays."""
+        lasting = self._origin_tags | entries.version_tags_of(summaries)
+        tags = {name: value for name, value in lasting.items() if name not in had.tags or had.status == "FAILED"}
+        tags |= entries.tags_of(record)
+        note, old_note = (
+            entries.description_of(record, summaries, self._archive.name, self._store),
+            had.tags.get(NOTE_TAG),
+        )
+        is_ours = old_note in (None, record.tags.get(NOTE_TAG)) or had.tags.get(STATE_TAG, "").endswith(_mark(old_note))
+        if is_ours:
+            tags[NOTE_TAG] = note
+        changed = {name: value for name, value in tags.items() if had.tags.get(name) != value}
+        return changed | {STATE_TAG: self._roster.rows[record.key].fingerprint + _mark(note)}
+
+    def _add_pictures(self, change: Change, record: RunRecord) -> None:
+        try:
+            change.files |= self._pictures.of(record)
+            change.tags[MAP_TAG] = "true"
+        except Exception:  # the run matters more than its pictures
+            log.exception("run %s gets no map", record.key)
+
+
+def _mark(note: str | None) -> str:
+    return f"-{digest(note)[:6]}"
+
+
+def _origin_tags(archive: Archive) -> dict[str, str]:
+    """The first release noted no user, so its runs go to whoever sends them."""
+    origin = archive.ledger.origin(archive.name)
+    user = origin.user or origin_here(origin.id, None).user
+    return entries.origin_tags(origin._replace(user=user), archive.name)

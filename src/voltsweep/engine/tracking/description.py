@@ -1,0 +1,83 @@
+"""The experiment's description: the verdict, links, and a summary by setting."""
+
+import html
+import re
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from statistics import fmean
+
+from voltsweep.engine.archive import Archive
+from voltsweep.engine.tracking import markdown
+from voltsweep.engine.tracking.destination import NOTE_TAG
+from voltsweep.engine.tracking.limits import LONGEST_EXPERIMENT_TAG, shortened
+from voltsweep.engine.tracking.roster import Roster, Row
+
+_LAST_LINE = "*voltsweep writes this description. What you add below this line is kept.*"
+_FIRST_RELEASE = re.compile(r"\A\[The study's report\]\([^)]*\)")
+_FINDINGS = re.compile(r'<div class="findings">(.*?)</div>', re.DOTALL)
+_FINDING = re.compile(r"<li>([^<]*)")
+_MOST_ROWS, _MOST_FINDINGS, _LONGEST_FINDING = 30, 8, 700
+_LONGEST = 12_000  # which leaves room for what users add
+
+
+def describe(roster: Roster, links: Mapping[str, str], earlier: str) -> str:
+    verdict = [markdown.text(shortened(line, _LONGEST_FINDING)) for line in _verdict(roster)[:_MOST_FINDINGS]]
+    linked = " · ".join(f"[{title}]({path})" for title, path in links.items())
+    ours = "\n\n".join([*verdict[:1], linked, _progress(roster), *_summary(roster), *verdict[1:]])
+    if len(ours) > _LONGEST:
+        ours = ours[:_LONGEST].rpartition("\n")[0]
+    theirs = earlier.partition(_LAST_LINE)[2] if _LAST_LINE in earlier else _FIRST_RELEASE.sub("", earlier)
+    whole = f"{ours}\n\n{_LAST_LINE}\n\n{theirs.strip()}".strip()
+    return whole if len(whole) <= LONGEST_EXPERIMENT_TAG else earlier
+
+
+def _verdict(roster: Roster) -> list[str]:
+    for record in roster.summaries.values():
+        if record.tags.get("stage") == "verdict" and NOTE_TAG in record.tags:
+            return record.tags[NOTE_TAG].split("\n\n")
+    return _findings_of_report(roster.archive, roster.revision)
+
+
+def _findings_of_report(archive: Archive, revision: int) -> list[str]:
+    """They are quoted, so that the two never disagree and the tests of significance are run once."""
+    report = archive.ledger.store.report_path(archive.name)
+    if not report.exists() or archive.ledger.copied_state(archive.name, report.name) != str(revision):
+        return []
+    findings = _FINDINGS.search(report.read_text(encoding="utf-8", errors="replace"))
+    return [html.unescape(finding) for finding in _FINDING.findall(findings.group(1))] if findings else []
+
+
+def _progress(roster: Roster) -> str:
+    counts = Counter(row.status for row in roster.rows.values() if row.current and row.role == "solve")
+    done = f"{roster.size - counts['pending']:,} of {roster.size:,} runs are done"
+    return f"{done}; {counts['infeasible']:,} infeasible, {counts['failed']:,} failed."
+
+
+def _summary(roster: Roster) -> Iterator[str]:
+    """A tuning's stages use different instances, so only the settings of its last one are compared."""
+    rows = [row for _, row in roster.finished() if row.role == "solve"]
+    if not rows:
+        return
+    stage = rows[-1].stage
+    rows = [row for row in rows if row.stage == stage]
+    by_variant = len({row.case for row in rows}) > 1 and len({(row.case, row.setting) for row in rows}) <= _MOST_ROWS
+    groups: dict[tuple[str, ...], list[Row]] = defaultdict(list)
+    for row in rows:
+        groups[(row.setting, row.case or "base") if by_variant else (row.setting,)].append(row)
+    figures = {names: _figures(roster, runs) for names, runs in groups.items()}
+    ranked = sorted(figures, key=lambda names: (names[1:], figures[names][0]))
+    if stage:
+        yield f"The settings of the stage {markdown.name(stage)}:"
+    header = ["setting", *(["variant"] if by_variant else []), "runs", "feasible", "mean RPI", "mean cost", "seconds"]
+    yield markdown.table(header, [[*map(markdown.name, names), *figures[names][1]] for names in ranked[:_MOST_ROWS]])
+    if len(ranked) > _MOST_ROWS:
+        yield f"These are the best {_MOST_ROWS} of {len(ranked):,} settings."
+
+
+def _figures(roster: Roster, runs: Sequence[Row]) -> tuple[tuple[float, float], list[str]]:
+    """What a setting is ranked by, and its cells. Costs and RPI are those of its feasible runs."""
+    feasible = [run for run in runs if run.competes]
+    rpis = [rpi for run in feasible if (rpi := roster.rpi(run)[0]) is not None]
+    costs, seconds = [run.costs[0] for run in feasible], [run.seconds for run in runs if run.status != "failed"]
+    means = [f"{fmean(values):,.2f}" if values else "–" for values in (rpis, costs, seconds)]
+    return (-len(feasible) / len(runs), fmean(rpis or [0])), [f"{len(runs):,}", f"{len(feasible):,}", *means]
