@@ -29,6 +29,7 @@ _CLIENT_SETTINGS = {
     "MLFLOW_HTTP_REQUEST_MAX_RETRIES": "0",  # its retries could make a run twice; the writer looks before it retries
     "MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT": "true",  # printing a run's link takes one more request
 }
+_MOST_FRUITLESS_RESTARTS = 5  # in a row: the system may be killing it for its memory
 _SLOW_SECONDS, _SLOW_WRITES = 20.0, 10  # a server that takes fewer runs in this time is left to `sync`
 
 
@@ -56,7 +57,8 @@ class Publisher:
         self._readers: list[threading.Thread] = []
         self._error: str | None = None
         self._warned = False
-        self._writes = self._left = self._pages = 0
+        self._writes = self._left = self._pages = self._restarts = 0
+        self._told_to_finish = False
         self._experiment_id: str | None = None
         self._experiment_name = study
         self._noted_experiment_id: str | None = None
@@ -83,6 +85,19 @@ class Publisher:
         for reader in self._readers:
             reader.start()
 
+    def _is_writing(self) -> bool:
+        """A writer that was killed is started again, and takes up from what MLflow has."""
+        status = self._process.poll() if self._process else 0
+        if status is not None and status < 0 and self._restarts < _MOST_FRUITLESS_RESTARTS:
+            log.warning("the MLflow writer was ended by signal %d, and is started again", -status)
+            self.close()
+            self._restarts += 1
+            self.start()
+            if self._told_to_finish:
+                self._tell("finish")
+            return True
+        return status is None
+
     def yield_to_solvers(self) -> None:
         if self._process:
             with suppress(OSError):
@@ -101,6 +116,7 @@ class Publisher:
                 )
 
     def relay_warning(self) -> None:
+        self._is_writing()
         self._note_experiment()
         if self._error and not self._warned:
             self._warned = True
@@ -120,10 +136,9 @@ class Publisher:
     def catch_up(self, patient: bool) -> str | None:
         """Returns why MLflow is still behind, or None if it is not."""
         self.start()
-        assert self._process is not None
-        state = self._state()
+        state, self._told_to_finish = self._state(), True
         self._tell("finish")
-        status = self._await_exit(self._process, patient or not self._options.tracking_uri)
+        status = self._await_exit(patient or not self._options.tracking_uri)
         self._note_experiment()
         if status == 0:
             if not self._options.tracking_uri:
@@ -156,10 +171,10 @@ class Publisher:
         report = store.report_path(self._study)
         return digest([LAYOUT, str(store.root.resolve()), revision, report.exists() and report.stat().st_mtime_ns])
 
-    def _await_exit(self, process: "subprocess.Popen[str]", patient: bool) -> int | None:
+    def _await_exit(self, patient: bool) -> int | None:
         first_write = self._writes
         checked_at, steps_then = time.monotonic(), self._steps()
-        while process.poll() is None:
+        while self._is_writing():
             done = self._writes - first_write
             total = done + self._left
             self._options.on_progress(Progress("Writing to MLflow", done, total, "runs", done / max(1, total)))
@@ -173,7 +188,7 @@ class Publisher:
             time.sleep(0.05)
         for reader in self._readers:
             reader.join(timeout=1)
-        return process.returncode
+        return self._process.returncode if self._process else None
 
     def _steps(self) -> int:
         return self._writes + _SLOW_WRITES * self._pages
@@ -185,9 +200,9 @@ class Publisher:
 
     def _read_news(self, stream: IO[str]) -> None:
         for line in stream:
-            news = json.loads(line) if line.startswith("{") else {}
+            news = json.loads(line) if line.startswith("{") and line.endswith("\n") else {}
             if "left" in news:
-                self._writes, self._left = news["writes"], news["left"]
+                self._writes, self._left, self._restarts = self._writes + news["written"], news["left"], 0
             if "error" in news:
                 self._error = redact(news["error"], self._options.tracking_uri)
             self._pages += "reading" in news

@@ -10,6 +10,7 @@ import time
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
 from http.client import HTTPConnection, HTTPException
+from importlib.metadata import entry_points
 from pathlib import Path
 
 from voltsweep.engine.redaction import redact
@@ -18,6 +19,7 @@ from voltsweep.errors import InputError, VoltsweepError
 
 HOST, USUAL_PORT = "127.0.0.1", 5000
 _START_SECONDS = 180
+_APP = "voltsweep"
 
 
 @contextmanager
@@ -30,6 +32,8 @@ def serve(database_uri: str, port: int | None) -> Iterator[tuple[str, "subproces
         "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false",  # with one worker: 430 MB and 5 s, not 2.6 GB and 26 s
     }
     command = [sys.executable, "-P", "-m", "mlflow", "server", "--host", HOST, "--port", str(port), "--workers", "1"]
+    if entry_points(group="mlflow.app", name=_APP):  # a checkout that was installed before it had one lacks it
+        command += ["--app-name", _APP]
     with tempfile.TemporaryDirectory(prefix="voltsweep-ui-") as folder, open(Path(folder, "log"), "wb") as chatter:
         process = subprocess.Popen(
             command,

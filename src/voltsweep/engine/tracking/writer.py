@@ -122,11 +122,12 @@ class Writer:
             raise Refused(f"it has all but the run {key}{others}: {_first_line(error)}") from error
 
     def _count(self, written: Iterable[str], due: Collection[str]) -> None:
+        told = 0
         for count, _ in enumerate(written, start=1):
             self._writes, self._written_at = self._writes + 1, time.monotonic()
             if count == len(due) or self._written_at - self._told_at > _NEWS_SECONDS:
-                self._told_at = self._written_at
-                self._say(writes=self._writes, left=len(due) - count)
+                self._say(written=count - told, left=len(due) - count)
+                self._told_at, told = self._written_at, count
 
     def _say(self, **news: object) -> None:
         print(json.dumps(news), file=self._reports, flush=True)
