@@ -2,13 +2,12 @@
 
 from importlib.resources import files
 
-from fastapi import FastAPI
 from flask import Response, request
 from mlflow.server import app as pages
 from mlflow.server.fastapi_app import app
 
 
-def create_app() -> FastAPI:
+def create_app() -> object:
     pages.after_request(_with_first_visit)
     return app
 
