@@ -55,7 +55,7 @@ def asked(tmp_path):
         (tmp_path / "s.yaml").write_text("".join(f"{key}: {text}\n" for key, text in (SWEEP | keys).items()))
         study = read_study_text(tmp_path / "s.yaml")
         records = [request.record() for request in expand(study).requests]
-        SCHEMA.validate(study.document | {"exclude": []})
+        SCHEMA.validate(study.document)
         assert len({record.key for record in records}) == len(records)
         rows = [tuple((record.asked | {"key": record.key}).get(name) for name in columns) for record in records]
         return [row[0] for row in rows] if len(columns) == 1 else rows

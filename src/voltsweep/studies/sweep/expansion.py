@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import overload
 
 import numpy as np
@@ -52,6 +53,7 @@ class Requests(Sequence[RunRequest]):
 class Sweep:
     file: SweepFile
     text: str
+    source: Path | None  # its file
     requests: Sequence[RunRequest]  # no two have the same key
     cities: Sequence[City]
     job_count: int  # a job that several runs share counts for each
@@ -71,7 +73,8 @@ def expand(study: StudyText) -> Sweep:
         require_at_most(job_count, MOST_JOBS, "jobs")
     except InputError as error:
         raise InputError(f"{study.label}: {error}") from error
-    return Sweep(file, study.text, Requests(layout, cities, runs), list(cities.values()), job_count, int((~kept).sum()))
+    requests = Requests(layout, cities, runs)
+    return Sweep(file, study.text, study.path, requests, list(cities.values()), job_count, int((~kept).sum()))
 
 
 def _admitted_cities(file: SweepFile, layout: Layout, kept: Mask) -> dict[int, City]:
@@ -94,13 +97,13 @@ def _admitted_cities(file: SweepFile, layout: Layout, kept: Mask) -> dict[int, C
             refused[runs] = True
             reasons.append(str(error))
             continue
-        solvers = [layout.settings[setting].solver for setting in setting_of_run[runs].tolist()]
-        for name, solver in {solver.name: solver for solver in solvers}.items():
+        settings = [layout.settings[setting] for setting in setting_of_run[runs].tolist()]
+        for label, solver in {setting.label: setting.solver for setting in settings}.items():
             try:
                 admit(city.problems, solver)
             except InputError as error:
-                refused[runs[[other.name == name for other in solvers]]] = True
-                reasons.append(f"{name} on {city.name}{f' ({city.case})' if city.case else ''}: {error}")
+                refused[runs[[setting.label == label for setting in settings]]] = True
+                reasons.append(f"{solver.name} on {city.name}{f' ({city.case})' if city.case else ''}: {error}")
     if reasons:
         raise InputError(f"{reasons[0]}{_way_round(file, layout, refused, kept & ~refused)}")
     return cities
@@ -126,7 +129,8 @@ def _without_repeats(layout: Layout, runs: Positions) -> Positions:
         for setting in [layout.settings[position]]
     }
     last = {identity: position for position, identity in identities.items()}
-    same = np.array([last.get(identities.get(position, ()), position) for position in range(len(layout.settings))])
+    same = np.arange(len(layout.settings))
+    same[list(identities)] = [last[identity] for identity in identities.values()]
     runs = np.column_stack([runs[:, :2], same[runs[:, 2]]])
     codes = np.ravel_multi_index(runs.T, runs.max(axis=0) + 1)
     return runs[np.sort(np.unique(codes, return_index=True)[1])]

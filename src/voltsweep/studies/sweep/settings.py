@@ -8,6 +8,7 @@ from voltsweep.engine.requests import plain
 from voltsweep.errors import InputError
 from voltsweep.solvers.contract import Budget
 from voltsweep.solvers.registry import Solver, find_algorithm, make_solver
+from voltsweep.solvers.run import admit_budget
 from voltsweep.studies.parameter_file import ParameterFile, read_parameter_file
 from voltsweep.studies.sweep.sweep_file import AlgorithmEntry, SweepFile
 from voltsweep.studies.sweep.values import parameter_values
@@ -37,9 +38,9 @@ class Contender:
     def __init__(self, label: str, file: SweepFile, folder: Path) -> None:
         entry = file.algorithms[label]
         stored, given = _stored_parameters(entry, folder), entry.model_extra or {}
-        self.label, self._folder, self._place, self._stored = label, folder, f"algorithms.{label}", stored.params
-        self._name = entry.algorithm or stored.algorithm or label
-        self._parameters = find_algorithm(self._name, folder).parameters
+        self.label, self._place, self._stored = label, f"algorithms.{label}", stored.params
+        self._name, self._folder = entry.algorithm or stored.algorithm or label, stored.home(folder)
+        self._parameters = find_algorithm(self._name, self._folder).parameters
         self._values = parameter_values(given, self._parameters, stored.params, self._place)
         self._limits = (entry.budget or file.budget).axes
         self.axes = {
@@ -62,6 +63,10 @@ class Contender:
         except InputError as error:
             unchecked = Solver(self._name, {**self._defaults(), **self._stored, **values})
             return Setting(self.label, title, unchecked, budget, f"{error}{f' (for {title})' if shown else ''}")
+        try:
+            admit_budget(solver, budget)
+        except InputError as error:
+            return Setting(self.label, title, solver, budget, f"{self._place}: {error}")
         return Setting(self.label, title, solver, budget)
 
     def _defaults(self) -> Mapping[str, Any]:
