@@ -9,8 +9,21 @@ import pandas as pd
 from voltsweep.cli.options import command_for
 from voltsweep.cli.terminal import counted, figure, note, say, say_table
 from voltsweep.engine.records import RunRecord
+from voltsweep.studies.tables import Runs
 
 _MOST_REASONS_SHOWN = 5
+_MOST_ROWS_SHOWN = 100
+
+
+def say_runs(runs: Runs) -> None:
+    """The summary, and what a reader must know beside it."""
+    say_summary(runs.summary)
+    if runs.uneven:
+        say(runs.uneven)
+    say()
+    note_troubles(runs.troubled)
+    for warning in runs.warnings:
+        note(f"warning: {warning}")
 
 
 def say_summary(summary: pd.DataFrame) -> None:
@@ -18,6 +31,7 @@ def say_summary(summary: pd.DataFrame) -> None:
     figures = {"mean_cost": "mean cost", "best_cost": "best cost", "mean_rpi": "mean RPI %"}
     if summary["mean_gap"].notna().any():
         figures["mean_gap"] = "mean gap %"
+    shown = summary.sort_values("mean_rpi", kind="stable").head(_MOST_ROWS_SHOWN).sort_index()
     rows = [
         [
             *(row[name] for name in texts),
@@ -25,9 +39,11 @@ def say_summary(summary: pd.DataFrame) -> None:
             f"{row['feasible']}/{row['runs']}" + (f" ({row['failed']} failed)" if row["failed"] else ""),
             figure(row["mean_seconds"]),
         ]
-        for row in summary.to_dict("records")
+        for row in shown.to_dict("records")
     ]
     say_table([*texts, *figures.values(), "feasible", "s per run"], rows, left=range(len(texts)))
+    if len(shown) < len(summary):
+        say(f"These are the {len(shown)} of {len(summary):,} rows with the lowest RPI. results.csv has every run.")
     if (summary["feasible"] < summary["runs"]).any():
         say("Costs and RPI are those of the feasible runs alone.")
 

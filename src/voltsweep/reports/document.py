@@ -45,6 +45,7 @@ class Table:
     frame: pd.DataFrame
     formats: Formats = field(default_factory=dict)
     bold: Collection[tuple[int, int]] = ()  # rows and columns, by position
+    not_run: Collection[tuple[int, int]] = ()  # empty because they were not asked for
     footer: int = 0  # how many of the last rows sum up the others
 
 

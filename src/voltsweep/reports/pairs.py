@@ -15,17 +15,22 @@ def pairs_table(comparisons: Sequence[Comparison]) -> Table:
         {
             **{name: getattr(pair, name) for name in ("first", "second", "wins", "ties", "losses", "effect")},
             **dict(zip(("95% from", "to"), pair.interval or (math.nan, math.nan), strict=True)),
-            "p": pair.p_value,
-            "corrected p": pair.p_adjusted,
+            "p": pair.p_value if pair.instances else math.nan,
+            "corrected p": pair.p_adjusted if pair.instances else math.nan,
             "better": _verdict(pair),
         }
         for pair in comparisons
     ]
-    caption = "Wins are the instances on which the first is cheaper. The effect is first − second, in points of RPI."
+    caption = (
+        "Wins are the instances on which the first is cheaper. The effect is first − second where they differ, "
+        "in points of RPI."
+    )
     return Table("tests", "Pairwise tests", caption, pd.DataFrame(rows), {"p": p_text, "corrected p": p_text})
 
 
 def _verdict(pair: Comparison) -> str:
     if pair.better:
         return "first" if pair.better == pair.first else "second"
+    if pair.ties == pair.instances:
+        return "equal" if pair.instances else "nothing in common"
     return "too few instances" if pair.too_few else "cannot tell"

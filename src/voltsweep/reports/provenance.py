@@ -9,6 +9,8 @@ import pandas as pd
 from voltsweep.engine.archive import Archive
 from voltsweep.engine.tracking.entries import version_tags
 from voltsweep.reports.document import Item, Listing, Prose, Table
+from voltsweep.studies.columns.runs import runs_of
+from voltsweep.studies.columns.zones import zones_of
 
 
 def last_change(archive: Archive) -> str:
@@ -16,8 +18,7 @@ def last_change(archive: Archive) -> str:
 
 
 def provenance(archive: Archive, command: str) -> Iterator[Item]:
-    runs = [record for record in archive.records if record.role == "solve"]
-    timed = any(record.asked["budget.seconds"] for record in runs)
+    settings, timed = runs_of(archive).asked.settings, runs_of(archive).asked.is_timed
     promise = (
         "Some budgets are in seconds, so those results will vary with the machine and its load."
         if timed
@@ -27,17 +28,16 @@ def provenance(archive: Archive, command: str) -> Iterator[Item]:
     yield Listing(archive.entry.definition.strip())
     yield Prose(promise)
     parameters = {
-        record.setting: ", ".join(
-            [record.asked["algorithm"]]
-            + [f"{name.removeprefix('param.')}={value}" for name, value in record.asked.items() if "param." in name]
+        setting: ", ".join(
+            [asked["algorithm"]]
+            + [f"{name.removeprefix('param.')}={value}" for name, value in asked.items() if name.startswith("param.")]
         )
-        for record in {record.setting: record for record in runs}.values()
+        for setting, asked in settings.items()
     }
     if parameters and command == "sweep":
         frame = pd.DataFrame(parameters.items(), columns=["setting", "algorithm and parameters"])
         yield Table("parameters", "Parameters", "Defaults included.", frame)
-    summaries = archive.ledger.summaries({key for record in runs for key in record.jobs})
-    solving = version_tags([summary["versions"] for summary in summaries.values() if "versions" in summary])
+    solving = version_tags(zones_of(archive).versions)
     rows = [[name.removeprefix("version."), found, "solving"] for name, found in sorted(solving.items())]
     libraries = ["scipy", "matplotlib", *(["optuna"] if command == "tune" else [])]
     rows += [[name, version(name), "this report"] for name in libraries]

@@ -29,7 +29,7 @@ def header_of(table: Table) -> list[Cell]:
 
 
 def cells_of(table: Table) -> list[list[Cell]]:
-    header, bold = header_of(table), set(table.bold)
+    header, bold, not_run = header_of(table), set(table.bold), set(table.not_run)
     formats = [
         table.formats.get(str(name), whole if pd.api.types.is_integer_dtype(kind) else decimal)
         for name, kind in table.frame.dtypes.items()
@@ -37,7 +37,8 @@ def cells_of(table: Table) -> list[list[Cell]]:
 
     def cell(row: int, column: int, value: Any) -> Cell:
         number = header[column].number
-        text = "–" if pd.isna(value) else formats[column](value) if number else str(value)
+        empty = "not run" if (row, column) in not_run else "–"
+        text = empty if pd.isna(value) else formats[column](value) if number else str(value)
         return Cell(text, number, (row, column) in bold)
 
     rows = enumerate(table.frame.itertuples(index=False, name=None))

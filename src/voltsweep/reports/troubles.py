@@ -1,7 +1,7 @@
 """The runs that found no feasible plan, or failed."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator
 
 import pandas as pd
 
@@ -12,24 +12,27 @@ from voltsweep.reports.wording import count_of, listed
 _LONGEST_REASON = 300
 
 
-def troubles(finished: Sequence[RunRecord], consequence: str) -> Iterator[Item]:
+def troubles(finished: Iterable[RunRecord], consequence: str) -> Iterator[Item]:
     """`consequence` says how the study's figures treat them."""
-    troubled = [record for record in finished if record.status != "ok"]
-    if not troubled:
+    runs, statuses, by_setting = Counter[str](), Counter[str](), Counter[str]()
+    groups: Counter[tuple[str, str, str]] = Counter()
+    examples: dict[tuple[str, str, str], tuple[str, str]] = {}
+    for record in finished:
+        runs[record.setting] += 1
+        if record.status != "ok":
+            group = (record.setting, record.asked["instance"], record.status)
+            statuses[record.status] += 1
+            by_setting[record.setting] += 1
+            groups[group] += 1
+            examples.setdefault(group, (record.key[:12], (record.reason or "")[:_LONGEST_REASON]))
+    if not groups:
         return
-    statuses, runs = Counter(str(record.status) for record in troubled), Counter(record.setting for record in finished)
     outcomes = {"infeasible": "found no feasible plan", "failed": "failed"}
     told = [f"{statuses[status]:,} {outcome}" for status, outcome in outcomes.items() if statuses[status]]
-    worst = Counter(record.setting for record in troubled).most_common()
+    worst = by_setting.most_common()
     where = listed([f"{setting}: {times:,} of {runs[setting]:,}" for setting, times in worst], most=3)
-    yield Caution(f"Of {count_of(len(finished), 'run')}, {listed(told)} ({where}). {consequence}")
-    groups: dict[tuple[str, str, str], list[RunRecord]] = {}
-    for record in troubled:
-        groups.setdefault((record.setting, record.status, record.asked["instance"]), []).append(record)
-    rows = [
-        [setting, instance, status, len(group), group[0].key[:12], (group[0].reason or "")[:_LONGEST_REASON]]
-        for (setting, status, instance), group in groups.items()
-    ]
+    yield Caution(f"Of {count_of(runs.total(), 'run')}, {listed(told)} ({where}). {consequence}")
+    rows = [[*group, count, *examples[group]] for group, count in groups.items()]
     frame = pd.DataFrame(rows, columns=["setting", "instance", "status", "runs", "first run", "its reason"])
     caption = "The reason is the first rule that the plan breaks, or the error. results.csv has that of every run."
     yield Table("troubles", "Infeasible and failed runs", caption, frame)

@@ -16,8 +16,13 @@ def decimal(value: float, places: int = 2) -> str:
     return f"{value:z,.{places}f}".replace("-", "−")
 
 
-def signed(value: float) -> str:
-    return f"+{decimal(value)}" if round(value, 2) > 0 else decimal(value)
+def places_apart(first: float, second: float = 0.0) -> int:
+    """Two decimals, or as many more as it takes to show that two numbers differ."""
+    return next((places for places in range(2, 10) if round(first, places) != round(second, places)), 2)
+
+
+def signed(value: float, places: int = 2) -> str:
+    return f"+{decimal(value, places)}" if round(value, places) > 0 else decimal(value, places)
 
 
 def whole(value: float) -> str:

@@ -3,6 +3,7 @@
 import re
 import warnings
 from contextlib import suppress
+from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -45,11 +46,21 @@ def write_report_or_warn(archive: Archive) -> bool:
     return True
 
 
+def warm_up() -> None:
+    """Import what drawing needs. A study can do it in a thread while jobs run, and so end sooner."""
+    with suppress(Exception):  # writing the report will meet it again, and tell
+        for module in ("page", "sweep.outline"):
+            import_module(f"voltsweep.reports.{module}")
+
+
 def _outline(archive: Archive) -> "Outline":
-    from voltsweep.reports.sweep.outline import sweep_outline
+    if archive.entry.kind == "sweep":
+        from voltsweep.reports.sweep.outline import sweep_outline
+
+        return sweep_outline(archive)
     from voltsweep.reports.tuning.outline import tuning_outline
 
-    return (sweep_outline if archive.entry.kind == "sweep" else tuning_outline)(archive)
+    return tuning_outline(archive)
 
 
 def _files_of(report: Path) -> set[str]:

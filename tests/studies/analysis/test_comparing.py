@@ -75,7 +75,7 @@ def test_a_curve_pairs_each_instance_with_itself(tmp_path):
 
     sensitivity = Sensitivity(results_of(tiny_sweep(6, ["gwo"], vary={"rules.beta": [1, 0.5]}), tmp_path, cost))
     (axis,) = sensitivity.axes
-    point = sensitivity.curve(axis, "gwo").points.loc["1"]
+    point = sensitivity.curves(axis, ["gwo"])[0].points.loc["1"]
     assert axis.levels == ["0.5", "1"]
     interval = stats.ttest_1samp(range(1, 7), 0).confidence_interval()
     assert list(point[["change", "change_low", "change_high", "p"]]) == pytest.approx([3.5, *interval, 2 / 2**6])
@@ -88,7 +88,7 @@ def test_a_level_that_loses_its_dearest_instance_does_not_look_cheap(tmp_path):
 
     sweep = tiny_sweep(3, ["gwo"], variants={"hopeless": {}, "usual": {}, "tight": {}})
     sensitivity = Sensitivity(results_of(sweep, tmp_path, cost))
-    curve = sensitivity.curve(sensitivity.axes[0], "gwo")
+    (curve,) = sensitivity.curves(sensitivity.axes[0], ["gwo"])
     assert curve.reference == "usual"
     assert list(curve.points["cost"]) == pytest.approx([np.nan, 55, 55], nan_ok=True)
     assert list(curve.points["feasible"]) == [0, 3, 2]
@@ -102,7 +102,7 @@ def test_parameters_and_budgets_are_axes_of_their_own_algorithm(tmp_path):
         ("gwo", "population"),
         ("ts", "budget.evaluations"),
     ]
-    curve = sensitivity.curve(sensitivity.axes[0], "gwo")
+    (curve,) = sensitivity.curves(sensitivity.axes[0], ["gwo"])
     assert (curve.unit, list(curve.points["change"])) == ("seed", [0, 100])
 
 
@@ -114,7 +114,7 @@ def test_convergence_falls_to_the_median_rpi(tmp_path, along):
     }
     with archive_of(sweep, tmp_path) as archive:
         results = Results(archive)
-        bands = convergence(results, ["gwo", "ts"], along)
+        bands = convergence(results, ["gwo", "ts"])[along]
     for setting, median in results.feasible.groupby("setting")["rpi"].median().items():
         assert list(bands[setting].median) == sorted(bands[setting].median, reverse=True)
         assert bands[setting].median[0] > bands[setting].median[-1] == pytest.approx(median)

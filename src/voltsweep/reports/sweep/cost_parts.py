@@ -18,16 +18,18 @@ _LEAST_LABELLED = 0.05  # of the longest bar
 
 
 def cost_parts(results: Results) -> Iterator[Item]:
-    runs = results.feasible.assign(variant=results.feasible["case"].replace("", "base"))
+    parts = [f"cost_{part}" for part in COST_PARTS]
+    runs = results.feasible[["setting", "instance", "origin", "city", *parts]]
+    runs = runs.assign(variant=results.feasible["case"].replace("", "base"))
     by_variant = len(results.ranked) == 1 and runs["variant"].nunique() > 1
     bar, block = ("variant", "instance") if by_variant else ("setting", "city")
     names = list(runs["variant"].unique() if by_variant else results.ranked)[:MOST_SETTINGS]
     runs = runs[runs[bar].isin(names)]
     common = runs[runs.groupby(block)[bar].transform("nunique") == len(names)]
-    basis = "Means over the instances that are feasible in every row."
+    basis = "Means over the instances and variants that have a feasible plan in every row."
     if common.empty:
-        common, basis = runs, "No instance is feasible in every row, so the rows are means over different ones."
-    means = common.groupby([bar, "origin", block])[[f"cost_{part}" for part in COST_PARTS]].mean()
+        common, basis = runs, "No instance has a feasible plan in every row, so the rows are means over different ones."
+    means = common.groupby([bar, "origin", block])[parts].mean()
     means = means.groupby(level=[0, 1]).mean().groupby(level=0).mean().loc[names].set_axis(COST_PARTS, axis=1)
     if not means.iloc[0].sum() > 0:
         return

@@ -1,16 +1,17 @@
 """What the searches spent, and what it bought."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, NullLocator
 
-from voltsweep.engine.records import RunRecord
 from voltsweep.reports.canvas import MOST_SETTINGS, add_legend, compact, panels, plain_log_ticks
 from voltsweep.reports.document import Caution, Chart, Item
 from voltsweep.reports.palette import Look
+from voltsweep.reports.sweep.holes import common_ground
 from voltsweep.reports.wording import listed, significant
 from voltsweep.studies.analysis.convergence import MOST_RUNS, Along, Band, convergence
 from voltsweep.studies.analysis.results import Results
@@ -23,42 +24,44 @@ _SHORTEST_TIME = 1e-4
 def effort(results: Results, looks: Mapping[str, Look]) -> Iterator[Item]:
     shown = {setting: looks[setting] for setting in results.ranked[:MOST_SETTINGS]}
     yield from _fairness(results)
-    measures: Sequence[Along] = ("seconds", "evaluations")
-    bands = {along: convergence(results, list(shown), along) for along in measures}
+    bands = convergence(results, list(shown))
+    basis = f" It is over {common_ground(results)}." if results.is_narrowed else ""
     if any(np.isfinite(band.median).any() for band in bands["seconds"].values()):
         caption = (
-            f"The median of up to {MOST_RUNS} runs per setting, in a band that holds their middle half. A line starts "
-            "when half of the runs have a feasible plan. The vertical scale is linear up to 1% and logarithmic above."
+            f"The median of up to {MOST_RUNS} runs per setting, drawn at random, in a band that holds their middle "
+            "half. A line starts when half of the runs have a feasible plan. The vertical scale is linear up to 1% "
+            f"and logarithmic above.{basis}"
         )
         yield Chart("convergence", "Convergence", caption, _convergence(bands, shown))
-    if len(shown) > 1:
+    if len(shown) > 1 and results.common:
         caption = (
-            "Large marks are means, and faint ones single runs. Time is that of the search, summed over all zones."
+            f"Large marks are means, and faint ones single runs (at most {_MOST_DOTS} per setting, drawn at random). "
+            f"Time is that of the search, summed over all zones.{basis}"
         )
         yield Chart("cost-against-time", "Cost against time", caption, _cost_against_time(results, shown))
 
 
-def _budget(record: RunRecord) -> str:
-    evaluations, seconds = record.asked["budget.evaluations"], record.asked["budget.seconds"]
+def _budget(asked: Mapping[str, Any]) -> str:
+    evaluations, seconds = asked["budget.evaluations"], asked["budget.seconds"]
     return f"{evaluations:,} evaluations" if evaluations else f"{seconds:g} s" if seconds else "no budget"
 
 
 def _fairness(results: Results) -> Iterator[Item]:
-    if len(results.settings) < 2:
+    if len(results.settings) < 2 or not results.common:
         return
-    budgets = list(dict.fromkeys(map(_budget, results.records)))
-    seconds = results.runs.groupby("setting")["seconds"].mean().dropna()
-    times = (
-        f"A run took from {significant(seconds.min())} s ({seconds.idxmin()}) "
-        f"to {significant(seconds.max())} s ({seconds.idxmax()})."
-    )
+    budgets = list(dict.fromkeys(_budget(results.asked.settings[setting]) for setting in results.settings))
+    seconds = results.on_common(results.runs).groupby("setting")["seconds"].mean().dropna()
+    least, most = significant(seconds.min()), significant(seconds.max())
+    times = f"A run took from {least} s ({seconds.idxmin()}) to {most} s ({seconds.idxmax()})."
+    if least == most:
+        times = f"A run took {least} s with each."
     if len(budgets) > 1:
         yield Caution(f"The budgets were unequal ({listed(budgets)}), so a lead may only reflect more effort. {times}")
     elif budgets == ["no budget"]:
         yield Caution(
-            f"There was no common budget: each search did its own iterations, so efforts were unequal. {times}"
+            f"There was no common budget: each search did its own iterations, so efforts may be unequal. {times}"
         )
-    elif "evaluations" in budgets[0] and seconds.max() > _NOTABLE_TIME_RATIO * seconds.min():
+    elif "evaluations" in budgets[0] and least != most and seconds.max() > _NOTABLE_TIME_RATIO * seconds.min():
         yield Caution(f"All had {budgets[0]} per zone, but that is not equal time. {times}")
 
 
@@ -91,7 +94,7 @@ def _cost_against_time(results: Results, looks: Mapping[str, Look]) -> Figure:
     figure, (axes,) = panels()
     rpi, seconds = results.mean("rpi"), results.mean("seconds").clip(lower=_SHORTEST_TIME)
     for setting, look in looks.items():
-        runs = results.feasible[results.feasible["setting"] == setting]
+        runs = results.compared[results.compared["setting"] == setting]
         runs = runs.sample(min(len(runs), _MOST_DOTS), random_state=0)
         style = look.dot
         axes.plot(runs["seconds"].clip(lower=_SHORTEST_TIME), runs["rpi"], markersize=4, alpha=0.3, mew=0, **style)

@@ -10,6 +10,7 @@ from voltsweep.reports.sweep.best_plan import best_plan
 from voltsweep.reports.sweep.cost_parts import cost_parts
 from voltsweep.reports.sweep.curves import curves
 from voltsweep.reports.sweep.effort import effort
+from voltsweep.reports.sweep.holes import holes
 from voltsweep.reports.sweep.ranking import ranking
 from voltsweep.reports.sweep.risk import risk
 from voltsweep.reports.sweep.significance import significance
@@ -18,12 +19,13 @@ from voltsweep.reports.troubles import troubles
 from voltsweep.reports.wording import count_of
 from voltsweep.studies.analysis.results import Results
 from voltsweep.studies.analysis.sensitivity import Sensitivity
+from voltsweep.studies.columns.runs import runs_of
 
 
 def sweep_outline(archive: Archive) -> Outline:
     results = Results(archive)
-    looks = looks_of((run.setting, run.asked["label"], run.asked["algorithm"]) for run in results.asked)
-    sections = [Section("Progress", _progress(results))]
+    looks = looks_of((setting, run["label"], run["algorithm"]) for setting, run in results.asked.settings.items())
+    sections = [Section("Progress", _progress(results)), Section("What was not run", holes(results))]
     consequence = ""
     if not results.feasible.empty:
         sensitivity = Sensitivity(results)
@@ -39,14 +41,14 @@ def sweep_outline(archive: Archive) -> Outline:
         ]
     sections += [
         Section("Best plan" if consequence else "An infeasible plan", best_plan(results)),
-        Section("Infeasible and failed runs", troubles(results.records, consequence)),
+        Section("Infeasible and failed runs", _troubles(results, consequence)),
         Section("To repeat this study", provenance(archive, "sweep")),
     ]
     return Outline("sweep", _facts(results), sections)
 
 
 def _progress(results: Results) -> Iterator[Item]:
-    done, asked = len(results.records), len(results.asked)
+    done, asked = len(results.runs), results.asked.cells.total()
     if done < asked or not asked:
         yield Finding(
             f"This sweep is not finished: {done:,} of {count_of(asked, 'run')} are done. "
@@ -56,16 +58,22 @@ def _progress(results: Results) -> Iterator[Item]:
             yield Caution("Until the sweep is finished, settings may have met different instances and seeds.")
     if done and results.feasible.empty:
         yield Finding("No run found a feasible plan, so there is nothing to rank.")
+    yield from map(Caution, runs_of(results.archive).warnings)
+
+
+def _troubles(results: Results, consequence: str) -> Iterator[Item]:
+    if len(results.feasible) < len(results.runs):
+        yield from troubles((run for run in results.archive.stream() if run.status != "pending"), consequence)
 
 
 def _facts(results: Results) -> list[str]:
-    asked = results.asked
+    asked, total = results.asked, results.asked.cells.total()
     distinct = {
-        "instance": {run.asked["instance"] for run in asked},
-        "variant": {run.case for run in asked},
-        "setting": {run.setting for run in asked},
-        "seed": {run.asked["seed"] for run in asked},
+        "instance": len({run["instance"] for run in asked.cities.values()}),
+        "variant": len(set(asked.cases.values())),
+        "setting": len(asked.settings),
+        "seed": len(asked.seeds),
     }
-    counts = [count_of(len(found), noun) for noun, found in distinct.items() if noun != "variant" or len(found) > 1]
-    done = "" if len(results.records) == len(asked) else f"{len(results.records):,} of "
-    return [done + count_of(len(asked), "run"), *counts, last_change(results.archive)]
+    counts = [count_of(count, noun) for noun, count in distinct.items() if noun != "variant" or count > 1]
+    done = "" if len(results.runs) == total else f"{len(results.runs):,} of "
+    return [done + count_of(total, "run"), *counts, last_change(results.archive)]

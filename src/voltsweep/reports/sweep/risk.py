@@ -32,56 +32,66 @@ def risk(results: Results, sensitivity: Sensitivity, looks: Mapping[str, Look]) 
     runs = sensitivity.runs.dropna(subset="p_overload")
     if missing := len(results.feasible) - len(runs):
         yield Caution(f"{missing:,} of the feasible runs have not been simulated yet.")
-    axes = {axis.column: axis for axis in sensitivity.axes if axis.label is None}
-    betas = axes.pop(_BETA).levels if _BETA in axes else []
-    runs = runs.assign(beta=runs[_BETA] if betas else "", **{name: 100 * runs[name] for name in _TROUBLES})
-    groups = sorted(
-        runs.groupby(["setting", *axes], sort=False), key=lambda group: results.ranked.index(str(group[0][0]))
-    )
+    axes = [axis for axis in sensitivity.axes if axis.label is None and _BETA not in axis.columns]
+    beta = next((axis for axis in sensitivity.axes if axis.label is None and _BETA in axis.columns), None)
+    betas, over = (beta.levels, beta.name if len(beta.columns) > 1 else "β") if beta else ([], "β")
+    runs = runs.assign(beta=beta.level_of(runs) if beta else "", **{name: 100 * runs[name] for name in _TROUBLES})
+    rank = {setting: place for place, setting in enumerate(results.ranked)}
+    grouped = runs.groupby([runs["setting"], *(axis.level_of(runs) for axis in axes)], sort=False)
+    groups = sorted(grouped, key=lambda group: rank[str(group[0][0])])
     series, styles = {}, {}
     for number, ((setting, *levels), group) in enumerate(groups[:_MOST_SERIES]):
-        case = [
-            f"{axis.name}={level}".removeprefix("variant=") for axis, level in zip(axes.values(), levels, strict=True)
-        ]
+        case = [f"{axis.name}={level}".removeprefix("variant=") for axis, level in zip(axes, levels, strict=True)]
         name = " ".join([str(setting), *case])
         series[name], styles[name] = _points(group, betas or [""]), looks[str(setting)]
         if axes:  # the variants of one setting must be told apart
             colour = COLOURS[number] if len(results.ranked) == 1 else styles[name].colour
             styles[name] = styles[name]._replace(colour=colour, marker=MARKERS[number])
-    yield Finding(_finding(*next(iter(series.items()))))
+    alike = not _complete(groups[0][1]).empty
+    yield Finding(_finding(*next(iter(series.items())), over if alike else f"{over}, and with it the instances,"))
     caption = (
-        f"{'Each mark is one β, written beside it. ' if betas else ''}A chance is that of at least one such event in "
-        "a plan, averaged over seeds and instances; bars are its 95% interval over instances. The simulation assumes "
-        "independent draws from triangular distributions."
+        f"{f'Each mark is one {over}, written beside it. ' if betas else ''}A chance is that of at least one such "
+        "event in a plan, averaged over seeds and instances; bars are its 95% interval over instances. The simulation "
+        "assumes independent draws from triangular distributions."
+        f"{' The series were not all run on the same instances and variants.' if results.has_holes else ''}"
         f"{f' These are {_MOST_SERIES} of {len(groups):,} series.' if len(groups) > _MOST_SERIES else ''}"
     )
-    yield Chart("risk", f"Cost against risk{' over β' if betas else ''}", caption, _figure(series, styles))
-    frame = pd.concat(series, names=["setting", "β"])[list(_COLUMNS)].rename(columns=_COLUMNS).reset_index()
+    yield Chart("risk", f"Cost against risk{f' over {over}' if betas else ''}", caption, _figure(series, styles))
+    frame = pd.concat(series, names=["setting", over])[list(_COLUMNS)].rename(columns=_COLUMNS).reset_index()
     caption = "The simulated cost has no price for an overload or a flat battery."
-    yield Table("risk", "Cost and risk", caption, frame if betas else frame.drop(columns="β"))
+    yield Table("risk", "Cost and risk", caption, frame if betas else frame.drop(columns=over))
+
+
+def _complete(runs: pd.DataFrame) -> pd.DataFrame:
+    return runs[runs.groupby("instance")["beta"].transform("nunique") == runs["beta"].nunique()]
 
 
 def _points(runs: pd.DataFrame, betas: list[str]) -> pd.DataFrame:
     """A row per β, over the instances that are feasible at every β if there are any."""
-    complete = runs[runs.groupby("instance")["beta"].transform("nunique") == runs["beta"].nunique()]
+    complete = _complete(runs)
     means = (runs if complete.empty else complete).groupby(["origin", "beta"])[list(_COLUMNS)].mean()
     points = pd.concat([mean_with_interval(means[name].unstack(), name) for name in _COLUMNS], axis=1)
     return points.loc[[beta for beta in betas if beta in points.index]]
 
 
-def _finding(name: str, points: pd.DataFrame) -> str:
+def _finding(name: str, points: pd.DataFrame, over: str) -> str:
     first, last = points.iloc[0], points.iloc[-1]
     if len(points) == 1:
         chances = [f"{decimal(first[column], 1)}% for {trouble}" for column, trouble in _TROUBLES.items()]
         return f"In simulation, a plan of {name} has a chance of {listed(chances)}."
-    moves = [
-        f"of {trouble} from {decimal(first[column], 1)}% to {decimal(last[column], 1)}%"
-        for column, trouble in _TROUBLES.items()
-    ]
-    return (
-        f"With {name}, raising β from {first.name} to {last.name} takes the mean planned cost from "
-        f"{decimal(first['total_cost'])} to {decimal(last['total_cost'])}, and the chance {listed(moves)}."
-    )
+    figures = {"total_cost": "the mean planned cost"} | {name: f"the chance of {it}" for name, it in _TROUBLES.items()}
+    moves, stays = [], []
+    for column, figure in figures.items():
+        start, end = (
+            f"{decimal(at[column], 1)}%" if column in _TROUBLES else decimal(at[column]) for at in (first, last)
+        )
+        if start == end:
+            stays.append(f"{figure} at {start}")
+        else:
+            moves.append(f"{figure} from {start} to {end}")
+    effects = [f"{verb} {listed(told)}" for verb, told in (("takes", moves), ("leaves", stays)) if told]
+    change = "raising" if over == "β" else "changing"
+    return f"With {name}, {change} {over} from {first.name} to {last.name} {'. It '.join(effects)}."
 
 
 def _figure(series: Mapping[str, pd.DataFrame], looks: Mapping[str, Look]) -> Figure:

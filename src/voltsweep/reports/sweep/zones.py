@@ -12,6 +12,7 @@ from voltsweep.reports.palette import Look
 from voltsweep.reports.wording import whole
 from voltsweep.studies.analysis.results import Results
 from voltsweep.studies.analysis.sensitivity import mean_with_interval
+from voltsweep.studies.columns.zones import zones_of
 
 _MOST_ZONES, _MOST_SETTINGS = 12, 8
 
@@ -27,8 +28,9 @@ def zones(results: Results, looks: Mapping[str, Look]) -> Iterator[Item]:
     by_instance = by_city.groupby(level=[0, 1, 2], sort=False).mean()
     names = list(frame["zone"].unique())
     caption = (
-        "Means with 95% intervals over instances, on those that all of these settings solved. "
+        "Means with 95% intervals over instances, on the variants that all of these settings were run on and solved. "
         "Here RPI is against the best run on the zone, and zones are matched by name."
+        f"{f' These are {len(shown)} of {len(results.ranked):,} settings.' if len(shown) < len(results.ranked) else ''}"
     )
     figure = _figure(by_instance["mean RPI %"], names, {setting: looks[setting] for setting in shown})
     yield Chart("zones", "RPI by zone", caption, figure)
@@ -41,19 +43,14 @@ def zones(results: Results, looks: Mapping[str, Look]) -> Iterator[Item]:
 
 
 def _zone_runs(results: Results, settings: list[str]) -> pd.DataFrame:
-    runs = results.feasible[results.feasible["setting"].isin(settings)]
+    runs = results.feasible.loc[results.feasible["setting"].isin(settings), ["setting", "origin", "city"]]
     runs = runs[runs.groupby("city")["setting"].transform("nunique") == len(settings)]
-    records = [results.records[position] for position in runs.index]
-    summaries = results.archive.ledger.summaries({key for record in records for key in record.jobs})
-    rows = [
-        {"zone": zone["name"], "setting": record.setting, "origin": origin, "city": record.city}
-        | {f"{kind} used": used for kind, used in zone["vehicles_used"].items()}
-        | {"mean cost": zone["total"]}
-        for record, origin in zip(records, runs["origin"], strict=True)
-        for zone in (summaries[key] for key in record.jobs)
-        if not zone["is_haul"]
-    ]
-    return pd.DataFrame(rows).fillna(0)
+    figures = zones_of(results.archive).figures
+    counts = [name for name in figures.columns if name.startswith("vehicles_used.")]
+    used = {name: f"{name.removeprefix('vehicles_used.')} used" for name in counts}
+    figures = figures.loc[figures["row"].isin(runs.index), ["row", "zone", *used, "cost_first_echelon"]]
+    figures = figures.rename(columns=used | {"cost_first_echelon": "mean cost"}).dropna(axis=1, how="all")
+    return figures.fillna(0).join(runs, on="row").drop(columns="row") if len(figures) else pd.DataFrame()
 
 
 def _figure(rpi: "pd.Series[float]", names: list[str], looks: Mapping[str, Look]) -> Figure:

@@ -5,7 +5,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from voltsweep.engine.records import RunRecord
+from voltsweep.engine.archive import curve_of
 from voltsweep.studies.analysis.results import Results
 
 Along = Literal["evaluations", "seconds"]
@@ -22,27 +22,32 @@ class Band(NamedTuple):
     high: np.ndarray
 
 
-def convergence(results: Results, settings: Sequence[str], along: Along) -> dict[str, Band]:
-    best = {city: cost for city, cost in results.feasible.groupby("city")["total_cost"].min().items() if cost > 0}
-    searched = [record for record in results.records if record.city in best and record.status != "failed"]
-    bands = {}
+def convergence(results: Results, settings: Sequence[str]) -> dict[Along, dict[str, Band]]:
+    """By what is spent, and by setting."""
+    best = {city: cost for city, cost in results.compared.groupby("city")["total_cost"].min().items() if cost > 0}
+    searched = results.runs["setting"][results.runs["city"].isin(list(best)) & (results.runs["status"] != "failed")]
+    bands: dict[Along, dict[str, Band]] = {"seconds": {}, "evaluations": {}}
     for setting in settings:
-        runs = _sample([record for record in searched if record.setting == setting])
-        curves = [np.array(results.archive.curve(record, along)).reshape(-1, 2) for record in runs]
-        summaries = results.archive.ledger.summaries({key for record in runs for key in record.jobs})
-        end = max((summary.get(along, 0) for summary in summaries.values()), default=0)
-        if end <= 0 or not any(len(curve) for curve in curves):
-            continue
-        start = max(min(curve[0, 0] for curve in curves if len(curve)), 1 if along == "evaluations" else 1e-4)
-        spent = np.geomspace(min(start, end / 2), end, _STEPS)
-        above = [100 * (_cost_at(curve, spent) / best[run.city] - 1) for run, curve in zip(runs, curves, strict=True)]
-        bands[setting] = Band(spent, *np.quantile(above, [0.25, 0.5, 0.75], axis=0, method="inverted_cdf"))
+        runs = results.records_at(_sample(searched.index[searched == setting].to_numpy()))
+        jobs = {key for record in runs for key in record.jobs}
+        summaries, traces = results.archive.ledger.summaries(jobs), results.archive.ledger.traces(jobs)
+        for along, by_setting in bands.items():
+            curves = [np.array(curve_of(record, traces, along)).reshape(-1, 2) for record in runs]
+            end = max((summary.get(along, 0) for summary in summaries.values()), default=0)
+            if end <= 0 or not any(len(curve) for curve in curves):
+                continue
+            start = max(min(curve[0, 0] for curve in curves if len(curve)), 1 if along == "evaluations" else 1e-4)
+            spent = np.geomspace(min(start, end / 2), end, _STEPS)
+            above = [
+                100 * (_cost_at(curve, spent) / best[run.city] - 1) for run, curve in zip(runs, curves, strict=True)
+            ]
+            by_setting[setting] = Band(spent, *np.quantile(above, [0.25, 0.5, 0.75], axis=0, method="inverted_cdf"))
     return bands
 
 
-def _sample(runs: list[RunRecord]) -> list[RunRecord]:
-    """The same cities and seeds for every setting, since their runs stand in the same order."""
-    return [runs[position] for position in np.random.default_rng(0).permutation(len(runs))[:MOST_RUNS]]
+def _sample(rows: np.ndarray) -> np.ndarray:
+    """The same cities and seeds for every setting that has them all, since their runs stand in the same order."""
+    return rows[np.random.default_rng(0).permutation(len(rows))[:MOST_RUNS]]
 
 
 def _cost_at(curve: np.ndarray, spent: np.ndarray) -> np.ndarray:

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 from scipy import stats
 
@@ -19,26 +20,51 @@ class Friedman(NamedTuple):
     p_value: float
 
 
+class Family:
+    """The tests that a correction is over: the pairs that share a city. Settings with equal scores count as one."""
+
+    def __init__(self, by_city: pd.DataFrame) -> None:
+        scores = by_city.round(9).fillna(math.inf).to_numpy().T + 0.0  # + 0.0 turns -0.0 into 0.0
+        _, firsts, twins = np.unique(scores, axis=0, return_index=True, return_inverse=True)
+        self._twin = dict(zip(by_city.columns, twins.tolist(), strict=True))
+        patterns, counts = np.unique(np.isfinite(scores[firsts]), axis=0, return_counts=True)
+        meeting = patterns.astype(float) @ patterns.T.astype(float) > 0
+        self.size = int(counts @ meeting @ counts - counts @ meeting.diagonal()) // 2
+        self.fewest_instances = fewest_instances(self.size)
+
+    def test_of(self, pair: Comparison) -> frozenset[int] | None:
+        twins = frozenset((self._twin[pair.first], self._twin[pair.second]))
+        return twins if len(twins) == 2 and pair.instances else None
+
+    def is_covered_by(self, pairs: Sequence[Comparison]) -> bool:
+        return len(set(filter(None, map(self.test_of, pairs)))) == self.size
+
+
 def compare_pairs(by_city: pd.DataFrame, chosen: Sequence[str]) -> list[Comparison]:
     """Each pair of `chosen`, on the cities where both have a score.
 
     Where the chosen are the best of more, the correction is Bonferroni's over all the pairs there were.
     """
-    family = math.comb(len(by_city.columns), 2)
-    alone = []
+    family, alone = Family(by_city), []
+    origins = pd.factorize(by_city.index.get_level_values(0))[0]
     for pair in itertools.combinations(chosen, 2):
-        scores = per_instance(by_city[list(pair)].dropna())
-        alone += compare_all({setting: scores[setting].tolist() for setting in pair})
-    p_values = [comparison.p_value for comparison in alone]
-    adjusted = holm(p_values) if len(alone) == family else [min(1.0, family * p_value) for p_value in p_values]
+        both = np.column_stack([by_city[setting].to_numpy(dtype=float) for setting in pair])
+        shared = ~np.isnan(both).any(axis=1)
+        cities = np.bincount(origins[shared])
+        means = [np.bincount(origins[shared], scores)[cities > 0] / cities[cities > 0] for scores in both[shared].T]
+        alone += compare_all({setting: scores.tolist() for setting, scores in zip(pair, means, strict=True)})
+    tests = {test: pair.p_value for pair in alone if (test := family.test_of(pair))}
+    raw = list(tests.values())
+    corrected = holm(raw) if family.is_covered_by(alone) else [min(1.0, family.size * p_value) for p_value in raw]
+    adjusted: dict[frozenset[int] | None, float] = {None: 1.0, **dict(zip(tests, corrected, strict=True))}
     return [
         replace(
-            comparison,
-            p_adjusted=p_value,
-            better=comparison.better if p_value < ALPHA else None,
-            too_few=comparison.instances < fewest_instances(family),
+            pair,
+            p_adjusted=(p_value := adjusted[family.test_of(pair)]),
+            better=pair.better if p_value < ALPHA else None,
+            too_few=p_value >= ALPHA and (pair.wins + pair.losses or pair.instances) < family.fewest_instances,
         )
-        for comparison, p_value in zip(alone, adjusted, strict=True)
+        for pair in alone
     ]
 
 

@@ -1,29 +1,19 @@
 """How cost moves along each axis of a sweep. RPI cannot show it, being relative within one variant."""
 
-import json
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from functools import reduce
 
 import numpy as np
 import pandas as pd
 from scipy import stats
 
+from voltsweep.studies.analysis.axes import Axis, find_axes, level_text, with_levels
 from voltsweep.studies.analysis.results import Results
 from voltsweep.studies.analysis.statistics import holm, wilcoxon_p
 
-
-@dataclass(frozen=True)
-class Axis:
-    column: str  # of results.csv
-    levels: list[str]  # numbers ascend; all else keeps the order of the file
-    numeric: bool
-    label: str | None = None  # of the algorithm whose axis it is; None for an axis over the instance
-
-    @property
-    def name(self) -> str:
-        return self.column.removeprefix("vary.").removeprefix("param.")
+__all__ = ["Curve", "Sensitivity", "level_text", "mean_with_interval"]
 
 
 @dataclass(frozen=True)
@@ -32,63 +22,59 @@ class Curve:
     unit: str  # of the intervals: `instance`, or `seed` where there is only one instance
     reference: str  # the level that changes are measured from
     points: pd.DataFrame  # a row per level
-
-
-def level_text(value: Any) -> str:
-    if isinstance(value, float) and value.is_integer():
-        value = int(value)
-    return value if isinstance(value, str) else json.dumps(value, default=str)
+    paired: bool  # whether any two runs differ in this axis alone
+    uneven: bool  # whether its levels were run with different instances, or different levels of other axes
 
 
 class Sensitivity:
     def __init__(self, results: Results) -> None:
-        self._results = results
-        self.axes = list(self._find_axes())
-        columns = {axis.column for axis in self.axes}
-        levels = {column: [level_text(record.asked.get(column)) for record in results.records] for column in columns}
-        self.runs = results.runs.assign(**levels)
+        self._has_holes = results.has_holes
+        self.axes = find_axes(results.asked)
+        self.runs = with_levels(results.runs, results.asked, self.axes)
         """With each axis as text."""
 
-    def curve(self, axis: Axis, series: str) -> Curve | None:
-        """`series` is a setting, or for an algorithm's axis its label. Other axes are averaged over."""
-        runs = self.runs[self.runs["setting" if axis.label is None else "label"] == series]
-        feasible = runs[runs["status"] == "ok"]
-        if feasible.empty:
-            return None
+    def curves(self, axis: Axis, series: Sequence[str]) -> list[Curve]:
+        """For those with a feasible run. A series is a setting, or for an algorithm's axis its label."""
+        others = [column for other in self.axes if other.label in (None, axis.label) for column in other.columns]
+        others = [column for column in dict.fromkeys(others) if column not in axis.columns]
+        key = "setting" if axis.label is None else "label"
+        runs = self.runs[[key, "origin", "seed", "instance", "status", "total_cost", *others, *axis.columns]]
+        runs = runs[runs[key].isin(series)]
         unit = "origin" if runs["origin"].nunique() > 1 else "seed"
-        others = [other.column for other in self.axes if other.label in (None, axis.label)]
-        block = [unit, "instance", *(column for column in others if column != axis.column)]
-        costs = feasible.groupby([*block, axis.column], sort=False)["total_cost"].mean().unstack()
-        costs = costs[[level for level in axis.levels if level in costs]]
-        reference = str(costs.count().idxmax())
-        changes = 100 * (costs.div(costs[reference].where(costs[reference] > 0), axis=0) - 1)
-        changes = changes.groupby(level=0).mean()
+        block = [unit, "instance", *others]
+        own = dict(iter(runs.assign(level=axis.level_of(runs)).groupby(key)))
+        costs = {name: _costs(own[name], axis, block) for name in series if name in own}
         # Only blocks that are feasible throughout: else a level that loses its dearest instances would look cheap.
-        complete = costs.dropna().groupby(level=0).mean()
-        points = pd.concat([mean_with_interval(complete, "cost"), mean_with_interval(changes, "change")], axis=1)
-        points["p"] = _adjusted_p(changes.drop(columns=reference)) if unit == "origin" else math.nan
-        points = points.reindex(axis.levels)
-        for name, counted in (("runs", runs), ("feasible", feasible)):
-            points[name] = counted[axis.column].value_counts().reindex(axis.levels, fill_value=0)
-        return Curve(series, "instance" if unit == "origin" else "seed", reference, points)
-
-    def _find_axes(self) -> Iterator[Axis]:
-        asked = [record.asked for record in self._results.asked]
-        yield from _varied(asked, ("variant", "vary."), None)
-        by_label: dict[str, list[dict[str, Any]]] = {}
-        for run in asked:
-            by_label.setdefault(run["label"], []).append(run)
-        for label, runs in by_label.items():
-            yield from _varied(runs, ("param.", "budget."), label)
+        complete = {name: table.dropna() for name, table in costs.items() if not table.empty}
+        drawn = [table.index for table in complete.values() if len(table) and len(table.columns) > 1]
+        if self._has_holes and drawn and len(shared := reduce(pd.Index.intersection, drawn)):
+            complete = {name: table[table.index.isin(shared)] for name, table in complete.items()}
+        return [_curve(name, axis, own[name], block, costs[name], complete[name]) for name in complete]
 
 
-def _varied(runs: Sequence[dict[str, Any]], prefixes: tuple[str, ...], label: str | None) -> Iterator[Axis]:
-    for column in [column for run in runs[:1] for column in run if column.startswith(prefixes)]:
-        values = list(dict.fromkeys(run.get(column) for run in runs))
-        if len(values) > 1:
-            numeric = all(type(value) in (int, float) for value in values)
-            levels = list(dict.fromkeys(map(level_text, values)))
-            yield Axis(column, sorted(levels, key=float) if numeric else levels, numeric, label)
+def _costs(runs: pd.DataFrame, axis: Axis, block: list[str]) -> pd.DataFrame:
+    """A row per block, within which only the axis changes, and a column per level."""
+    costs = runs[runs["status"] == "ok"].groupby([*block, "level"], sort=False)["total_cost"].mean().unstack()
+    return costs[[level for level in axis.levels if level in costs]]
+
+
+def _curve(
+    series: str, axis: Axis, runs: pd.DataFrame, block: list[str], costs: pd.DataFrame, complete: pd.DataFrame
+) -> Curve:
+    reference = str(costs.count().idxmax())
+    changes = 100 * (costs.div(costs[reference].where(costs[reference] > 0), axis=0) - 1)
+    changes = changes.groupby(level=0).mean()
+    means = mean_with_interval(complete.groupby(level=0).mean(), "cost")
+    points = pd.concat([means, mean_with_interval(changes, "change")], axis=1)
+    points["differing"] = changes.round(9).abs().gt(0).sum()
+    tested = changes.drop(columns=reference).dropna(axis=1, how="all")
+    points["p"] = _adjusted_p(tested) if block[0] == "origin" else math.nan
+    points = points.reindex(axis.levels)
+    for name, counted in (("runs", runs), ("feasible", runs[runs["status"] == "ok"])):
+        points[name] = counted["level"].value_counts().reindex(axis.levels, fill_value=0)
+    levels_met = runs.groupby(block, sort=False)["level"].nunique()
+    unit, uneven = "instance" if block[0] == "origin" else "seed", levels_met.min() < points["runs"].gt(0).sum()
+    return Curve(series, unit, reference, points, bool(levels_met.max() > 1), bool(uneven))
 
 
 def mean_with_interval(values: pd.DataFrame, name: str) -> pd.DataFrame:

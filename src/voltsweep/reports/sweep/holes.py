@@ -1,0 +1,76 @@
+"""What `zip` and `exclude` kept from being run, and what the comparisons leave out for that."""
+
+from collections import Counter
+from collections.abc import Collection, Iterator
+from pathlib import Path
+
+import pandas as pd
+
+from voltsweep.formats.text.documents import parse_document
+from voltsweep.reports.document import Caution, Item, Listing, Prose, Table
+from voltsweep.reports.wording import count_of, listed
+from voltsweep.studies.analysis.results import Results
+from voltsweep.studies.columns.runs import Asked
+from voltsweep.studies.sweep.exclusion import flow_text
+
+
+def holes(results: Results) -> Iterator[Item]:
+    asked, document = results.asked, parse_document(results.archive.entry.definition, Path("study.yaml"))
+    rules = [f"{key}: {flow_text(document[key])}" for key in ("zip", "exclude") if document.get(key)]
+    if not rules:
+        return
+    full = len(asked.cities) * len(asked.settings) * len(asked.seeds)
+    yield Prose("The sweep does not run every combination of its axes:")
+    yield Listing("\n".join(rules))
+    if not results.has_holes:
+        if asked.cells.total() < full:
+            yield Caution("Not every setting was run with every seed, so some means rest on other seeds than others.")
+        elif document.get("exclude"):
+            yield Caution("The sweep excludes some combinations. The settings that are left all met the same runs.")
+        return
+    missing = _missing(asked)
+    lacking = [f"{setting} was not run on {_described(cities, asked)}" for setting, cities in list(missing.items())[:3]]
+    more = f"; and likewise {count_of(len(missing) - 3, 'more setting')}" if len(missing) > 3 else ""
+    narrowed = f" The ranking leaves out all but {common_ground(results)}." if results.is_narrowed else ""
+    yield Caution(
+        f"The grid has holes: {'; '.join(lacking)}{more}.{narrowed} A test between two settings uses all that both "
+        "were run on."
+    )
+    runs = Counter[str]()
+    for (_, setting), count in asked.cells.items():
+        runs[setting] += count
+    rows = [
+        [setting, runs[setting], len(asked.cities) - len(cities), len(cities), _described(cities, asked)]
+        for setting, cities in missing.items()
+    ]
+    frame = pd.DataFrame(rows, columns=["setting", "runs", "run on", "not run on", "which are"])
+    yield Table("holes", "Settings that were not run everywhere", "The counts are of instance variants.", frame)
+
+
+def common_ground(results: Results) -> str:
+    return f"the {len(results.common):,} of {len(results.asked.cities):,} {_noun(results.asked)}s that all settings ran"
+
+
+def everything(results: Results) -> str:
+    return f"all {count_of(len(results.asked.cities), _noun(results.asked))}"
+
+
+def _noun(asked: Asked) -> str:
+    return "instance variant" if len(set(asked.cases.values())) > 1 else "instance"
+
+
+def _missing(asked: Asked) -> dict[str, list[str]]:
+    found = {name: [city for city in asked.cities if (city, name) not in asked.cells] for name in asked.settings}
+    return {setting: cities for setting, cities in found.items() if cities}
+
+
+def _described(cities: Collection[str], asked: Asked) -> str:
+    """By whole variants or whole instances, if they are."""
+    variants = {city: case or "base" for city, case in asked.cases.items()}
+    named = {city: run["variant"] for city, run in asked.cities.items()}
+    instances = {city: run["instance"] for city, run in asked.cities.items()}
+    for names in (named, variants, instances):
+        found = dict.fromkeys(names[city] for city in cities)
+        if sum(name in found for name in names.values()) == len(cities):
+            return listed(list(found), most=3)
+    return listed([f"{instances[city]} ({variants[city]})" for city in cities], most=3)

@@ -1,0 +1,97 @@
+"""Gather rows into the columns of results.csv and zones.csv, and write them as text."""
+
+import csv
+import io
+import itertools
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from voltsweep.formats.text.files import spreadsheet_text
+from voltsweep.model.plan import COST_PARTS
+
+Item = TypeVar("Item")
+
+PAGE = 2000  # runs
+_ASKED = ("run", "zone", "instance", "variant", "label", "algorithm", "seed", "param.", "vary.")
+_BUDGET = ("budget.evaluations", "budget.seconds")
+_COSTS = ("total_cost", *(f"cost_{part}" for part in COST_PARTS), "cost_first_echelon", "cost_haul")
+_FIGURES = ("rpi", "rpi_first_echelon", "gap", "distance", "energy_kwh", "stations_built", "vehicles_used")
+_COLUMNS = (*_ASKED, *_BUDGET, "status", *_COSTS, *_FIGURES, "vehicles_used.", "trucks_used", "evaluations", "seconds")
+_NUMBERS = (*_BUDGET, *_COSTS, *_FIGURES, "seconds")
+_COUNTS = ("budget.evaluations", "stations_built", "vehicles_used", "trucks_used", "evaluations")
+
+
+def pages(items: Iterable[Item]) -> Iterator[list[Item]]:
+    remaining = iter(items)
+    while page := list(itertools.islice(remaining, PAGE)):
+        yield page
+
+
+def gathered(row_pages: Iterable[list[dict[str, Any]]]) -> pd.DataFrame:
+    """The type of a column does not depend on where the pages end."""
+    frames = []
+    for rows in filter(None, row_pages):
+        page = pd.DataFrame(rows, dtype=object)
+        # Copied, since a view would keep all the page's objects alive.
+        columns = {name: page[name].copy() if _is_users(name) else page[name].infer_objects().copy() for name in page}
+        frames.append(pd.DataFrame(columns))
+    frame = pd.concat(frames, ignore_index=True) if frames else pd.DataFrame()
+    for name in [name for name, kind in frame.dtypes.items() if kind == np.dtype(object)]:
+        frame[name] = _typed(str(name), frame[name].where(frame[name].notna(), None).tolist())
+    return frame
+
+
+def _is_users(name: object) -> bool:
+    return str(name).startswith(("param.", "vary."))
+
+
+def _typed(name: str, cells: list[Any]) -> "pd.Series[Any]":
+    whole = name.startswith("param.") and None in cells and all(cell is None or type(cell) is int for cell in cells)
+    typed: pd.Series[Any] = pd.Series(cells, dtype="Int64" if whole else None)
+    return typed
+
+
+def in_order(frame: pd.DataFrame) -> pd.DataFrame:
+    """With every usual column. A name that ends with a dot stands for all that begin so, and others come last."""
+    present = list(map(str, frame.columns))
+    columns: list[str] = []
+    for name in _COLUMNS if "zone" in present else (name for name in _COLUMNS if name != "zone"):
+        columns += [found for found in present if found.startswith(name)] if name.endswith(".") else [name]
+    columns += [name for name in present if name not in columns and name != "reason"]
+    frame = frame.reindex(columns=[*columns, "reason"])
+    texts = {name: object for name in frame if name not in present and name not in _NUMBERS and frame.empty}
+    return frame.astype({name: float for name in _NUMBERS if frame[name].dtype == object} | texts)
+
+
+def percent_above(values: "pd.Series[float]", bases: "pd.Series[float]") -> "pd.Series[float]":
+    """As `records.percent_above`, for whole columns."""
+    return (100 * (values - bases) / bases.where(bases > 0)).mask(values == bases, 0.0)
+
+
+def csv_pieces(frames: Iterable[pd.DataFrame]) -> Iterator[bytes]:
+    """The frames have the same columns. Each distinct cell is formatted once, which `to_csv` does not do."""
+    for number, frame in enumerate(frames):
+        text = io.StringIO()
+        writer = csv.writer(text, lineterminator="\n")
+        if not number:
+            writer.writerow(frame.columns)
+        writer.writerows(zip(*(_cells(str(name), column) for name, column in frame.items()), strict=True))
+        yield text.getvalue().encode()
+
+
+def _cells(name: str, column: "pd.Series[Any]") -> Sequence[str]:
+    if column.dtype == object:  # 1, 1.0 and True would count as one value
+        return ["" if missing else _text(cell) for cell, missing in zip(column.tolist(), column.isna(), strict=True)]
+    codes, values = pd.factorize(column)
+    if name in _COUNTS or name.startswith("vehicles_used."):  # an empty cell has turned 3 into 3.0
+        values = values.astype("int64")
+    texts = map(str if pd.api.types.is_numeric_dtype(column) else _text, values.tolist())
+    cells: list[str] = np.array([*texts, ""], dtype=object)[codes].tolist()
+    return cells
+
+
+def _text(cell: Any) -> str:
+    return spreadsheet_text(cell) if isinstance(cell, str) else str(cell)
