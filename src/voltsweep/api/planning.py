@@ -13,9 +13,10 @@ from voltsweep.model.instance import Instance
 from voltsweep.model.plan import Plan, Routing
 from voltsweep.model.pricing import price_plan
 from voltsweep.solvers.contract import Budget
-from voltsweep.solvers.registry import make_solver
+from voltsweep.solvers.names import Named
+from voltsweep.solvers.registry import locate
 from voltsweep.solvers.run import solve_instance
-from voltsweep.studies.parameter_file import read_parameter_file
+from voltsweep.studies.parameter_file import ParameterFile, read_parameter_file
 
 FilePath = str | os.PathLike[str]
 InstanceSource = FilePath | Instance | Mapping[str, Any]
@@ -46,7 +47,7 @@ def generate(
 
 def solve(
     instance: InstanceSource,
-    algorithm: str | None = None,
+    algorithm: Named | None = None,
     params: Mapping[str, Any] | None = None,
     *,
     params_file: FilePath | None = None,
@@ -58,18 +59,18 @@ def solve(
 ) -> Plan:
     """Solve every zone and the haul, each with the whole budget. An infeasible plan is returned, and says so.
 
-    `algorithm` is `lns` unless `params_file`, such as a tuning's `best.yaml`, names another. `params` override
-    that file. `out` is written in the format that its extension names.
+    `algorithm` is a name, a program's YAML file or a function. It is `lns` unless `params_file`, such as a tuning's
+    `best.yaml`, names another. `params` override that file. `out` is written in the format that its extension names.
     """
     from voltsweep.reports.exports import check_destination, write_plan
 
-    stored = read_parameter_file(Path(params_file), algorithm) if params_file else None
-    name = algorithm or (stored and stored.algorithm) or DEFAULT_ALGORITHM
+    stored = read_parameter_file(Path(params_file), algorithm) if params_file else ParameterFile()
+    name = algorithm or stored.algorithm or DEFAULT_ALGORITHM
     budget = validate(Budget, {"seconds": seconds, "evaluations": evaluations}, "the budget")
     city = load(instance, set=set)
     if out:
         check_destination(Path(out), city)
-    solver = make_solver(name, {**(stored.params if stored else {}), **(params or {})})
+    solver = locate(name, stored.home()).solver({**stored.params, **(params or {})})
     plan = solve_instance(city, solver, int(seed), budget)
     if out:
         write_plan(plan, city, Path(out))

@@ -8,15 +8,16 @@ from voltsweep.cli.terminal import say_table
 
 def algorithms(
     name: Annotated[
-        str | None, typer.Argument(metavar="[NAME]", help="One algorithm, or your module:function.")
+        str | None,
+        typer.Argument(metavar="[NAME]", help="One algorithm, your module:function, or a program's YAML file."),
     ] = None,
 ) -> None:
     """List the algorithms, with their parameters and defaults."""
-    from voltsweep.solvers.registry import find_algorithm, installed_names
+    from voltsweep.solvers.registry import installed_names, locate
 
     rows = []
     for algorithm in [name] if name else installed_names():
-        fields = find_algorithm(algorithm).parameters.model_fields
+        fields = locate(algorithm).algorithm.parameters.model_fields
         for parameter, field in fields.items():
             default = (
                 "required"

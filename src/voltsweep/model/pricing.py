@@ -25,6 +25,7 @@ def price_plan(instance: Instance, routing: Routing) -> Plan:
 
 def price(problem: Problem, routes: Sequence[Route]) -> ZonePlan:
     """Price the routes of one zone, or of the haul. A route with no stop is an unused vehicle."""
+    routes = [Route(route.vehicle, tuple(route.stops)) for route in routes]  # a search may keep them in arrays
     priced = []
     violations = []
     for number, route in enumerate(routes, start=1):

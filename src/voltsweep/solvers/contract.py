@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple, Protocol, Self
 
 from pydantic import model_validator
 
@@ -59,6 +59,13 @@ class Solution:
     proof: Proof | None = None
 
 
+@dataclass(frozen=True)
+class TimedSolution(Solution):
+    """Of a program, whose time leaves out writing its input and reading its answer."""
+
+    seconds: float = 0.0
+
+
 Search = Callable[[Problem, Any, int, Budget], Solution]
 
 
@@ -76,3 +83,13 @@ class Algorithm:
     """Whether its solutions carry a `Proof`."""
     admit_budget: Callable[[Budget], None] | None = None
     """Like `admit`, for a budget."""
+    set_up: Callable[[], object] | None = None
+    """What each process does once before its first search, so that no budget pays for it."""
+
+
+class Plugin(Protocol):
+    """A user's algorithm, with all that a worker needs to run it. It compares and hashes by a short key."""
+
+    def load(self) -> Algorithm: ...
+
+    def __hash__(self) -> int: ...

@@ -3,10 +3,11 @@
 import re
 from collections.abc import Callable
 from functools import partial
+from os import PathLike, fspath
 from pathlib import Path
 from typing import Any
 
-Named = str | Path | Callable[..., Any]
+Named = str | PathLike[str] | Callable[..., Any]
 
 
 def is_program(name: str) -> bool:
@@ -19,7 +20,7 @@ def is_function(name: str) -> bool:
 
 def name_of(algorithm: Named) -> str:
     if not callable(algorithm):
-        return str(algorithm)
+        return fspath(algorithm)
     while isinstance(algorithm, partial):
         algorithm = algorithm.func
     return f"{getattr(algorithm, '__name__', type(algorithm).__name__).strip('<>')}()"

@@ -12,8 +12,10 @@ from typing import Any
 from voltsweep.errors import InputError, suggest
 from voltsweep.formats.text.validation import validate
 from voltsweep.hashing import digest
-from voltsweep.solvers.contract import Algorithm, Parameters
-from voltsweep.solvers.plugins import Plugin, load_plugin, read_plugin
+from voltsweep.solvers.contract import Algorithm, Parameters, Plugin
+from voltsweep.solvers.names import Named, is_function, is_program, name_of
+from voltsweep.solvers.plugins.functions import in_this_process
+from voltsweep.solvers.plugins.modules import read_module
 
 BUILT_IN = {
     "lns": "voltsweep.solvers.lns",
@@ -46,9 +48,26 @@ class Solver:
     @cached_property
     def key(self) -> str:
         # Without defaults, so that a parameter added later keeps stored keys. A changed default is a new version.
-        return digest(
-            [self.name, self.algorithm.version, self.parameters.model_dump(mode="json", exclude_defaults=True)]
-        )
+        values = self.parameters.model_dump(mode="json", exclude_defaults=True)
+        name = "" if is_program(self.name) or is_function(self.name) else self.name  # those are known by their content
+        return digest([name, self.algorithm.version, values])
+
+
+@dataclass(frozen=True)
+class Located:
+    """An algorithm whose files are read, so that all its settings have the same code, whatever is edited meanwhile."""
+
+    name: str
+    plugin: Plugin | None
+
+    @property
+    def algorithm(self) -> Algorithm:
+        return _algorithm(self.name, self.plugin)
+
+    def solver(self, values: Mapping[str, Any] | None = None, source: str = "") -> Solver:
+        """`source` says in an error where the values came from."""
+        parameters = validate(self.algorithm.parameters, dict(values or {}), source or f"parameters of {self.name}")
+        return Solver(self.name, parameters.model_dump(mode="json"), self.plugin)
 
 
 def installed_names() -> list[str]:
@@ -56,31 +75,41 @@ def installed_names() -> list[str]:
     return [*built_in, *sorted(entry_points(group=ENTRY_POINT_GROUP).names - set(BUILT_IN))]
 
 
+def locate(algorithm: Named, folder: Path = Path(), functions: Mapping[str, Plugin] | None = None) -> Located:
+    """`folder` is searched for a user's file. `functions` are those that a study was given, by their names."""
+    name = name_of(algorithm)
+    if callable(algorithm):
+        return Located(name, in_this_process(algorithm))
+    return Located(name, (functions or {}).get(name) or _plugin(name, folder))
+
+
 def find_algorithm(name: str, folder: Path = Path()) -> Algorithm:
-    return _algorithm(name, _plugin(name, folder))
+    return locate(name, folder).algorithm
 
 
-def make_solver(name: str, values: Mapping[str, Any] | None = None, folder: Path = Path(), source: str = "") -> Solver:
-    """`folder` is searched for a user's module, and `source` says in an error where the values came from."""
-    plugin = _plugin(name, folder)
-    parameters = validate(_algorithm(name, plugin).parameters, dict(values or {}), source or f"parameters of {name}")
-    return Solver(name, parameters.model_dump(mode="json"), plugin)
+def make_solver(
+    name: Named, values: Mapping[str, Any] | None = None, folder: Path = Path(), source: str = ""
+) -> Solver:
+    return locate(name, folder).solver(values, source)
 
 
 def _plugin(name: str, folder: Path) -> Plugin | None:
     if name in BUILT_IN:
         return None
+    if is_function(name):
+        raise InputError(f"the algorithm '{name}' was a function in Python. Give the function itself as the algorithm.")
     if ":" in name:
-        return read_plugin(name, folder)
+        return read_module(name, folder)
     for entry_point in entry_points(group=ENTRY_POINT_GROUP, name=name):
-        return read_plugin(f"{entry_point.module}:{entry_point.attr}", folder)
+        return read_module(f"{entry_point.module}:{entry_point.attr}", folder)
     raise InputError(
-        f"there is no algorithm '{name}'. {suggest(name, installed_names())} Name one of your own as module:function."
+        f"there is no algorithm '{name}'. {suggest(name, installed_names())} "
+        "Name one of your own as module:function, or a program by its .yaml file."
     )
 
 
 def _algorithm(name: str, plugin: Plugin | None) -> Algorithm:
     if name in _EXTRAS and not find_spec(name):
         raise InputError(f"the algorithm '{name}' is not installed here. Add it: pip install 'voltsweep[{name}]'")
-    algorithm: Algorithm = load_plugin(plugin) if plugin else import_module(BUILT_IN[name]).ALGORITHM
+    algorithm: Algorithm = plugin.load() if plugin else import_module(BUILT_IN[name]).ALGORITHM
     return algorithm

@@ -8,14 +8,15 @@ from typing import Any, NamedTuple
 
 from filelock import FileLock
 
-from voltsweep.errors import VoltsweepError
+from voltsweep.errors import InputError
 from voltsweep.hashing import digest
 from voltsweep.model.instance import Instance
-from voltsweep.model.plan import Plan, Route, Violation, ZonePlan, join_plans, relative_gap
+from voltsweep.model.plan import Plan, Violation, ZonePlan, join_plans, relative_gap
 from voltsweep.model.pricing import price
 from voltsweep.model.problem import Problem, problems_of
 from voltsweep.model.screening import obstacles
-from voltsweep.solvers.contract import Budget, Proof, Solution, TracePoint
+from voltsweep.solvers.answers import checked
+from voltsweep.solvers.contract import Budget, Proof, Solution, TimedSolution, TracePoint
 from voltsweep.solvers.registry import Solver
 
 log = logging.getLogger(__name__)
@@ -62,6 +63,8 @@ def warm_up_key(solver: Solver) -> str:
 
 def warm_up(solver: Solver) -> None:
     """Load or compile the solver's kernels. Of the workers on one machine, one compiles while the others wait."""
+    if solver.algorithm.set_up:
+        solver.algorithm.set_up()
     key = warm_up_key(solver)
     if key in _warm or not solver.algorithm.warm_up:
         return
@@ -90,10 +93,14 @@ def solve_problem(problem: Problem, solver: Solver, seed: int, budget: Budget) -
     started = time.perf_counter()
     solution = search(problem, parameters, zone_seed(problem, seed), budget)
     seconds = time.perf_counter() - started
-    if not isinstance(solution, Solution) or not all(isinstance(route, Route) for route in solution.routes):
-        raise VoltsweepError(f"{solver.name} must return a voltsweep.Solution of voltsweep.Route, not {solution!r:.80}")
-    plan = price(problem, solution.routes)
-    effort = {"evaluations": int(solution.evaluations), "seconds": seconds, **_proved(solution.proof, plan)}
+    solution = checked(solution, problem, solver.name)
+    if isinstance(solution, TimedSolution):
+        seconds = solution.seconds
+    try:
+        plan = price(problem, solution.routes)
+    except InputError as error:
+        raise InputError(f"{solver.name} gave a wrong answer for {error}") from None
+    effort = {"evaluations": solution.evaluations, "seconds": seconds, **_proved(solution.proof, plan)}
     plan = plan.model_copy(update=effort)
     return Outcome(plan, _settled_trace(solution, plan, seconds))
 
@@ -138,9 +145,9 @@ def _settled_trace(solution: Solution, plan: ZonePlan, seconds: float) -> list[T
     """A trace that ends at the plan's true cost, whatever the algorithm believed."""
     if not plan.feasible:
         return []
-    trace = [TracePoint(int(evaluations), float(at), float(cost)) for evaluations, at, cost in solution.trace]
+    trace = solution.trace
     dearer = [point for point in trace if point.cost > plan.total + 1e-6]
     reached = next(
-        (point for point in trace if point.cost <= plan.total + 1e-6), TracePoint(int(solution.evaluations), seconds, 0)
+        (point for point in trace if point.cost <= plan.total + 1e-6), TracePoint(solution.evaluations, seconds, 0)
     )
     return [*dearer[:: len(dearer) // _MOST_TRACE_POINTS + 1], reached._replace(cost=plan.total)]

@@ -2,7 +2,9 @@
 
 import json
 from collections.abc import Mapping
-from pathlib import Path
+from itertools import chain, count, starmap
+from pathlib import Path, PurePath
+from types import MappingProxyType
 from typing import Any, NamedTuple
 
 import yaml
@@ -10,6 +12,9 @@ import yaml
 from voltsweep.formats.text.charsets import decode
 from voltsweep.formats.text.documents import parse_document
 from voltsweep.formats.text.files import read_bytes
+from voltsweep.solvers.contract import Plugin
+from voltsweep.solvers.names import name_of
+from voltsweep.solvers.plugins.functions import packed
 
 
 class StudyText(NamedTuple):
@@ -20,17 +25,51 @@ class StudyText(NamedTuple):
     label: str  # for errors
     folder: Path  # that the files it names are relative to
     path: Path | None = None
+    functions: Mapping[str, Plugin] = MappingProxyType({})  # by the names that stand for them in the document
 
 
 def read_study_text(source: Path | Mapping[str, Any]) -> StudyText:
     """A file's study is called after the file, unless it says otherwise."""
     if isinstance(source, Mapping):
-        text = yaml.safe_dump(json.loads(json.dumps(source, default=_as_json)), sort_keys=False, allow_unicode=True)
-        return StudyText(yaml.safe_load(text), text, "the study", Path())
+        functions: dict[str, Plugin] = {}
+        plain = json.loads(json.dumps(_with_names(source, functions), default=_as_json))
+        text = yaml.safe_dump(plain, sort_keys=False, allow_unicode=True)
+        return StudyText(yaml.safe_load(text), text, "the study", Path(), functions=functions)
     text = decode(read_bytes(source), source)
     document = parse_document(text, source)
     named = {"name": source.stem, **document} if isinstance(document, dict) else document
     return StudyText(named, text, str(source), source.parent, source)
+
+
+def _with_names(study: Mapping[str, Any], functions: dict[str, Plugin]) -> dict[str, Any]:
+    """A name in place of each function or path that stands for an algorithm. The functions are added to `functions`."""
+
+    def named(algorithm: Any) -> Any:
+        if not callable(algorithm):
+            return str(algorithm) if isinstance(algorithm, PurePath) else algorithm
+        function, first = packed(algorithm), name_of(algorithm)
+        names = chain([first], (f"{first.removesuffix('()')}#{number}()" for number in count(2)))
+        return next(name for name in names if functions.setdefault(name, function) == function)
+
+    def entry(given: Any) -> Any:
+        if isinstance(given, Mapping):
+            return {key: named(value) if key == "algorithm" else value for key, value in given.items()}
+        return {"algorithm": named(given)} if callable(given) else given
+
+    def labelled(label: Any, given: Any) -> tuple[Any, Any]:
+        name = named(label)
+        if callable(label) and isinstance(given := entry(given) or {}, Mapping):
+            return name.removesuffix("()"), {"algorithm": name, **given}
+        return name, entry(given)
+
+    document: dict[str, Any] = entry(study)
+    algorithms = document.get("algorithms")
+    listed = algorithms if isinstance(algorithms, list | tuple) else [algorithms]
+    if isinstance(algorithms, Mapping):
+        document["algorithms"] = dict(starmap(labelled, algorithms.items()))
+    elif any(map(callable, listed)):
+        document["algorithms"] = dict(labelled(algorithm, {}) for algorithm in listed)
+    return document
 
 
 def _as_json(value: Any) -> Any:

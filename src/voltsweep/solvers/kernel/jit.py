@@ -1,7 +1,5 @@
 """Compile with numba, into a cache that cannot go stale."""
 
-import os
-import tempfile
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
@@ -12,6 +10,7 @@ import numba
 from voltsweep.hashing import digest, digest_sources
 from voltsweep.model.problem import EARTH_RADIUS_M, ROUNDING_GUARD, TOLERANCE
 from voltsweep.model.vehicles import AIR_DENSITY, GRAVITY, JOULES_PER_KWH
+from voltsweep.solvers.cache_folders import cache_folder_named
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -25,21 +24,7 @@ def cache_folder() -> Path:
     """Named after all that a kernel can use: numba does not notice when a callee or a constant elsewhere changes."""
     solvers = Path(__file__).parents[1]
     version = digest([digest_sources(*(solvers / name for name in COMPILED_PACKAGES)), BORROWED_VALUES])
-    user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-    folder = Path(os.environ.get("VOLTSWEEP_CACHE") or Path(user_cache, "voltsweep"), version)
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
-    except OSError:
-        return _private_temporary_folder(version)
-    return folder
-
-
-def _private_temporary_folder(version: str) -> Path:
-    """The cache holds code that gets run, so another user's folder of the same name must not be used."""
-    folder = Path(tempfile.gettempdir(), f"voltsweep-{os.getuid()}-{version}")
-    folder.mkdir(mode=0o700, exist_ok=True)
-    return folder if folder.lstat().st_uid == os.getuid() else Path(tempfile.mkdtemp(prefix="voltsweep-"))
+    return cache_folder_named(version)
 
 
 def _compile(function: Function, **options: object) -> Function:
