@@ -64,7 +64,7 @@ def expand(study: StudyText) -> Sweep:
     file = validate(SweepFile, study.document, study.label)
     try:
         check_study_name(file.name)
-        layout = lay_out(file, study.folder)
+        layout = lay_out(file, study.folder, study.functions)
         kept = layout.columns().kept(file.exclude) if file.exclude else np.ones(len(layout.runs), dtype=bool)
         require_at_most(int(kept.sum()), MOST_RUNS, "runs")
         cities = _admitted_cities(file, layout, kept)

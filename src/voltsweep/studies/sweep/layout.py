@@ -9,6 +9,7 @@ import numpy as np
 
 from voltsweep.engine.requests import City
 from voltsweep.errors import InputError
+from voltsweep.solvers.contract import Plugin
 from voltsweep.studies.axes import seeds_of
 from voltsweep.studies.sources import Original, count_originals, load_originals
 from voltsweep.studies.sweep.exclusion import AskedColumns, Part
@@ -52,8 +53,8 @@ class Layout:
         return AskedColumns([Part(*part) for part in zip(rows, self.runs.T, strict=True)])
 
 
-def lay_out(file: SweepFile, folder: Path) -> Layout:
-    contenders = [Contender(label, file, folder) for label in file.algorithms]
+def lay_out(file: SweepFile, folder: Path, functions: Mapping[str, Plugin]) -> Layout:
+    contenders = [Contender(label, file, folder, functions) for label in file.algorithms]
     vary = {path: vary_values(path, given) for path, given in file.vary.items()}
     variants, seeds = list(file.variants), seeds_of(file.seeds)
 

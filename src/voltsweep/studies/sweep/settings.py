@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 from voltsweep.engine.requests import plain
 from voltsweep.errors import InputError
-from voltsweep.solvers.contract import Budget
-from voltsweep.solvers.registry import Solver, find_algorithm, make_solver
+from voltsweep.solvers.contract import Budget, Plugin
+from voltsweep.solvers.registry import Solver, locate
 from voltsweep.solvers.run import admit_budget
 from voltsweep.studies.parameter_file import ParameterFile, read_parameter_file
 from voltsweep.studies.sweep.sweep_file import AlgorithmEntry, SweepFile
@@ -35,12 +35,12 @@ class Setting(NamedTuple):
 class Contender:
     """One entry of `algorithms`."""
 
-    def __init__(self, label: str, file: SweepFile, folder: Path) -> None:
+    def __init__(self, label: str, file: SweepFile, folder: Path, functions: Mapping[str, Plugin]) -> None:
         entry = file.algorithms[label]
         stored, given = _stored_parameters(entry, folder), entry.model_extra or {}
         self.label, self._place, self._stored = label, f"algorithms.{label}", stored.params
-        self._name, self._folder = entry.algorithm or stored.algorithm or label, stored.home(folder)
-        self._parameters = find_algorithm(self._name, self._folder).parameters
+        self._located = locate(entry.algorithm or stored.algorithm or label, stored.home(folder), functions)
+        self._parameters = self._located.algorithm.parameters
         self._values = parameter_values(given, self._parameters, stored.params, self._place)
         self._limits = (entry.budget or file.budget).axes
         self.axes = {
@@ -59,9 +59,9 @@ class Contender:
         shown = [f"{name}={plain(value)}" for name, value in (values | limits).items() if name in varied]
         title, budget = " ".join([self.label, *shown]), Budget(**limits)
         try:
-            solver = make_solver(self._name, self._stored | values, self._folder, self._place)
+            solver = self._located.solver(self._stored | values, self._place)
         except InputError as error:
-            unchecked = Solver(self._name, {**self._defaults(), **self._stored, **values})
+            unchecked = Solver(self._located.name, {**self._defaults(), **self._stored, **values})
             return Setting(self.label, title, unchecked, budget, f"{error}{f' (for {title})' if shown else ''}")
         try:
             admit_budget(solver, budget)
