@@ -1,5 +1,6 @@
 """Run a sweep, and look at what a store holds."""
 
+import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import closing, contextmanager
 from pathlib import Path
@@ -13,13 +14,14 @@ from voltsweep.engine.archive import Archive
 from voltsweep.engine.ledger import Ledger
 from voltsweep.engine.store import Store
 from voltsweep.engine.sync import sync_study
-from voltsweep.reports.writing import write_report_or_warn
+from voltsweep.errors import VoltsweepWarning
+from voltsweep.reports.writing import warm_up, write_report_or_warn
 from voltsweep.studies.browsing import browse
 from voltsweep.studies.study import Study, list_studies
 from voltsweep.studies.study_text import read_study_text
 from voltsweep.studies.sweep.expansion import expand
-from voltsweep.studies.sweep.run import count_work, run_sweep
-from voltsweep.studies.tables import runs_table
+from voltsweep.studies.sweep.run import asked_runs, run_sweep
+from voltsweep.studies.tables import Runs
 
 
 def sweep(
@@ -36,14 +38,18 @@ def sweep(
     """Run what is missing of a sweep, and return the rows of its results.csv.
 
     A run that fails is a row with the status `failed`, not an exception. With `dry_run` nothing runs, and the
-    missing runs have the status `pending`.
+    missing runs have the status `pending`. In a mapping, a function may stand wherever an algorithm's name does.
     """
     options = engine_options(
         store, workers=workers, address=address, tracking_uri=tracking_uri, mlflow=mlflow, job_timeout=job_timeout
     )
     expanded = expand(read_study_text(file if isinstance(file, Mapping) else Path(file)))
-    outcome = count_work(expanded, options) if dry_run else run_sweep(expanded, options, write_report_or_warn)
-    return runs_table(outcome.records)
+    if dry_run:
+        return Runs(asked_runs(expanded, options)).table
+    runs = run_sweep(expanded, options, write_report_or_warn, warm_up).runs
+    for doubt in runs.warnings:
+        warnings.warn(doubt, VoltsweepWarning, stacklevel=2)
+    return runs.table
 
 
 @overload

@@ -48,7 +48,10 @@ class RunRecord:
     def failed(self, reason: str) -> "RunRecord":
         return replace(self, status="failed", reason=reason, finished_at=time.time())
 
-    def with_outcome_of(self, earlier: "RunRecord") -> "RunRecord":
+    def resumed(self, earlier: "RunRecord | None") -> "RunRecord":
+        """With the stored outcome, if there is one. A run that had failed is pending again."""
+        if earlier is None or earlier.status not in ("ok", "infeasible"):
+            return self
         outcome = ("status", "metrics", "extra_metrics", "reason", "finished_at")
         return replace(self, **{name: getattr(earlier, name) for name in outcome})
 

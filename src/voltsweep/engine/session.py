@@ -2,10 +2,11 @@
 
 import logging
 import time
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
+from threading import Thread
 from typing import Any, NamedTuple
 
 from voltsweep.engine.archive import Archive
@@ -73,6 +74,7 @@ class Session:
         self._ready: list[RunRecord] = []
         self._with_extra_metrics: set[str] = set()
         self._has_timed_jobs = False
+        self._chore: Thread | None = None
 
     def flush(self) -> None:
         """Put into the ledger what is still waiting for the next commit. Call it before reading `ledger`."""
@@ -81,6 +83,17 @@ class Session:
     def archive(self) -> Archive:
         self.flush()
         return Archive(self.ledger, self.name)
+
+    @contextmanager
+    def in_spare_time(self, chore: Callable[[], None] | None) -> Iterator[None]:
+        """Do this in a thread once jobs are running. It is left undone if it could take a timed job's core."""
+        self._chore = thread = Thread(target=chore, daemon=True)
+        try:
+            yield
+        finally:
+            self._chore = None
+        if thread.ident:
+            thread.join()
 
     def run(self, requests: Sequence[RunRequest]) -> list[RunRecord]:
         """Finish these runs, and return their records in the same order."""
@@ -169,13 +182,12 @@ class Session:
         self.flush()
 
     def _enrol(self, requests: Sequence[RunRequest]) -> dict[str, RunRecord]:
-        """Their records, with the outcomes that are stored. A run that had failed is pending again."""
+        """Their records, with the outcomes that are stored."""
         self._recorder.keep_cities({request.city for request in requests})
         stored, records = self._recorder.placed([request.key for request in requests]), {}
         for request in requests:
-            record, earlier = request.record(), stored.get(request.key)
-            if earlier and earlier[1].status in ("ok", "infeasible"):
-                record = record.with_outcome_of(earlier[1])
+            earlier = stored.get(request.key)
+            record = request.record().resumed(earlier[1] if earlier else None)
             if record.extra_metrics:
                 self._with_extra_metrics.add(record.key)
             self._recorder.keep_run(record, earlier)
@@ -205,6 +217,8 @@ class Session:
         self._publisher.relay_warning()
         if endings and self._has_timed_jobs:
             self._publisher.yield_to_solvers()
+        elif endings and self._chore and not self._chore.ident:
+            self._chore.start()
         complete = []
         for job_key, ending in endings.items():
             self._recorder.keep_job(job_key, ending)

@@ -13,7 +13,7 @@ from voltsweep.engine.ledger import Ledger
 from voltsweep.engine.store import Store
 from voltsweep.formats.text.documents import read_document
 from voltsweep.model.plan import Plan
-from voltsweep.studies.tables import finished_runs, runs_table, summary_table, zones_table
+from voltsweep.studies.tables import runs_of, zones_table
 
 
 class Study:
@@ -23,23 +23,23 @@ class Study:
         self._store = Store(store)
         with closing(Ledger(self._store)) as ledger:
             archive = Archive(ledger, name)
-            self._finished = finished_runs(archive)
+            self._runs = runs_of(archive)
             self.name, self.folder = archive.name, archive.folder
             self.progress = _progress(archive)
             """Its kind, its state (running, stopped or finished), and its runs and jobs counted by status."""
 
     def __repr__(self) -> str:
-        return f"<Study {self.name!r}: {len(self._finished)} of {self.progress['runs']} runs done>"
+        return f"<Study {self.name!r}: {len(self._runs.table)} of {self.progress['runs']} runs done>"
 
     @property
     def runs(self) -> pd.DataFrame:
         """The rows of results.csv."""
-        return runs_table(self._finished)
+        return self._runs.table.copy()
 
     @property
     def summary(self) -> pd.DataFrame:
         """A row per setting and variant."""
-        return summary_table(self._finished)
+        return self._runs.summary.copy()
 
     @property
     def zones(self) -> pd.DataFrame:
@@ -55,6 +55,12 @@ class Study:
             return None
         return "\n".join(read_document(findings)["verdict"]) or None
 
+    def output(self, run: str) -> str:
+        """What the solver printed in a run: of each zone, the first and the last 16,000 bytes."""
+        with closing(Ledger(self._store)) as ledger:
+            archive = Archive(ledger, self.name)
+            return archive.output(archive.find(run))
+
     def plan(self, run: str) -> Plan:
         """The plan of a run, given its key, the beginning of its key, or its name."""
         with closing(Ledger(self._store)) as ledger:
@@ -68,16 +74,19 @@ def list_studies(store: Path) -> pd.DataFrame:
 
 
 def _progress(archive: Archive) -> dict[str, Any]:
-    runs = [record for record in archive.records if record.role == "solve"]
-    statuses = Counter(record.status for record in runs)
-    job_keys = {key for record in runs for key in record.jobs}
+    statuses: Counter[str] = Counter()
+    job_keys: set[str] = set()
+    for record in archive.stream():
+        if record.role == "solve":
+            statuses[record.status] += 1
+            job_keys.update(record.jobs)
     holder = archive.ledger.store.holder(archive.name)
     tables_are_current = archive.ledger.copied_state(archive.name, "results.csv") == str(archive.entry.revision)
     return {
         "name": archive.name,
         "kind": archive.entry.kind,
         "state": "running" if holder else "finished" if tables_are_current and not statuses["pending"] else "stopped",
-        "runs": len(runs),
+        "runs": statuses.total(),
         **{status: statuses[status] for status in ("ok", "infeasible", "failed", "pending")},
         "jobs": len(job_keys),
         "jobs_done": len(archive.ledger.finished_jobs(job_keys)),

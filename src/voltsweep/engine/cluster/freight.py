@@ -68,8 +68,8 @@ class Shipper:
 
         stream = io.BytesIO()
         pickler = pickle.Pickler(stream, pickle.HIGHEST_PROTOCOL)
-        pickler.dispatch_table = {**copyreg.dispatch_table, Solver: _with_plugin_apart}
-        pickler.dispatch_table |= dict.fromkeys((Parcel, Matrix, _Crated), apart)
+        own = {Solver: _with_plugin_apart, Parcel: apart, Matrix: apart, _Crated: apart}
+        pickler.dispatch_table = copyreg.dispatch_table | own
         pickler.dump(thing)
         return stream.getvalue()
 
