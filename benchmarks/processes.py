@@ -1,10 +1,12 @@
 """Run the real command, and watch its time and memory."""
 
 import os
+import re
 import subprocess
 import sys
 import time
 from contextlib import suppress
+from pathlib import Path
 from typing import NamedTuple
 
 import psutil
@@ -18,11 +20,21 @@ class Usage(NamedTuple):
     output: str
 
 
-def measure(*arguments, cwd=None, env=None, watch=True):
+def _peak_bytes(process):
+    """Linux keeps the peak, so that none is missed between two looks."""
+    with suppress(OSError, TypeError):
+        return 1024 * int(re.search(r"VmHWM:\s*(\d+)", Path(f"/proc/{process.pid}/status").read_text())[1])
+    return process.memory_info().rss
+
+
+def launch(*arguments, cwd=None, env=None):
     command = [sys.executable, "-m", "voltsweep", *map(str, arguments)]
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
-    started = time.perf_counter()
-    process = psutil.Popen(command, cwd=cwd, env=os.environ | (env or {}), **pipes)
+    return psutil.Popen(command, cwd=cwd, env=os.environ | (env or {}), **pipes)
+
+
+def measure(*arguments, cwd=None, env=None, watch=True):
+    started, process = time.perf_counter(), launch(*arguments, cwd=cwd, env=env)
     driver = everything = cpu = 0
     while True:
         try:
@@ -30,7 +42,7 @@ def measure(*arguments, cwd=None, env=None, watch=True):
             break
         except subprocess.TimeoutExpired:
             with suppress(psutil.Error):
-                driver, cpu = max(driver, process.memory_info().rss), sum(process.cpu_times()[:2])
+                driver, cpu = max(driver, _peak_bytes(process)), sum(process.cpu_times()[:2])
                 family = [process, *process.children(recursive=True)]
                 everything = max(everything, sum(member.memory_full_info().pss for member in family))
     assert process.returncode == 0, output

@@ -115,7 +115,6 @@ def main():
     own, cpu, bare = (statistics.median(column) for column in zip(*rounds, strict=True))
     print(f"jobs of 10 ms ({short:,} evaluations) per second: voltsweep {own:.0f}, multiprocessing {bare:.0f}")
     print(f"  ratio {_spread([ours / theirs for ours, _, theirs in rounds])}; driver CPU {1000 * cpu:.2f} ms per job")
-    print(f"  driver CPU for a job that is sent alone: {1000 * engine_rate(long_runs, 2)[1]:.1f} ms")
 
     recorded = engine_rate(runs, 2, mlflow=True)[0]
     print(f"with MLflow: voltsweep {recorded:.0f}, so {1000 * len(runs[0].jobs) / recorded:.0f} ms per run")
