@@ -20,7 +20,7 @@ SWEEP = {
 FINISHED = {
     "name": "finished",
     "taguchi": {"size": [10, 30], "style": ["plain", "bold"]},
-    "optuna": TUNING["optuna"] | {"trials": 12},
+    "optuna": {"trials": 12, "space": TUNING["optuna"]["space"]},
 }
 
 
@@ -33,7 +33,9 @@ with tempfile.TemporaryDirectory() as scratch:
     folder = Path(scratch)
     (folder / "sweep.yaml").write_text(yaml.safe_dump(SWEEP, sort_keys=False))
     lay_out(folder, **FINISHED).rename(folder / "finished.yaml")
-    lay_out(folder, name="half", seeds=[11, 12]).rename(folder / "half.yaml")
+    lay_out(folder, name="half", seeds=[11, 12], optuna=FINISHED["optuna"] | {"trials": 30}).rename(
+        folder / "half.yaml"
+    )
     voltsweep("sweep", "sweep.yaml", cwd=folder)
     voltsweep("tune", "finished.yaml", cwd=folder)
     gate = folder / "gate"

@@ -43,7 +43,7 @@ def search(problem, knobs: Knobs, seed, budget):
 
 
 def _wait_at_gate():
-    """Where GATE names a file, the 200th job makes it and waits. With one worker, that is among the trials."""
-    if "GATE" in os.environ and next(_JOBS) >= 200:
+    """Where GATE names a file, the 260th job makes it and waits. With one worker, that is among the trials."""
+    if "GATE" in os.environ and next(_JOBS) >= 260:
         Path(os.environ["GATE"]).touch()
         time.sleep(3600)

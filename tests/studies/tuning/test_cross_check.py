@@ -6,7 +6,7 @@ import pytest
 from voltsweep.engine.records import RunRecord
 from voltsweep.studies.tuning.cross_check import METHODS, judge, rpi_by_instance
 from voltsweep.studies.tuning.findings import edge_of
-from voltsweep.studies.tuning.space import Interval
+from voltsweep.studies.tuning.space.dimensions import Choice, Interval
 
 
 def runs(costs):
@@ -56,6 +56,19 @@ def test_the_defaults_keep_an_exact_tie():
     assert judge({"default": [1.0] * 9, "taguchi": [1.0] * 9})["recommended"] == "default"
 
 
+def test_being_mostly_cheaper_does_not_make_up_for_infeasible_runs():
+    rpi = {"default": [2.0 + n for n in range(20)], "optuna": [200.0] + [1.0 + 0.9 * n for n in range(1, 20)]}
+    assert judge(rpi)["winner"] == "optuna"
+    found = judge(rpi, {"default": 0, "optuna": 3})
+    assert (found["winner"], found["recommended"]) == ("tie", "default")
+
+
+def test_equal_results_are_not_too_few():
+    found = judge({"default": [5.0] * 12, "taguchi": [5.0] * 12, "optuna": [5.0 - 0.1 * n for n in range(1, 13)]})
+    assert (found["winner"], found["too_few"]) == ("optuna", False)
+    assert (found["comparisons"][0]["better"], found["comparisons"][0]["ties"]) == (None, 12)
+
+
 def test_an_infeasible_run_is_worse_than_any_feasible_one():
     nothing = [np.nan, np.nan]
     rpi = rpi_by_instance(runs([[[100, np.nan], nothing], [[400, 400], nothing]]))
@@ -68,10 +81,10 @@ def test_an_infeasible_run_is_worse_than_any_feasible_one():
         (30, Interval(10, 2000, True, True), None),
         (30, Interval(10, 2000, False, True), "low"),
         (0.99, Interval(0, 1, False, False), "high"),
-        (70, [70, 10, 30], "high"),
-        (30, [70, 10, 30], None),
-        (70, [10, 70], None),
-        ("c", ["a", "b", "c"], None),
+        (70, Choice([70, 10, 30]), "high"),
+        (30, Choice([70, 10, 30]), None),
+        (70, Choice([10, 70]), None),
+        ("c", Choice(["a", "b", "c"]), None),
     ],
 )
 def test_edges(value, dimension, edge):

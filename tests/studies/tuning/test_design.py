@@ -105,10 +105,28 @@ def test_two_levels_in_blocks_are_a_paired_t_test():
     assert effects_of([2]).anova(values)[0]["p_value"] == pytest.approx(stats.ttest_rel(*values).pvalue)
 
 
-def test_a_confirmation_falls_within_its_margin_19_times_in_20():
-    effects, chance, inside = effects_of([2, 2, 2]), np.random.default_rng(3), 0
-    for _ in range(600):
-        values = chance.normal(size=(4, 5))
-        predicted = effects.predict(values.mean(axis=1), {"a": 1, "b": 1, "c": 1})
-        inside += abs(chance.normal(size=5).mean() - predicted) <= effects.confirmation_margin(values)
-    assert 0.92 < inside / 600 < 0.98
+def share_beyond_chance(levels, truth, shared_luck, repeats):
+    """Of simulated tunings on six instances with two seeds, which confirm the levels that came out best."""
+    effects, chance, beyond = effects_of(levels), np.random.default_rng(3), 0
+
+    def run(rows):
+        noise = chance.normal(size=(len(rows), 6, 2)) + shared_luck * chance.normal(size=(6, 2))
+        return np.array([truth(row) for row in rows])[:, None, None] + noise
+
+    for _ in range(repeats):
+        responses = run(effects.matrix)
+        means = responses.mean(axis=(1, 2))
+        choice = {name: int(found.argmin()) for name, found in effects.level_means(means).items()}
+        below, above = effects.confirmation_margins(responses)
+        beyond += not -below <= run([list(choice.values())]).mean() - effects.predict(means, choice) <= above
+    return beyond / repeats
+
+
+@pytest.mark.parametrize(("levels", "shared_luck"), [([2, 2, 2], 0), ([3, 3, 3, 3], 0), ([4] * 5, 0), ([3, 3, 3], 1)])
+def test_on_pure_noise_the_factors_seldom_seem_to_interact(levels, shared_luck):
+    assert share_beyond_chance(levels, lambda row: 0, shared_luck, 1000) <= 0.06
+
+
+def test_effects_that_add_up_are_confirmed_and_those_that_do_not_are_found_out():
+    assert share_beyond_chance([3, 3, 3, 3], lambda row: 2 * sum(row), 0, 200) <= 0.06
+    assert share_beyond_chance([3, 3, 3, 3], lambda row: 3 * max(2, sum(abs(np.array(row) - 1))) ** 2, 0, 50) > 0.9

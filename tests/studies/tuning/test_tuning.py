@@ -20,6 +20,7 @@ from voltsweep.engine.options import Options
 from voltsweep.studies.study_text import read_study_text
 from voltsweep.studies.tuning.preparation import prepare
 from voltsweep.studies.tuning.run import run_tuning
+from voltsweep.studies.tuning.search import picking
 
 TUNE = ("tune", "tuning.yaml", "--no-mlflow")
 
@@ -29,8 +30,8 @@ def tune(file, workers=1):
     return run_tuning(prepare(read_study_text(file)), Options(file.parent / "runs", workers, mlflow=False))
 
 
-def with_trials(trials):
-    return TUNING["optuna"] | {"trials": trials}
+def with_solves(solves):
+    return TUNING["optuna"] | {"solves": solves}
 
 
 @pytest.fixture(scope="module")
@@ -77,25 +78,27 @@ def test_a_response_is_a_cost_over_the_defaults_mean(found, results):
     assert found["taguchi"]["confirmation"]["as_predicted"]
 
 
-def test_optuna_starts_from_the_defaults_and_prunes_losers(found, results):
+def test_optuna_starts_from_the_defaults_and_keeps_to_its_solves(found, results):
     trials = found["optuna"]["trials"]
-    assert (trials[0]["params"], trials[0]["value"]) == (found["defaults"], pytest.approx(1))
-    pruned = [trial for trial in trials if trial["state"] == "pruned"]
-    assert len(pruned) > len(trials) / 3
-    for trial in pruned:
-        assert trial["solves"] in (4, 6)
-        assert trial["value"] > min(other["value"] for other in trials[: trial["number"]])
-    assert found["spending"]["optuna"]["solves"] == results["stage"].isin(["optuna", "race"]).sum()
+    assert (trials[0]["params"], trials[0]["value"]) == (found["defaults"], pytest.approx(1, abs=0.1))
+    assert len({json.dumps(trial["params"]) for trial in trials}) == len(trials)
+    assert 195 <= found["spending"]["optuna"]["solves"] == results["stage"].isin(["optuna", "race"]).sum() <= 200
     assert trials[found["optuna"]["at_taguchi_spending"]["number"]]["spent"] <= found["spending"]["taguchi"]["solves"]
 
 
-def test_each_stage_has_its_own_seeds_and_the_race_decides(found, results):
+def test_each_stage_has_its_own_seeds_and_a_finalist_is_chosen(found, results):
     seeds = results.groupby("stage")["seed"].agg(set).to_dict()
-    assert [seeds[stage] for stage in ("optuna", "race", "cross_check")] == [{1, 2}, {3, 4}, {5, 6}]
+    assert (seeds["optuna"], seeds["cross_check"]) == ({1, 2}, {5, 6})
+    assert not seeds["race"] & {1, 2, 5, 6}
     assert set(results[results["instance"].str.startswith("test")]["stage"]) == {"cross_check"}
     race = found["optuna"]["race"]
     assert len(race) == 3
-    assert found["optuna"]["best"] == min(race, key=lambda entrant: entrant["mean"])["params"]
+    assert found["optuna"]["best"] == min(race, key=lambda entrant: entrant["estimate"])["params"]
+
+
+def test_the_pareto_front_compares_only_settings_that_ran_on_everything(found):
+    assert {point["solves"] for point in found["pareto"]} == {4 * 2}
+    assert {point["source"] for point in found["pareto"]} >= {"default", "taguchi"}
 
 
 def test_the_cross_check_agrees_with_the_table(found, results):
@@ -131,13 +134,37 @@ def test_a_finished_tuning_runs_nothing_again(copy, found):
     assert findings(copy) == found
 
 
-def test_one_worker_and_more_trials_later_give_the_same(tmp_path, found):
-    shorter = tune(lay_out(tmp_path, optuna=with_trials(11)))
-    assert shorter.findings["optuna"]["trials"] == found["optuna"]["trials"][:11]
-    longer = tune(lay_out(tmp_path))
+def test_one_worker_gives_the_same(tmp_path, found):
+    tune(lay_out(tmp_path))
     assert findings(tmp_path) == found
-    assert longer.jobs_run < len(longer.records) - 200
+
+
+def test_more_solves_go_on_from_what_is_there(copy, found, results):
+    longer = tune(lay_out(copy, optuna=with_solves(260)))
+    earlier = [trial["params"] for trial in found["optuna"]["trials"]]
+    assert [trial["params"] for trial in longer.findings["optuna"]["trials"][: len(earlier)]] == earlier
+    assert set(results[results["label"] != "optuna"]["run"]) <= {record.key for record in longer.records}
+    assert 250 <= longer.findings["spending"]["optuna"]["solves"] <= 260
+    assert longer.jobs_run <= 60 + 8 * 2
     assert sum(record.tags["stage"] == "cross_check" for record in longer.records) == 3 * 8 * 2
+
+
+def test_a_resume_replays_the_proposals_whatever_the_models_would_say_now(copy, found, monkeypatch):
+    monkeypatch.setattr(picking, "_BOLDNESS", 0.2)  # as another processor's rounding would, only more so
+    assert tune(copy / "tuning.yaml").jobs_run == 0
+    assert findings(copy) == found
+
+
+@pytest.mark.slow
+def test_lost_proposals_are_made_up_from_the_stored_runs(copy, found):
+    (copy / "runs" / "planted" / "proposals.json").write_text("{")
+    with pytest.raises(InputError, match=r"proposals\.json is damaged\. Delete it"):
+        tune(copy / "tuning.yaml")
+    (copy / "runs" / "planted" / "proposals.json").unlink()
+    again = tune(copy / "tuning.yaml").findings
+    params = [[trial["params"] for trial in document["optuna"]["trials"]] for document in (found, again)]
+    assert params[0] == params[1][: len(params[0])]
+    assert again["spending"]["optuna"]["solves"] <= 200
 
 
 @pytest.mark.parametrize(
@@ -163,19 +190,47 @@ def test_an_edited_training_instance_is_refused(copy):
         voltsweep.tune(copy / "tuning.yaml", store=copy / "runs", dry_run=True)
 
 
-def test_one_method_alone_and_no_test_instances(copy, found):
+def test_with_no_test_instances_the_defaults_compete_too(copy):
+    levels = {"size": [1, 2]}  # both are worse than the default
     with pytest.warns(VoltsweepWarning, match="at least 6"):
-        outcome = tune(lay_out(copy, name="alone", optuna=None, test=None))
-    assert (outcome.jobs_run, outcome.findings["optuna"], outcome.findings["cross_check"]) == (0, None, None)
-    assert outcome.params == found["taguchi"]["best"]
+        outcome = tune(lay_out(copy, name="alone", taguchi=levels, optuna=None, test=None))
+    assert (outcome.findings["optuna"], outcome.findings["cross_check"]) == (None, None)
+    assert outcome.findings["taguchi"]["best"] == {"size": 2}
+    assert (outcome.findings["recommended"]["method"], outcome.params) == ("default", {"size": 4})
     assert outcome.findings["verdict"][0].startswith("No verdict")
 
 
-def test_a_space_that_the_algorithm_wholly_refuses_gives_no_verdict(copy):
+def test_a_space_that_the_algorithm_wholly_refuses_costs_no_solve_and_gives_the_reason(copy):
     space = {"size": {"low": 2000, "high": 3000}}
-    outcome = tune(lay_out(copy, name="refused", taguchi=None, optuna={"trials": 3, "space": space}))
-    assert "refused the parameters of every trial" in outcome.findings["verdict"][0]
-    assert outcome.params == {"size": 4}
+    outcome = tune(lay_out(copy, name="refused", taguchi=None, optuna={"solves": 100, "space": space}))
+    verdict = " ".join(outcome.findings["verdict"])
+    assert "refused the parameters of every trial" in verdict and "size is above ceiling" in verdict
+    assert (outcome.params, outcome.findings["spending"]["optuna"]["solves"]) == ({"size": 4}, 0)
+
+
+def test_when_every_run_fails_it_stops_early_and_recommends_nothing(tmp_path):
+    lay_out(tmp_path, fixed={"trouble": "raise"}, optuna=with_solves(5000))
+    said = command.voltsweep(*TUNE, "--workers", 1, cwd=tmp_path, status=1).stdout
+    found = findings(tmp_path)
+    assert "Nothing is recommended" in said and "as ordered" in found["verdict"][1]
+    assert found["recommended"] is None and found["runs"]["failed"] <= 8 + 32 + 16
+    assert "best.yaml" not in said and not (tmp_path / "runs" / "planted" / "best.yaml").exists()
+
+
+def test_parameters_that_are_not_active_stay_out_of_trials_and_of_best_yaml(copy):
+    space = {"style": ["plain", "bold"], "rate": {"low": 0, "high": 0.2, "when": {"style": "plain"}}}
+    space["size"] = {"low": 10, "high": 60, "step": 5}
+    search = {"solves": 80, "space": space, "start": ["runs/planted/best.yaml"], "forbid": [{"size": {"low": 50}}]}
+    file = lay_out(copy, name="when", taguchi=None, optuna=search)
+    with pytest.warns(VoltsweepWarning, match="which is not in the space, so it is tried with"):
+        result = voltsweep.tune(file, store=copy / "runs", workers=1, mlflow=False)
+    trials = result.trials
+    assert (trials["param.style"][0], trials["param.size"].max() < 50) == ("bold", True)
+    assert trials["param.rate"].isna().equals(trials["param.style"] == "bold")
+    assert yaml.safe_load((copy / "runs" / "when" / "best.yaml").read_text())["params"] == result.params
+    assert result.params.keys() == {"style", "size"}
+    assert result.findings["optuna"]["importances"].keys() == space.keys()
+    assert "not active shows as" in (copy / "runs" / "when" / "report.html").read_text()
 
 
 @pytest.mark.slow
@@ -214,6 +269,8 @@ def test_failed_and_infeasible_runs_count_against_their_settings(troubled):
     assert refused.any()
     assert list(result.trials["state"] == "refused") == list(refused)
     assert (result.winner, len(result.comparisons)) == ("tie", 3)
+    assert f"refused {refused.sum()} of Optuna's settings, which cost no solve: size is above ceiling" in result.verdict
+    assert "Infeasible runs, of 2 each: the default setting 0%, Taguchi's choice 0%" in result.verdict
     for words in ("too few instances", "more work can hardly lose", "Runs that failed were counted"):
         assert words in result.verdict
 
@@ -222,7 +279,7 @@ def test_the_pareto_front_holds_what_nothing_dominates(troubled):
     points = [point for point in troubled[1].findings["pareto"] if point["mean"] < 10]
     spots = {(point["evaluations"], point["mean"]) for point in points}
     front = {spot for spot in spots if not any(o != spot and o[0] <= spot[0] and o[1] <= spot[1] for o in spots)}
-    assert len(front) > 1
+    assert len(front) > 1 and {point["solves"] for point in points} == {2}
     assert {(point["evaluations"], point["mean"]) for point in points if point["on_front"]} == front
 
 
@@ -261,7 +318,7 @@ def test_it_ends_the_same_after_being_stopped_among_the_trials(tmp_path, found, 
         running.finish(status)
     half = findings(tmp_path)
     assert not half["finished"]
-    assert 1 < len(half["optuna"]["trials"]) < 30
+    assert 1 < len(half["optuna"]["trials"]) < len(found["optuna"]["trials"])
     assert voltsweep.show("planted", store=tmp_path / "runs").progress["state"] == "stopped"
     tune(tmp_path / "tuning.yaml")
     assert findings(tmp_path) == found

@@ -15,8 +15,11 @@ from voltsweep.studies.tuning.preparation import prepare
 SHIPPED = sorted((Path(__file__).parents[3] / "tuning").glob("*.yaml"))
 
 
-def space(**dimensions):
-    return {"optuna": {"space": dimensions}}
+UNIT, STYLES = {"low": 0, "high": 1}, ["plain", "bold"]
+
+
+def space(forbid=(), start=(), **dimensions):
+    return {"optuna": {"space": dimensions, "forbid": list(forbid), "start": list(start)}}
 
 
 @pytest.mark.parametrize(
@@ -37,6 +40,27 @@ def space(**dimensions):
         (space(rate={"low": 0, "high": 2}), "optuna.space.*rate.*2"),
         (space(style={"low": 0, "high": 2}), "list of choices"),
         (space(style=["plain", "italic"]), "italic"),
+        (space(size={"low": 1, "high": 9, "step": 0.5}), "size.step.*whole number"),
+        (space(rate=UNIT | {"step": 2}), "step is longer than the range"),
+        (space(rate={"low": 0.1, "high": 1, "step": 0.1, "log": True}), "log or step"),
+        (space(style={"choises": STYLES}), "optuna.space.style.*Did you mean 'choices'"),
+        (space(style=STYLES, rate=UNIT | {"when": {"stile": "bold"}}), "rate.when.*Did you mean 'style'"),
+        (space(style=STYLES, rate=UNIT | {"when": {"style": "bald"}}), "bald is not among its values.*plain, bold"),
+        (space(rate=UNIT | {"when": {"style": "bold"}}), "rate.when: it can never hold"),
+        (space(rate=UNIT | {"when": {"rate": {"low": 0.5}}}), "cycle: rate waits for rate"),
+        (
+            space(style={"choices": STYLES, "when": {"size": 2}}, size={"choices": [2, 3], "when": {"style": "bold"}}),
+            "cycle: .*style waits for size",
+        ),
+        (space([{"stile": "bold"}], style=STYLES), "forbid.0.*Did you mean 'style'"),
+        (space([{"rate": {"lo": 0.5}}], rate=UNIT), "forbid.0.rate.*Did you mean 'low'"),
+        (space([{"style": "bold"}, {"style": "plain"}], style=STYLES, rate=UNIT), "leaves no setting"),
+        (space([{"rate": {"low": 0.5}}, {"rate": {"high": 0.5}}], rate=UNIT), "leaves no setting"),
+        (space([], [{"rote": 0.5}], rate=UNIT), "start.0.*Did you mean 'rate'"),
+        (space([], [{"rate": 0.9}], rate={"low": 0, "high": 0.5}), "start.0: rate=0.9 is not in the space"),
+        (space([{"style": "bold"}], [{"style": "bold"}], style=STYLES), "start.0: style=bold is forbidden"),
+        (space([], ["gone.yaml"], rate=UNIT), "start.0.*gone.yaml"),
+        ({"optuna": {"solves": 10**7, "space": {"rate": UNIT}}}, "limit of one tuning"),
         ({"test": ["test-*.json", "train-2.json"]}, "'train-2' is in both train and test"),
         ({"seeds": 10**9}, "limit of one tuning"),
         ({"name": "../out"}, "cannot be a study's name"),
@@ -67,13 +91,14 @@ def test_a_dry_run_counts_each_instance_once(tmp_path):
     file = lay_out(tmp_path)
     shutil.copy(tmp_path / "test-5.json", tmp_path / "test-copy.json")
     work = voltsweep.tune(file, store=tmp_path / "runs", dry_run=True)
-    expected = {"reference": 8, "taguchi": 128, "confirmation": 8, "optuna": 240, "race": 24, "cross_check": 48}
+    expected = {"reference": 8, "taguchi": 128, "confirmation": 8, "optuna": 170, "race": 30, "cross_check": 48}
     assert dict(work.to_numpy()) == expected
+    assert work.attrs["workers"] == 2 * 11 * 2  # two rounds of 11 trials, with two runs each
     assert not (tmp_path / "runs").exists()
 
 
 def test_the_algorithm_says_which_ranges_are_whole(tmp_path):
-    found = prepare(read_study_text(lay_out(tmp_path))).space
+    found = prepare(read_study_text(lay_out(tmp_path))).search.space.dimensions
     assert list(found) == list(TUNING["optuna"]["space"])
     assert (found["size"].whole, found["rate"].whole) == (True, False)
 
@@ -83,7 +108,12 @@ def test_later_seeds_are_fresh(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("changes", "warning"), [({"budget": None}, "more work can hardly lose"), ({"test": ["test-5.json"]}, "at least 7")]
+    ("changes", "warning"),
+    [
+        ({"budget": None}, "more work can hardly lose"),
+        ({"test": ["test-5.json"]}, "at least 7"),
+        ({"optuna": {"trials": 20, "batch": 20, "space": {"rate": UNIT}}}, "This is random search"),
+    ],
 )
 def test_an_unfair_or_hopeless_tuning_is_warned_of_at_once(tmp_path, changes, warning):
     with pytest.warns(VoltsweepWarning, match=warning):

@@ -14,7 +14,7 @@ TUNING = {
     "test": ["test-*.json"],
     "taguchi": {"size": [3, 10, 30, 90], "rate": [0.1, 0.4, 0.7, 1.0], "style": ["plain", "bold"]},
     "optuna": {
-        "trials": 30,
+        "solves": 200,
         "space": {
             "size": {"low": 2, "high": 200, "log": True},
             "rate": {"low": 0, "high": 1},

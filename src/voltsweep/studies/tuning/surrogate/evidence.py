@@ -82,7 +82,8 @@ def _without_luck(values: Floats, trial: Indices, groupings: Sequence[Indices]) 
     for _ in range(8):
         for number, groups in enumerate(groupings):
             rest = values - sum(effects)
-            noise = _variance_within(rest, trial) or np.inf
+            if (noise := _variance_within(rest, trial)) is None:
+                return values
             weights = np.maximum(np.bincount(groups, information), _TINY)
             found = np.bincount(groups, rest - _group_means(rest, trial) + information * effects[number]) / weights
             spread = max(float(weights @ found**2 - noise * (weights > _TINY).sum()) / weights.sum(), 0.0)
