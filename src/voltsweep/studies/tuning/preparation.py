@@ -102,7 +102,7 @@ def prepare(study: StudyText) -> Tuning:
     try:
         check_study_name(file.name)
         _require_modest(file, study.folder)
-        tunable = Tunable(file, study.folder)
+        tunable = Tunable(file, study.folder, study.functions)
         admit_budget(tunable.default, file.budget)
         levels, space = tunable.levels(), file.optuna and declared_space(file.optuna, tunable)
         design = choose_design([len(values) for values in levels.values()]) if levels else None

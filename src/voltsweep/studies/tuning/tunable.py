@@ -11,7 +11,8 @@ from pydantic import ValidationError
 
 from voltsweep.errors import InputError, suggest
 from voltsweep.formats.text.validation import validate
-from voltsweep.solvers.registry import Solver, find_algorithm, make_solver
+from voltsweep.solvers.contract import Plugin
+from voltsweep.solvers.registry import Solver, locate
 from voltsweep.studies.tuning.space.settings import Params
 from voltsweep.studies.tuning.tuning_file import TuningFile
 
@@ -20,16 +21,18 @@ from voltsweep.studies.tuning.tuning_file import TuningFile
 class Tunable:
     file: TuningFile
     folder: Path
+    functions: Mapping[str, Plugin]
 
     @cached_property
     def default(self) -> Solver:
-        declared = find_algorithm(self.file.algorithm, self.folder).parameters.model_fields
+        located = locate(self.file.algorithm, self.folder, self.functions)
+        declared = located.algorithm.parameters.model_fields
         for name in self.file.tuned:
             if name not in declared:
                 raise InputError(f"{self.file.algorithm} has no parameter '{name}' to tune. {suggest(name, declared)}")
             if declared[name].is_required():
                 raise InputError(f"a tuning starts from the defaults, and '{name}' has none; give it one in its class")
-        return make_solver(self.file.algorithm, self.file.fixed, self.folder, "fixed")
+        return located.solver(self.file.fixed, "fixed")
 
     @property
     def defaults(self) -> Params:
