@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from voltsweep.errors import InputError
 from voltsweep.formats.instances.loading import load_instance, write_instance
 from voltsweep.formats.plans.routings import read_plan
 from voltsweep.formats.text.validation import validate
@@ -16,6 +17,7 @@ from voltsweep.solvers.contract import Budget
 from voltsweep.solvers.names import Named
 from voltsweep.solvers.registry import locate
 from voltsweep.solvers.run import solve_instance
+from voltsweep.solvers.time_limit import limited_to
 from voltsweep.studies.parameter_file import ParameterFile, read_parameter_file
 
 FilePath = str | os.PathLike[str]
@@ -56,22 +58,27 @@ def solve(
     evaluations: int | None = None,
     set: Mapping[str, Any] | None = None,
     out: FilePath | None = None,
+    job_timeout: float | None = None,
 ) -> Plan:
     """Solve every zone and the haul, each with the whole budget. An infeasible plan is returned, and says so.
 
     `algorithm` is a name, a program's YAML file or a function. It is `lns` unless `params_file`, such as a tuning's
     `best.yaml`, names another. `params` override that file. `out` is written in the format that its extension names.
+    `job_timeout` replaces the usual seconds after which a program is stopped.
     """
     from voltsweep.reports.exports import check_destination, write_plan
 
     stored = read_parameter_file(Path(params_file), algorithm) if params_file else ParameterFile()
     name = algorithm or stored.algorithm or DEFAULT_ALGORITHM
     budget = validate(Budget, {"seconds": seconds, "evaluations": evaluations}, "the budget")
+    if job_timeout is not None and not job_timeout > 0:
+        raise InputError(f"job_timeout must be greater than 0, not {job_timeout}")
     city = load(instance, set=set)
     if out:
         check_destination(Path(out), city)
     solver = locate(name, stored.home()).solver({**stored.params, **(params or {})})
-    plan = solve_instance(city, solver, int(seed), budget)
+    with limited_to(job_timeout):
+        plan = solve_instance(city, solver, int(seed), budget)
     if out:
         write_plan(plan, city, Path(out))
     return plan

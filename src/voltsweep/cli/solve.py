@@ -15,7 +15,10 @@ def solve(
     algorithm: Annotated[
         str | None,
         typer.Option(
-            "-a", "--algorithm", metavar="NAME", help="lns (default), exact, gwo, ts, random, or your module:function."
+            "-a",
+            "--algorithm",
+            metavar="NAME",
+            help="lns (default), exact, gwo, ts, random, pyvrp, your module:function, or a program's YAML file.",
         ),
     ] = None,
     param: Annotated[
@@ -28,6 +31,9 @@ def solve(
     seed: Seed = 1,
     seconds: Annotated[float | None, typer.Option(metavar="S", help="A budget for each zone and the haul.")] = None,
     evaluations: Annotated[int | None, typer.Option(metavar="N", help="A budget whose result can be repeated.")] = None,
+    job_timeout: Annotated[
+        float | None, typer.Option(metavar="S", help="Stop a program after this long on one zone.")
+    ] = None,
     changes: Changes = None,
     out: PlanOut = None,
     as_json: AsJson = False,
@@ -50,6 +56,7 @@ def solve(
             evaluations=evaluations,
             set=assignments(changes, "--set"),
             out=out,
+            job_timeout=job_timeout,
         )
     if out:
         note(f"Wrote {out}")

@@ -16,6 +16,7 @@ from voltsweep.solvers.contract import Algorithm, Parameters, Plugin
 from voltsweep.solvers.names import Named, is_function, is_program, name_of
 from voltsweep.solvers.plugins.functions import in_this_process
 from voltsweep.solvers.plugins.modules import read_module
+from voltsweep.solvers.programs.program import read_program
 
 BUILT_IN = {
     "lns": "voltsweep.solvers.lns",
@@ -96,6 +97,8 @@ def make_solver(
 def _plugin(name: str, folder: Path) -> Plugin | None:
     if name in BUILT_IN:
         return None
+    if is_program(name):
+        return read_program(name, folder)
     if is_function(name):
         raise InputError(f"the algorithm '{name}' was a function in Python. Give the function itself as the algorithm.")
     if ":" in name:

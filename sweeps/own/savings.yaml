@@ -1,0 +1,8 @@
+# A program as an algorithm. Build it first: cc -O2 -o savings savings.c -lm
+command: [./savings, "{instance}", "{seed}", "{seconds}", "{shape}", "{noise}"]
+input: vrplib
+parameters:
+  shape: 1.0   # above 1, it prefers to join points that are near each other
+  noise: 0.1   # how far a saving may be misjudged
+files: [savings]
+memory: 200 MB
