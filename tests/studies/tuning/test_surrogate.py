@@ -47,6 +47,12 @@ def test_a_drop_stays_sharp():
     assert expected == pytest.approx([1.06, 1.0, 1.3], abs=0.015)
 
 
+def test_an_estimate_is_a_mean_however_skewed_the_runs_are():
+    costs = 0.7 + 0.1 * np.random.default_rng(4).lognormal(0, 1.2, (len(ROWS), 12))
+    model = Model(SPACE, ROWS, [Run(trial, n, 1, cost) for (trial, n), cost in np.ndenumerate(costs)])
+    assert np.median(costs) + 0.08 < costs.mean() == pytest.approx(model.estimates().mean(), abs=0.03)
+
+
 def test_importances_are_shares_of_the_variance():
     shares = importances(model_of(lambda params: 0.02 * params["a"] + 0.04 * (params.get("b", 0.5) - 0.5)))
     # Total effects: a has 2² / 12. b has 4² / 12 half of the time, and mode switches half of that on and off.

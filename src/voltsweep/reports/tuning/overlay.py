@@ -10,6 +10,7 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.ticker import LogLocator
 
 from voltsweep.reports.canvas import legend_below, panels, plain_log_ticks, wrapped
 from voltsweep.reports.document import Chart, Item
@@ -18,6 +19,7 @@ from voltsweep.reports.tuning.scores import METHODS, NAMES, RESPONSE, Document, 
 from voltsweep.reports.tuning.trials import tried_settings
 
 _MOST_PARAMETERS = 3
+_MOST_DECADES_IN_DETAIL = 1.6
 _CHOICES: dict[str, dict[str, Any]] = {
     "default": {"marker": "D", "markersize": 15, "markeredgecolor": GREY},
     "taguchi": {"marker": "s", "markersize": 16, "markeredgecolor": METHODS["taguchi"].colour},
@@ -67,7 +69,7 @@ def _map(document: Document, scores: dict[str, list[Document]], ceiling: float) 
         for method, params in chosen.items() if RESPONSE not in pair else ():
             axes.plot(*(scale.places([params]) for scale in scales), zorder=4, **_RING, **_CHOICES[method])
         for scale, direction in zip(scales, "xy", strict=True):
-            scale.dress(axes, direction)
+            scale.dress(axes, direction, is_short=direction == "x" and len(pairs) > 1)
     figure.colorbar(colours, ax=grid, label=RESPONSE, aspect=30, pad=0.02)
     keys = {
         label: Line2D([], [], color=GREY, marker=METHODS[method].marker, linestyle="none")
@@ -94,13 +96,15 @@ class _Scale:
         values = [point[self._name] for point in points]
         return values if self._numeric else [self._levels.index(value_text(value)) for value in values]
 
-    def dress(self, axes: Axes, direction: str) -> None:
+    def dress(self, axes: Axes, direction: str, is_short: bool) -> None:
         axis = axes.xaxis if direction == "x" else axes.yaxis
         axis.set_label_text(wrapped(self._name, 32, 2))
         axes.margins(0.09)
         if self._log:
             axes.set(**{f"{direction}scale": "log"})
             plain_log_ticks(axis)
+            if is_short and np.ptp(np.log10(axis.get_view_interval())) > _MOST_DECADES_IN_DETAIL:
+                axis.set_major_locator(LogLocator(numticks=5))
         elif not self._numeric:
             axis.set_ticks(range(len(self._levels)), [wrapped(level, 12, 2) for level in self._levels])
 

@@ -38,6 +38,7 @@ class Model:
         noise = None if evidence.noise is None else evidence.noise / self._scale**2
         scaled = (means[held] - self._centre) / self._scale
         self._process = _with_cliffs(Process(Sample(Features.of(space, rows[held]), scaled, counts[held], noise)))
+        self._calibration = self._mean_over_typical(runs)
 
     def promise(self, rows: Floats) -> Floats:
         """What the search minimises."""
@@ -63,8 +64,18 @@ class Model:
         scaled[self._held], chances[self.tried] = self._process.sample_means, self._risk.sample_chances
         return self._response(scaled, np.where(self.evidence.feasible > 0, chances, 1.0))
 
+    def _mean_over_typical(self, runs: Sequence[Run]) -> float:
+        """The warp hides the rare dear runs, which count in a mean. This is by how much, among the better settings."""
+        typical = dict(zip(self._held.tolist(), self._typical(self._process.sample_means).tolist(), strict=True))
+        pairs = np.array([(typical[run.trial], run.response) for run in runs if run.response and run.trial in typical])
+        better = pairs[pairs[:, 0] <= np.median(pairs[:, 0])] if len(pairs) else np.ones((1, 2))
+        return float(better[:, 1].sum() / better[:, 0].sum())
+
+    def _typical(self, scaled: Floats) -> Floats:
+        return self.evidence.warp.inverse(self._centre + self._scale * scaled)
+
     def _response(self, scaled: Floats, chances: Floats) -> Floats:
-        cost = np.minimum(self.evidence.warp.inverse(self._centre + self._scale * scaled), PENALTY)
+        cost = np.minimum(self._calibration * self._typical(scaled), PENALTY)
         return np.asarray(cost + chances * (PENALTY - cost))
 
 
