@@ -2,7 +2,7 @@
 
 import copy
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from statistics import median
 from typing import Any
 
@@ -87,7 +87,7 @@ def _require_the_depots_kind(zone: Document) -> None:
 
 
 def _groups_in_metres(city: Document) -> Iterator[tuple[Any, Any]]:
-    """Each zone whose places huddle far from the origin, with one of them."""
+    """Each such zone, with one of its places."""
     for zone in listed(city.get("zones")):
         places = places_of(zone)[1:] if value_of(zone, "distances") is None else []
         positions = [
@@ -95,11 +95,16 @@ def _groups_in_metres(city: Document) -> Iterator[tuple[Any, Any]]:
         ]
         if not positions or isinstance(positions[0][0], BenchmarkRow):
             continue
-        middle = [median(pair[axis] for _, pair in positions) for axis in (0, 1)]
-        offset = max(map(abs, middle))
-        spread = median(max(abs(pair[0] - middle[0]), abs(pair[1] - middle[1])) for _, pair in positions)
-        if _LEAST_PROJECTED < offset < _MOST_PROJECTED and spread < offset / 4:
+        if are_projected_metres([pair for _, pair in positions]):
             yield zone, positions[0][0]
+
+
+def are_projected_metres(positions: Sequence[tuple[float, float]]) -> bool:
+    """Whether the places huddle far from the origin."""
+    middle = [median(pair[axis] for pair in positions) for axis in (0, 1)]
+    offset = max(map(abs, middle))
+    spread = median(max(abs(x - middle[0]), abs(y - middle[1])) for x, y in positions)
+    return _LEAST_PROJECTED < offset < _MOST_PROJECTED and spread < offset / 4
 
 
 def has_projected_metres(city: Document) -> bool:

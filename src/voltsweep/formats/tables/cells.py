@@ -1,5 +1,6 @@
 """What every kind of table file is read into: numbered rows of text and numbers."""
 
+import re
 from collections.abc import Callable, Iterable
 from pathlib import Path
 
@@ -13,11 +14,17 @@ HeaderScore = Callable[[list[str], Rows], int]
 
 MOST_ROWS_ABOVE = 50
 _ROWS_IN_VIEW = 5
+_SPACING = re.compile(r"[\s\x00-\x1f\x7f-\x9f\ufffe\uffff]+")
 
 
 def cell_text(cell: Cell) -> str:
     """A workbook's number as it shows: the id 7 is not 7.0."""
     return cell if isinstance(cell, str) else repr(cell).removesuffix(".0")
+
+
+def on_one_line(text: str) -> str:
+    """With single spaces, also in place of control characters, which an instance could not hold."""
+    return _SPACING.sub(" ", text).strip()
 
 
 def cell_at(cells: list[Cell], column: int) -> Cell:

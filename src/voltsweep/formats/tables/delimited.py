@@ -25,7 +25,10 @@ def read_delimited(text: str, path: Path, score: HeaderScore) -> tuple[str, Rows
     if declared := _SEPARATOR_LINE.match(text):
         separator, text = declared[1], text[declared.end() :]
     else:
-        separator = max(_SEPARATORS, key=lambda mark: _fit(text[:2_000_000], mark, path, score))
+        fits = {mark: _fit(text[:2_000_000], mark, path, score) for mark in _SEPARATORS}
+        separator = max(fits, key=lambda mark: fits[mark])
+        if fits[separator] == (0, 0, 0) and _fit(text[:2_000_000], " ", path, score)[0]:
+            separator = " "  # last, since any line of text has spaces
     try:
         return separator, *_measured(_records(text, separator, path, strict=True), path)
     except _BadQuote:

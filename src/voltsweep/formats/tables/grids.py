@@ -11,6 +11,7 @@ from voltsweep.formats.tables.cells import Cell, HeaderScore, Rows, best_header,
 from voltsweep.formats.tables.delimited import read_delimited, without_aligning_tabs
 from voltsweep.formats.tables.features import is_json, read_features
 from voltsweep.formats.tables.options import TableFile
+from voltsweep.formats.tables.other_files import refuse_other_files
 from voltsweep.formats.tables.workbooks import is_workbook, read_sheets
 from voltsweep.formats.text.charsets import decode
 from voltsweep.formats.text.files import read_bytes
@@ -77,6 +78,7 @@ def read_grids(table: TableFile, score: HeaderScore) -> dict[str, Grid]:
     """By sheet, or under the name "" for a text file. Where no row looks like a header, the first stands for one."""
     path = Path(table.file)
     content = read_bytes(path)
+    refuse_other_files(content, path)
     if is_workbook(content):
         sheets = {name: rows for name, rows in read_sheets(content, path).items() if rows}
         grids = {name: _grid(f"{path}, sheet {name!r}", rows, None, table, score) for name, rows in sheets.items()}

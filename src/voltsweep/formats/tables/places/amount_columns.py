@@ -4,6 +4,7 @@ from voltsweep.formats.tables.cells import Cell
 from voltsweep.formats.tables.places.candidates import Candidates
 from voltsweep.formats.tables.places.headings import OTHER_UNITS, Doubt, Meaning
 from voltsweep.formats.tables.places.loose_headings import WHOLE
+from voltsweep.formats.tables.places.vocabulary import MATERIALS
 from voltsweep.formats.text.numerals import is_number
 from voltsweep.formats.text.pretty_printing import yaml_line
 
@@ -48,7 +49,19 @@ def amount_candidates(candidates: Candidates) -> _Columns:
     found = candidates.found("waste")
     if not any(meaning.corner == _USUAL and not meaning.doubt and holds_amounts(at, meaning) for at, meaning in found):
         found = candidates.found("waste", loosely=True)
-    return [pair for pair in found if holds_amounts(*pair)]
+    found = [pair for pair in found if holds_amounts(*pair)]
+    named_classes = {meaning.waste_class for _, meaning in (*found, *candidates.named("waste"))} - {None}
+    if len(named_classes) == 1:
+        return [(at, _doubting_its_class(candidates, meaning)) for at, meaning in found]
+    return found
+
+
+def _doubting_its_class(candidates: Candidates, meaning: Meaning) -> Meaning:
+    """With no other class beside it, `Waste route` is likelier a route's number than the kg of a class `route`."""
+    name = meaning.waste_class
+    if not name or meaning.unit or name.isdecimal() or name in candidates.needs.classes or name in MATERIALS:
+        return meaning
+    return meaning._replace(doubt=Doubt.MAYBE_A_COUNT)
 
 
 def _in_a_usable_unit(candidates: Candidates, at: int, meaning: Meaning) -> tuple[int, Meaning]:

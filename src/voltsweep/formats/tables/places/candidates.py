@@ -1,7 +1,7 @@
 """What each column of a table could be, by the user's word or by its heading and its cells."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from voltsweep.errors import InputError, suggest
@@ -22,6 +22,9 @@ _MOST_COLUMNS = 2_000
 
 class UnclearColumns(InputError):
     """It is mended by naming columns."""
+
+    reasons: Sequence[str] = ()
+    likeliest: Mapping[str, str | None] = {}  # headings by column; None where nothing suggests one
 
 
 @dataclass(frozen=True)
@@ -59,7 +62,7 @@ class Candidates:
         self.grid, self.table, self.needs = grid, table, needs
         self._rows = [cells for _, cells in grid.rows[:: len(grid.rows) // _SAMPLE_ROWS + 1]]
         self._faults: list[str] = []
-        self._to_paste: dict[str, str] = {}
+        self._likeliest: dict[str, str | None] = {}
         self._left_out = {self._known(key).field for key, heading in table.columns.items() if heading is None}
         self._named = [self._name(key, heading) for key, heading in table.columns.items() if heading is not None]
         spoken_for = {at for at, meaning in self._named if meaning.field != "id"}
@@ -144,20 +147,21 @@ class Candidates:
 
     def fault(self, reason: str, likeliest: dict[str, int | None]) -> None:
         self._faults.append(reason)
-        self._to_paste |= {
-            key: "HEADING" if at is None else self.grid.header[at][:200] for key, at in likeliest.items()
-        }
+        self._likeliest |= {key: None if at is None else self.grid.header[at][:200] for key, at in likeliest.items()}
 
     def ambiguous(self, key: str, columns: Sequence[int]) -> None:
         self.fault(f"the columns {self.headings(columns)} could each be meant for '{key}'", {key: columns[0]})
 
     def refuse_faults(self) -> None:
         if self._faults:
-            raise UnclearColumns(
+            to_paste = {key: heading or "HEADING" for key, heading in self._likeliest.items()}
+            error = UnclearColumns(
                 f"{self.grid.place(self.grid.header_number)}: {'; '.join(self._faults[:10])}. "
                 f"The header has {self.grid.headings}. Name the table as {{file: …, columns: …}}, with this or the "
-                f"right headings:\n  columns: {yaml_line({**self.table.columns, **self._to_paste})}"
+                f"right headings:\n  columns: {yaml_line({**self.table.columns, **to_paste})}"
             )
+            error.reasons, error.likeliest = self._faults, self._likeliest
+            raise error
 
 
 def _split_prefix(heading: str) -> tuple[str, str]:

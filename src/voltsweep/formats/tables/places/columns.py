@@ -22,8 +22,8 @@ _WORDS_OR_A_DATE = re.compile(r"(?!to\b)[^\W\d]|\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}|
 class Columns:
     position: Position | None
     meanings: dict[int, Meaning]  # of the amounts and the optional columns
-    ids: list[int]  # those that serve if they tell the rows apart, the best first
-    firm_ids: list[int]  # the first of them, which are ids by name: one of these must serve
+    ids: list[int]  # those that could serve if they tell the rows apart, the best first
+    firm_ids: list[int]  # those of them that are ids by name: if there are any, one of these must serve
 
     def at(self, field: str) -> int | None:
         return next((at for at, meaning in self.meanings.items() if meaning.field == field), None)
@@ -73,6 +73,8 @@ def _holds(candidates: Candidates, at: int, meaning: Meaning) -> bool:
 
     if meaning.rank >= WHOLE:
         return candidates.share(at, is_readable) == 1
+    if meaning.field == "window" and not candidates.is_plain:  # published opening hours differ from day to day
+        return not candidates.share(at, _is_words_or_a_date)
     return meaning.field in ("zone", "class") or candidates.share(at, _is_words_or_a_date) < 1
 
 
@@ -87,9 +89,10 @@ def _ids(candidates: Candidates, taken: set[int]) -> tuple[list[int], list[int]]
         if at not in taken and (candidates.is_plain or candidates.share(at, read_pair) < 0.5)
     ]
     firm = [at for at, meaning in found if meaning.rank == found[0][1].rank <= _LAST_RANK_OF_AN_ID]
+    firm = [at for at in firm if not candidates.grid.header[at].startswith(("_", "@"))] or firm  # a portal adds those
     if len(firm) > 1 and found[0][1].rank in (NAMED, 0):
         candidates.ambiguous("id", firm)
-    return firm or [at for at, _ in found], firm
+    return [*firm, *(at for at, _ in found if at not in firm)], firm
 
 
 def _settle_windows(candidates: Candidates, meanings: dict[int, Meaning]) -> None:

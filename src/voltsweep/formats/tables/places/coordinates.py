@@ -14,7 +14,9 @@ _WKT = re.compile(
 )
 _WKT_WITH_COMMAS = re.compile(rf"(?:srid=(\d+);)?\s*point\s*\(\s*({_WITH_COMMA})\s+({_WITH_COMMA})\s*\)")
 _WKB = re.compile(r"01010000(?:00|20([0-9a-f]{8}))([0-9a-f]{32})")
-_GEOJSON = re.compile(rf"coordinates\W+?\[+\s*({_NUMBER})\s*,\s*({_NUMBER})(?:\s*,\s*{_NUMBER})?\s*\]+\s*[,}}]")
+_GEOJSON = re.compile(
+    rf"coordinates[\"':=\s]+[\[(\s]+({_NUMBER})\s*,\s*({_NUMBER})(?:\s*,\s*{_NUMBER})?\s*[\])][\]),\s]*[}}\"'a-z]"
+)
 _LABELLED = [
     re.compile(rf"\b{name}[\"']?\s*[:=]\s*[\"']?({_NUMBER})") for name in ("lo?ng?(?:itude)?", "lat(?:itude)?")
 ]
@@ -49,13 +51,14 @@ def read_angle(text: str) -> float | None:
     return (degrees + minutes / 60 + seconds / 3600) * (-1 if (found[1] or found[5]) in ("-", "s", "w") else 1)
 
 
-def without_degree_sign(cell: Cell) -> Cell:
-    return cell.rstrip("°º") if isinstance(cell, str) else cell
+def without_trailing_signs(cell: Cell) -> Cell:
+    """A degree sign, or the comma or full stop that was copied with the number."""
+    return cell.rstrip("°º., ") or cell if isinstance(cell, str) else cell
 
 
 def rough_coordinate(cell: Cell) -> float | None:
     """Good enough to tell degrees from metres. None if the cell holds no single coordinate."""
-    cell = without_degree_sign(cell)
+    cell = without_trailing_signs(cell)
     if not isinstance(cell, str):
         return cell
     try:

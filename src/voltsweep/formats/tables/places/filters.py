@@ -4,7 +4,7 @@ import unicodedata
 from collections.abc import Mapping, Sequence
 
 from voltsweep.errors import InputError
-from voltsweep.formats.tables.cells import Cell, cell_text
+from voltsweep.formats.tables.cells import Cell, cell_text, on_one_line
 from voltsweep.formats.tables.grids import Grid
 from voltsweep.formats.tables.places.candidates import column_headed
 from voltsweep.formats.text.numerals import is_ambiguous, is_number
@@ -14,7 +14,7 @@ _MOST_VALUES_SHOWN = 30
 
 def comparable(cell: Cell) -> str:
     """Without padding and case, and with accents in one spelling."""
-    return unicodedata.normalize("NFC", " ".join(cell_text(cell).split())).casefold()
+    return unicodedata.normalize("NFC", on_one_line(cell_text(cell))).casefold()
 
 
 def _as_number(text: str) -> float | None:

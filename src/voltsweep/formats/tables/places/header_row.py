@@ -1,5 +1,6 @@
 """Tell the header of a table of places from a title above it, and its sheet from the others."""
 
+import re
 from collections.abc import Collection, Iterable, Sequence
 
 from voltsweep.formats.tables.cells import Cell, Rows, cell_at, cell_text
@@ -14,6 +15,7 @@ from voltsweep.formats.text.numerals import is_number
 # What a row scores beside a point for each known column. A title may have known words, but not these.
 _FOR_A_NAMED_HEADING, _FOR_A_POSITION, _FOR_STANDING_ON_DATA = 200, 100, 50
 _MOST_COLUMNS = 200
+_FOOTNOTE = re.compile(r"[*(©]|# |[^:]{1,40}: |(\S+ +){3}\S|.* .*\b20\d\d\b")
 
 
 def plain_heading(heading: str) -> str:
@@ -60,7 +62,18 @@ def read_place_grids(table: PlacesFile, classes: Collection[str]) -> dict[str, G
     grids = read_grids(table, score)
     for grid in grids.values():
         grid.score = header_score(grid.header, grid.rows[:5], classes, named)  # a sheet of notes stands on data too
+        if grid.header_number and grid.score % _FOR_A_NAMED_HEADING >= _FOR_A_POSITION:
+            _drop_footnotes(grid)
     return grids
+
+
+def _drop_footnotes(grid: Grid) -> None:
+    """A source or a date below a table of positions. A bare name there is rather a place that lacks its position."""
+    notes = []
+    while len(grid.rows) > 1 and len(cells := grid.rows[-1][1]) == 1 and _FOOTNOTE.match(cell_text(cells[0])):
+        notes.append(str(grid.rows.pop()[0]))
+    if notes:
+        grid.warn(f"ignored as notes below the table: row {', '.join(notes[::-1][:10])}")
 
 
 def choose_place_grid(

@@ -125,7 +125,9 @@ def _waste(words: list[str], unit: str | None, classes: Collection[str]) -> Mean
     rest = [word for word in words if word.lower() not in ("waste", "demand", "class")]
     known = _known_class(rest, classes)
     if rest and (len(rest) < len(words) or known in classes):
-        no_class = known not in classes and not _NO_CLASSES.isdisjoint(map(str.lower, rest))
+        lower = [word.lower() for word in words]
+        of_something_else = "class" in lower[1:] and not {"waste", "demand"} & {*lower}  # as in `road class`
+        no_class = known not in classes and (of_something_else or not _NO_CLASSES.isdisjoint(lower))
         doubt = Doubt.MAYBE_A_COUNT if no_class and not unit else Doubt.NONE
         return Meaning("waste", 0, unit, known or "_".join(rest).lower(), corner, doubt)
     return None

@@ -55,7 +55,7 @@ def _coordinate(found: list[str], letters: str) -> Meaning | None:
     rank = WHOLE if len(found) == 1 else AFFIXED
     beside_an_axis = len(found) == 1 or any(re.fullmatch(words.AXIS, word) for word in found)
     for first, second, is_first, is_second, pair_rank in (
-        ("lat", "lon", has(words.LATITUDE), has(words.LONGITUDE), rank),
+        ("lat", "lon", has(words.LATITUDE), has(words.LONGITUDE) or {"long", "x"} <= {*found}, rank),
         ("x", "y", has(words.EASTING) or axis("x"), has(words.NORTHING) or axis("y"), rank),
         ("lat", "lon", has(words.BREADTH), has(words.LENGTH), VAGUE),
         ("x", "y", beside_an_axis and has(words.EAST), beside_an_axis and has(words.NORTH), VAGUE),
@@ -86,5 +86,7 @@ def _identifier(found: list[str], letters: str) -> Meaning | None:
     if letters in words.IDENTIFIER:
         return Meaning("id", WHOLE)
     if not words.IDENTIFIER.isdisjoint(found):
+        return Meaning("id", AFFIXED)
+    if letters.endswith(words.IDENTIFIER_ENDINGS) and not letters.startswith(tuple(words.NOT_OF_THE_PLACE)):
         return Meaning("id", AFFIXED)
     return None if words.NAME.isdisjoint(found) else Meaning("id", VAGUE)

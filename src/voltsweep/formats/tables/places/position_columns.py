@@ -6,11 +6,12 @@ from collections.abc import Iterator
 from statistics import median
 from typing import NamedTuple
 
-from voltsweep.formats.tables.cells import cell_text
+from voltsweep.formats.tables.cells import Cell, cell_text
+from voltsweep.formats.tables.features import GEOMETRY
 from voltsweep.formats.tables.places.candidates import Candidates
 from voltsweep.formats.tables.places.coordinates import Pair, read_pair, rough_coordinate
 from voltsweep.formats.tables.places.loose_headings import VAGUE, WHOLE
-from voltsweep.formats.tables.places.projection import LonLat
+from voltsweep.formats.tables.places.projection import LonLat, projection_named
 
 _NO_DEGREES = 1000  # a coordinate beyond this is no mistyped angle
 _NEAR_DEGREES = 1.5
@@ -36,16 +37,26 @@ def choose_position(candidates: Candidates) -> Position | None:
     if not ways:
         _report_lack(candidates)
         return None
-    planar = bool(candidates.table.crs) or candidates.needs.geographic is False
+    grid, planar = candidates.grid, _wants_a_plane(candidates)
 
     def drawbacks(way: Position) -> tuple[bool, ...]:
         empty = not all(map(candidates.sample, way.columns))
-        return empty, way.in_degrees == planar, bool(way.rivals), len(way.columns) == 1
+        is_property = not grid.header_number and grid.header[way.columns[0]] != GEOMETRY
+        return empty, is_property, way.in_degrees == planar, bool(way.rivals), len(way.columns) == 1
 
     chosen = min(ways, key=drawbacks)
     for field, columns in chosen.rivals:
         candidates.ambiguous(field, columns)
-    return _by_the_depot(candidates, chosen) if len(chosen.columns) == 2 else _with_order(candidates, chosen)
+    if len(chosen.columns) == 1:
+        return _with_order(candidates, chosen)
+    _refuse_lost_decimal_marks(candidates, chosen)
+    if named & {"x", "y"} or not candidates.table.crs:
+        return _by_the_depot(candidates, chosen)
+    return _by_the_system(candidates, chosen)
+
+
+def _wants_a_plane(candidates: Candidates) -> bool:
+    return bool(candidates.table.crs) or candidates.needs.geographic is False
 
 
 def _typical(candidates: Candidates, at: int) -> float:
@@ -68,6 +79,8 @@ def _columns_for(candidates: Candidates, field: str) -> list[int]:
     best = [at for at, meaning in found if meaning.rank == found[0][1].rank]
     if field in ("lat", "lon"):  # some tables also have the metres under such a heading
         best = [at for at in best if abs(_typical(candidates, at)) <= 180] or best
+    elif len(best) > 1:  # and some have degrees as well as metres under x and y
+        best = [at for at in best if (abs(_typical(candidates, at)) > 180) == _wants_a_plane(candidates)] or best
     return best[:1] if _agree(candidates, best) else best
 
 
@@ -120,7 +133,7 @@ def _single(candidates: Candidates) -> Iterator[Position]:
         return not abstract
 
     columns = [at for at, _ in candidates.named("position")]
-    if not columns and not candidates.is_plain and candidates.may_find("position"):
+    if not columns and not (candidates.is_plain and candidates.grid.header_number) and candidates.may_find("position"):
         columns = [at for at in candidates.free if _holds_positions(candidates, at)]
     for kind in (True, False):
         alike = [at for at in columns if in_degrees(at) == kind]
@@ -150,6 +163,41 @@ def _by_the_depot(candidates: Candidates, position: Position) -> Position:
     return position
 
 
+def _by_the_system(candidates: Candidates, position: Position) -> Position:
+    """Surveyors in northern and eastern Europe count x northwards."""
+    try:
+        projection = projection_named(candidates.table.crs or "")
+    except ValueError:
+        return position  # reading it will say why
+
+    def fit(east: float, north: float) -> int:
+        return projection.covers(east, north) and 1 + _is_near(candidates.needs.depot, *projection.lon_lat(east, north))
+
+    x, y = (_typical(candidates, at) for at in position.columns)
+    if position.in_degrees or fit(y, x) <= fit(x, y):
+        return position
+    names = candidates.headings(position.columns)
+    candidates.grid.warn(f"{names} are read as north and east, in that order, since only that suits {projection.title}")
+    return position._replace(columns=position.columns[::-1])
+
+
+def _refuse_lost_decimal_marks(candidates: Candidates, position: Position) -> None:
+    """A spreadsheet with decimal commas takes 52.520008 for a whole number, and saves it as 52.520.008."""
+    latitudes = [at for at, _ in candidates.found("lat", loosely=True)]
+    north = position.columns[1]
+    if north in latitudes and not candidates.table.crs and candidates.share(north, _has_two_points) > 0.5:
+        example = cell_text(next(filter(_has_two_points, candidates.sample(north))))
+        reason = (
+            f"{example[:40]!r} is no latitude: a spreadsheet has taken its decimal point for a mark between "
+            "thousands. Use the file as it was downloaded, or import the column as text."
+        )
+        candidates.grid.refuse(0, north, reason)
+
+
+def _has_two_points(cell: Cell) -> bool:
+    return cell_text(cell).count(".") > 1
+
+
 def _with_order(candidates: Candidates, position: Position) -> Position:
     (at,) = position.columns
     pairs = [pair for pair in _pairs_in(candidates, at) if pair.lon_first is None]
@@ -161,7 +209,7 @@ def _with_order(candidates: Candidates, position: Position) -> Position:
     if max(abs(first), abs(second)) > 90:
         return position._replace(lon_first=abs(first) > 90)
     heading = candidates.grid.header[at].lower()
-    stated = re.search(r"(lon|lng).*lat|lat.*(lon|lng)", heading[:200])
+    stated = re.search(r"((?:lon|lng).*lat|x[ ,_/]*y\b)|lat.*(?:lon|lng)", heading[:200])
     lon_first = bool(stated[1]) if stated else candidates.share(at, lambda cell: cell_text(cell)[:1] == "[") > 0.5
     usual, other = ((first, second), (second, first)) if lon_first else ((second, first), (first, second))
     if _is_near(candidates.needs.depot, *other) and not _is_near(candidates.needs.depot, *usual):
@@ -184,6 +232,10 @@ def _report_lack(candidates: Candidates) -> None:
         first, second, *_ = [*_fine_columns(candidates), None, None]
         metres = first is not None and abs(_typical(candidates, first)) > _NO_DEGREES
         keys = ("x", "y") if metres or candidates.needs.geographic is False else ("lat", "lon")
+        if first is not None and second is not None and not metres:
+            east, north = _typical(candidates, first), _typical(candidates, second)
+            if abs(east) > 90 or _is_near(candidates.needs.depot, east, north):
+                keys = ("x", "y") if "x" in keys else ("lon", "lat")
         reason = "there is no position: lat and lon, x and y, or both in one column 'position'"
         candidates.fault(reason, dict(zip(keys, (first, second), strict=True)))
 

@@ -1,5 +1,6 @@
 """The position in one row, in degrees wherever its coordinate system is known."""
 
+import math
 from collections.abc import Sequence
 from functools import cached_property
 from statistics import median
@@ -10,12 +11,13 @@ from voltsweep.formats.tables.cells import Cell, cell_at, cell_text
 from voltsweep.formats.tables.grids import Grid
 from voltsweep.formats.tables.options import PlacesFile
 from voltsweep.formats.tables.places.candidates import has_no_value
-from voltsweep.formats.tables.places.coordinates import read_angle, read_pair, rough_coordinate, without_degree_sign
+from voltsweep.formats.tables.places.coordinates import read_angle, read_pair, rough_coordinate, without_trailing_signs
 from voltsweep.formats.tables.places.position_columns import Position
 from voltsweep.formats.tables.places.projection import Projection, projection_named
 from voltsweep.model.limits import LARGEST_NUMBER
 
 _SAMPLE_ROWS = 200
+_STRAY_DEGREES, _STRAY_METRES = 1.5, 150_000
 
 
 class PositionReader:
@@ -45,9 +47,13 @@ class PositionReader:
         return {"x": east, "y": north, "lon": east, "lat": north}
 
     @cached_property
+    def sampled(self) -> list[tuple[float, float]]:
+        return [pair for cells in self._sample() if (pair := self._roughly(cells)) and any(pair)]
+
+    @cached_property
     def typical(self) -> tuple[float, float] | None:
         """The median east and north, as the table has them."""
-        found = [pair for cells in self._sample() if (pair := self._roughly(cells)) and any(pair)]
+        found = self.sampled
         return (median(pair[0] for pair in found), median(pair[1] for pair in found)) if found else None
 
     def _roughly(self, cells: list[Cell]) -> tuple[float, float] | None:
@@ -77,6 +83,8 @@ class PositionReader:
         if not self.projection.covers(x, y):
             swap = "`lon_first: false`" if len(self._columns) == 1 else "x and y the other way round under `columns`"
             remedy = f"x is east here, so give {swap}" if self.projection.covers(y, x) else "check `crs`"
+            if self.projection.covers(x % 1e6, y):
+                remedy += ". x seems to start with the number of its UTM zone, as in EPSG:4647 and EPSG:5650."
             raise InputError(f"{self._grid.source}: {where} lie far outside the region of {title}; {remedy}")
 
     def read(self, number: int, cells: list[Cell]) -> dict[str, float]:
@@ -100,7 +108,8 @@ class PositionReader:
         pair = self._in_one_cell(cell)
         if pair is None and not has_no_value(cell):
             reason = (
-                f"{cell_text(cell)[:60]!r} is not one position; write it as `52.52, 13.41` or `POINT (13.41 52.52)`"
+                f"{cell_text(cell)[:60]!r} is not one position; write it as `52.52, 13.41` or `POINT (13.41 52.52)`, "
+                "or give the table `skip_bad_rows: true`"
             )
             self._grid.refuse(number, self._columns[0], reason)
         return pair or (None, None)
@@ -110,7 +119,7 @@ class PositionReader:
         if cell == "":
             return None
         angle = read_angle(cell) if isinstance(cell, str) and self._position.in_degrees else None
-        return self._numbers.read(without_degree_sign(cell), number, at) if angle is None else angle
+        return self._numbers.read(without_trailing_signs(cell), number, at) if angle is None else angle
 
     def _require_usable(self, number: int, east: float | None, north: float | None) -> None:
         on_a_map = self._position.in_degrees or self.projection
@@ -122,3 +131,13 @@ class PositionReader:
             self.projection and not self._position.in_degrees and not self.projection.covers(east, north)
         ):
             self._grid.refuse(number, None, f"{east:.10g} east and {north:.10g} north is off the map")
+        if self.typical and on_a_map and math.dist(self.typical, (east, north)) > self._reach:
+            self._grid.refuse(number, None, f"{east:.10g} east and {north:.10g} north is far from all the others")
+
+    @cached_property
+    def _reach(self) -> float:
+        """How far from the typical position a row may lie before it is taken for a slip of the pen."""
+        middle = self.typical or (0, 0)
+        lengths = sorted(math.dist(middle, pair) for pair in self.sampled)
+        in_degrees = self._position.in_degrees or (self.projection and self.projection.in_degrees)
+        return max(_STRAY_DEGREES if in_degrees else _STRAY_METRES, 20 * lengths[len(lengths) * 3 // 4])

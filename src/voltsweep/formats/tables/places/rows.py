@@ -53,16 +53,18 @@ class RowReader:
         """All but the id."""
         self._grid.require_fit(number, cells)
         place: dict[str, Any] = {**self.positions.read(number, cells)}
-        if (elevation := self._optional("elevation", number, cells)) is not None:
-            place["elevation"] = elevation
-        if not self._of_points:
-            return place
-        ends = self._optional("window", number, cells) or [self._optional(end, number, cells) for end in _ENDS]
-        if ends != [None, None]:
-            place["window"] = ends
-        if (service := self._optional("service", number, cells)) is not None:
-            place["service"] = service
-        return {**place, "waste": self._waste(number, cells)}
+        for field in ("elevation", "window", "service") if self._of_points else ("elevation",):
+            place |= self.read_only(field, number, cells)
+        return {**place, "waste": self._waste(number, cells)} if self._of_points else place
+
+    def read_only(self, field: str, number: int, cells: list[Cell]) -> dict[str, Any]:
+        """The key of one optional column, if the row or the defaults have a value for it."""
+        if field == "class":
+            return {"waste": {self._class(number, cells): 0}}
+        value = self._optional(field, number, cells)
+        if field == "window":
+            value = value or [self._optional(end, number, cells) for end in _ENDS]
+        return {} if value in (None, [None, None]) else {field: value}
 
     def _optional(self, field: str, number: int, cells: list[Cell]) -> Any:
         defaults = self._table.defaults
@@ -101,7 +103,7 @@ class RowReader:
     def _waste(self, number: int, cells: list[Cell]) -> dict[str, Any]:
         waste: dict[str, Any] = {}
         for waste_class, corners in self.amounts.items():
-            amounts = {corner: kg for corner, at in corners.items() if (kg := self._kg(number, cells, at)) is not None}
+            amounts = {corner: kg for corner, at in corners.items() if (kg := self.kg(number, cells, at)) is not None}
             if 1 in amounts:
                 triangle = [amounts.get(corner, amounts[1]) for corner in range(3)]
                 waste[waste_class or self._class(number, cells)] = triangle if len(amounts) > 1 else amounts[1]
@@ -116,7 +118,7 @@ class RowReader:
             self._grid.refuse(number, next(iter(self.amounts.values()))[1], reason)
         return waste if waste and None in self.amounts else defaults | waste
 
-    def _kg(self, number: int, cells: list[Cell], at: int) -> float | None:
+    def kg(self, number: int, cells: list[Cell], at: int) -> float | None:
         cell = cell_at(cells, at)
         if cell == "" or (self._table.defaults.waste is not None and has_no_value(cell)):
             return None

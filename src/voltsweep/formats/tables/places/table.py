@@ -48,12 +48,12 @@ class PlaceTable:
         self.skipped: dict[int, str] = {}  # the reasons, by row
         self._kept: set[int] = set()
         self._claimed: set[int] = set()
-        self._used: set[int] = {*self.columns.meanings, *(self.columns.position or [()])[0]}
+        self.used: set[int] = {*self.columns.meanings, *(self.columns.position or [()])[0]}
         self._passed_over: dict[int, str] = {}
         self.reader.positions.check_system()
         grid.warn_of_extra_commas()
         if not table.skip_bad_rows:
-            refuse_totals(grid, self.reader, self.columns.ids)
+            refuse_totals(grid, self.reader, self.columns.firm_ids or self.columns.ids)
         warn_of_disguised_times(grid, self.columns)
 
     def take(self, where: Where, zone: str | None, taken_ids: Collection[str] = ()) -> Taken:
@@ -68,7 +68,9 @@ class PlaceTable:
                 f"{grid.source}: zone '{zone}' would have {len(rows):,} rows of it, and the limit is {limit:,} {what} "
                 "in a zone; keep fewer with `where: {HEADING: VALUE}`"
             )
-        places = self._read(rows)
+        places = self.read(rows)
+        if rows and not places and self._of_points:
+            raise InputError(f"none of the zone's {len(rows):,} rows can be read: {self.skipped[rows[0]]}")
         id_column = self._id_column(list(places), taken_ids)
         headings = ({} if id_column is None else {"id": grid.header[id_column]}) | self.reader.headings()
         source, result = f"{grid.source}, {grid.row_word}", []
@@ -79,7 +81,7 @@ class PlaceTable:
 
     def _of_zone(self, kept: Sequence[int], where: Where, zone: str | None) -> Sequence[int]:
         filtered = {column_headed(self.grid, heading, "where") for heading in where}
-        self._used |= filtered
+        self.used |= filtered
         column = self.columns.at("zone")
         rows = kept
         if column is not None and column not in filtered and zone is not None:
@@ -96,7 +98,8 @@ class PlaceTable:
         self._claimed.update(rows)
         return rows
 
-    def _read(self, rows: Sequence[int]) -> dict[int, dict[str, Any]]:
+    def read(self, rows: Sequence[int]) -> dict[int, dict[str, Any]]:
+        """All but the ids, by row."""
         places = {}
         for row in rows:
             try:
@@ -105,8 +108,6 @@ class PlaceTable:
                 if not self._table.skip_bad_rows:
                     raise
                 self.skipped[row] = str(error)
-        if rows and not places and self._of_points:
-            raise InputError(f"none of the zone's {len(rows):,} rows can be read: {self.skipped[rows[0]]}")
         return places
 
     def flaw_as_id(self, column: int, rows: Sequence[int], taken_ids: Collection[str] = ()) -> str | None:
@@ -122,7 +123,7 @@ class PlaceTable:
 
     def _id_column(self, rows: Sequence[int], taken_ids: Collection[str]) -> int | None:
         flaws = {}
-        for column in self.columns.ids:
+        for column in self.columns.firm_ids or self.columns.ids:
             if (flaw := self.flaw_as_id(column, rows, taken_ids)) is None:
                 break
             flaws[column] = flaw
@@ -131,7 +132,7 @@ class PlaceTable:
                 self._passed_over |= flaws
                 return None
             column = self.columns.firm_ids[0]
-        self._used.add(column)
+        self.used.add(column)
         return column
 
     def _ids(self, rows: Sequence[int], column: int | None, taken_ids: Collection[str]) -> list[str]:
@@ -153,14 +154,14 @@ class PlaceTable:
         names = {at: repr(heading[:40]) for at, heading in enumerate(grid.header) if heading}
         for at, flaw in self._passed_over.items():
             names[at] += f" (no id, since {flaw}; the rows are numbered)"
-        unused = sorted((filled | set(names)) - (self._used - set(self._passed_over)))
+        unused = sorted((filled | set(names)) - (self.used - set(self._passed_over)))
         if ignored := [names.get(at, f"column {at + 1} (no heading)") for at in unused]:
             grid.warn(f"ignored columns: {', '.join(ignored[:40])}{', …' if len(ignored) > 40 else ''}")
         if self.skipped:
             numbers = [str(grid.rows[row][0]) for row in sorted(self.skipped)]
             grid.warn(
                 f"{len(numbers):,} left out as unreadable: {grid.row_word} {', '.join(numbers[:20])}"
-                f"{', …' if numbers[20:] else ''} ({self.skipped[min(self.skipped)].removeprefix(grid.source + ', ')})"
+                f"{', …' if numbers[20:] else ''}. In {self.skipped[min(self.skipped)].removeprefix(grid.source + ', ')}"
             )
         shifted = [
             row for row, (_, cells) in enumerate(grid.rows) if grid.overflows(cells) and row not in self._claimed

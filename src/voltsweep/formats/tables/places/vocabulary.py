@@ -24,11 +24,12 @@ FILLERS = _words("of in the de del d da do di du des der van en em w v la el")
 
 LATITUDE = _words(
     "lat latitude latitud latitudine latitudinea latitute lattitude breitengrad breedtegraad breddegrad breddgrad "
-    "leveysaste enlem широта geolat gpslat ylat"
+    "leveysaste enlem широта geolat gpslat ylat laiuskraad platums 纬度 緯度 위도"
 )
 LONGITUDE = _words(
     "lon lng longitude longitud longitudine longitudinea longtitude längengrad laengengrad lengtegraad længdegrad "
-    "lengdegrad längdgrad pituusaste boylam долгота довгота geolon geolng gpslon xlon xlong"
+    "lengdegrad längdgrad pituusaste boylam долгота довгота geolon geolng gpslon gpslong xlon xlong "
+    "pikkuskraad garums 经度 經度 経度 경도"
 )
 # These also mean a thing's width and length, so the values must bear them out.
 BREADTH = _words("breite breedte bredde szerokość szer šířka širina szélesség platuma πλάτος")
@@ -47,11 +48,15 @@ WASTE = _words(
     "waste abfall müll déchets residuos residus resíduos basura rifiuti afval odpady odpad avfall affald jäte "
     "hulladék deșeuri отходы"
 )
+MATERIALS = _words(
+    "glass paper card cardboard plastic plastics packaging metal metals cans organic bio food green garden textile "
+    "textiles wood general mixed residual household recyclable recyclables recycling dry wet bulky hazardous"
+)
 IN_ALL = _words("total gesamt totale totaal net netto neto")
 # As likely a count or litres as kg.
 AMOUNT = _words(
     "amount quantity qty load menge abfallmenge quantité cantidad quantitat quantità quantidade hoeveelheid ilość "
-    "množství mängd mængde määrä mennyiség cantitate количество carga charge"
+    "množství mängd mængde määrä mennyiség cantitate количество carga charge miktar miktarı"
 )
 SIZE = _words(
     "capacity volume vol size count litres liters litre liter bins containers bags level fill anzahl kapazität volumen "
@@ -79,9 +84,11 @@ NAME = _words(
     "denominación denominazione designação emplacement ubicación locatie"
 )
 NOT_OF_THE_PLACE = _words(
-    "post postal postale zip plz cap insee house haus street via calle rue voie civico phone tel type tipo typ "
+    "post postal postale zip plz cap insee house haus huis street via calle rue voie civico phone tel type tipo typ "
     "district distrito zone zona ward barrio commune comune municipio route circuito"
 )
+# Endings of a compound, as in BASKETID and Containernummer.
+IDENTIFIER_ENDINGS = ("id", "nr", "nummer")
 
 # Whole headings only: a `service area` is no service time.
 OPTIONAL_COLUMNS = {

@@ -1,0 +1,1 @@
+"""What `voltsweep init` writes: a made-up town, or a city that is drafted from a user's table."""
