@@ -11,9 +11,9 @@ import pytest
 from tests.command import voltsweep
 from voltsweep.errors import InputError
 from voltsweep.formats.instances.loading import load_instance
-from voltsweep.starter.folder import write_starter
 from voltsweep.formats.plans.routings import read_plan
 from voltsweep.model.pricing import price_plan
+from voltsweep.starter.folder import write_starter
 
 DOCS = Path(__file__).parents[2] / "docs"
 

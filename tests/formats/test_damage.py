@@ -13,15 +13,19 @@ from tests.cities import CASES, case, random_city
 from tests.formats import test_benchmarks as benchmarks
 from tests.formats import test_distances as distances
 from tests.formats import test_tables as tables
+from tests.formats.shapes import DEPOT, FILES, SHAPES
 from tests.formats.test_instances import CITY
 from voltsweep.errors import InputError
 from voltsweep.formats.instances.loading import load_instance
 from voltsweep.formats.plans.routings import read_plan
 from voltsweep.formats.tables.references import read_references
+from voltsweep.formats.text.documents import parse_document
 from voltsweep.model.plan import Route
 from voltsweep.model.pricing import price
 from voltsweep.model.problem import problems_of
 from voltsweep.model.screening import obstacles
+from voltsweep.starter.draft import draft_city
+from voltsweep.starter.texts import city_text
 
 pytestmark = pytest.mark.filterwarnings("ignore::voltsweep.errors.VoltsweepWarning", "error::RuntimeWarning")
 
@@ -61,6 +65,7 @@ def as_matrix(path):
 
 HILLS = case("hills")
 ONE_TYPE = load_instance(HILLS, {"zones.0.fleet": {"large": None}})
+MIXED = load_instance(FILES / "mixed-fleet.vrp")
 SAMPLES = {
     "yaml": (CITY, as_instance),
     "json": (json.dumps(random_city(3, points=2, haul=True).to_dict()), as_instance),
@@ -70,6 +75,8 @@ SAMPLES = {
     "vrplib": (benchmarks.WITH_WINDOWS, as_instance),
     "wcci": (benchmarks.WCCI, as_instance),
     **{form: (tables.FORMS[form], as_points) for form in ("am and pm", "decimal commas", "utf-16", "excel")},
+    **{file: ((FILES / file).read_bytes(), as_instance) for file in ("Golden_0.vrp", "mixed-fleet.vrp")},
+    "mixed solution": ((FILES / "mixed-fleet.sol").read_bytes(), lambda path: read_plan(path, MIXED)),
     "matrix": (",depot,010,s\ndepot,0,2.5,4\n010,3,0,3.5\ns,4.25,5,0\n", as_matrix),
     "osrm": (json.dumps(distances.response()), as_matrix),
     "plan": ((CASES / "hills.optimal.json").read_text(), lambda path: read_plan(path, HILLS)),
@@ -93,6 +100,20 @@ def test_a_damaged_file(tmp_path, kind):
             refused += 1
             assert len(str(error).encode()) < 4000
     assert refused > ROUNDS / 10
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+def test_a_damaged_published_table_is_refused_or_drafted_into_a_city_that_can_be_served(tmp_path, shape):
+    (content, options), path = SHAPES[shape], tmp_path / "damaged"
+    points = {"file": str(path), "defaults": {"waste": 5}, **options}
+    for seed in range(ROUNDS // 15):
+        path.write_bytes(damaged(content.encode(), random.Random(f"{shape}{seed}")))
+        with contextlib.suppress(InputError):
+            use(load_instance(tables.city(points, depot=DEPOT)))
+        with contextlib.suppress(InputError):
+            draft = draft_city("town", path, None, None, options)
+            city = load_instance(parse_document(city_text(draft, str(path)), path))
+            assert not any(map(obstacles, problems_of(city)))
 
 
 def paths(node, path=""):

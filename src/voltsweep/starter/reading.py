@@ -36,7 +36,7 @@ class Reading:
             except UnclearColumns as error:
                 if None in error.likeliest.values() or error.likeliest.keys() & self.columns.keys():
                     raise
-                chosen = {key: on_one_line(heading or "") for key, heading in error.likeliest.items()}
+                chosen = dict(error.likeliest)
                 self.columns.update(chosen)
                 self.guess("columns", f"{yaml_line(chosen)}, where {'; '.join(error.reasons)}")
 

@@ -8,7 +8,7 @@ from typing import Any
 from pydantic import BaseModel
 
 from voltsweep.errors import InputError
-from voltsweep.formats.plans.solutions import has_route_lines, read_solution, solution_fleet, solution_text
+from voltsweep.formats.plans.solutions import has_route_lines, read_solution
 from voltsweep.formats.plans.stated_costs import warn_of_another_cost
 from voltsweep.formats.text.charsets import decode
 from voltsweep.formats.text.documents import parse_document
@@ -18,9 +18,6 @@ from voltsweep.model.fields import FormatVersion, Text
 from voltsweep.model.instance import Instance
 from voltsweep.model.plan import Route, Routing
 from voltsweep.model.pricing import price_plan
-
-__all__ = ["read_plan", "solution_text", "solution_vehicle"]
-solution_vehicle = solution_fleet
 
 
 class _Route(BaseModel):

@@ -50,8 +50,8 @@ def amount_candidates(candidates: Candidates) -> _Columns:
     if not any(meaning.corner == _USUAL and not meaning.doubt and holds_amounts(at, meaning) for at, meaning in found):
         found = candidates.found("waste", loosely=True)
     found = [pair for pair in found if holds_amounts(*pair)]
-    named_classes = {meaning.waste_class for _, meaning in (*found, *candidates.named("waste"))} - {None}
-    if len(named_classes) == 1:
+    classes = {meaning.waste_class for _, meaning in (*found, *candidates.named("waste")) if not meaning.doubt}
+    if len(classes - {None}) == 1:
         return [(at, _doubting_its_class(candidates, meaning)) for at, meaning in found]
     return found
 
@@ -82,7 +82,7 @@ def _usual_amounts(candidates: Candidates, found: _Columns, taken: set[int]) -> 
     ]
     if not usable:
         if not has_default:
-            _report_lack(candidates, [at for at, _ in usual], taken)
+            _report_lack(candidates, [at for at, _ in usual or found], taken)
         return []
     best = min((meaning.doubt, meaning.rank) for _, meaning in usable)
     chosen = [pair for pair in usable if (pair[1].doubt, pair[1].rank) == best]
@@ -105,7 +105,7 @@ def _usual_amounts(candidates: Candidates, found: _Columns, taken: set[int]) -> 
 def _report_lack(candidates: Candidates, doubtful: list[int], taken: set[int]) -> None:
     ids = {at for at, _ in candidates.found("id", loosely=True)}
     numeric = [at for at in candidates.free if at not in taken | ids and candidates.share(at, is_numeric) > 0.5]
-    doubt = f"{candidates.headings(doubtful)} may be a count or litres; " if doubtful else ""
+    doubt = f"{candidates.headings(doubtful)} may be a count, litres or a limit; " if doubtful else ""
     likeliest = doubtful or [at for at in numeric if candidates.decimals(at) < 3]
     candidates.fault(
         f"there is no column 'waste' with the kg ({doubt}to give every row the same, add `defaults: {{waste: KG}}`)",

@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from voltsweep.errors import InputError, suggest
-from voltsweep.formats.tables.cells import Cell, cell_at, cell_text
+from voltsweep.formats.tables.cells import Cell, cell_at, cell_text, on_one_line
 from voltsweep.formats.tables.grids import Grid
 from voltsweep.formats.tables.options import PlacesFile
 from voltsweep.formats.tables.places.header_row import plain_heading
@@ -147,7 +147,8 @@ class Candidates:
 
     def fault(self, reason: str, likeliest: dict[str, int | None]) -> None:
         self._faults.append(reason)
-        self._likeliest |= {key: None if at is None else self.grid.header[at][:200] for key, at in likeliest.items()}
+        headings = {key: "" if at is None else on_one_line(self.grid.header[at][:200]) for key, at in likeliest.items()}
+        self._likeliest |= {key: heading or None for key, heading in headings.items()}
 
     def ambiguous(self, key: str, columns: Sequence[int]) -> None:
         self.fault(f"the columns {self.headings(columns)} could each be meant for '{key}'", {key: columns[0]})

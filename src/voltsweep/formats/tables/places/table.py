@@ -159,9 +159,10 @@ class PlaceTable:
             grid.warn(f"ignored columns: {', '.join(ignored[:40])}{', …' if len(ignored) > 40 else ''}")
         if self.skipped:
             numbers = [str(grid.rows[row][0]) for row in sorted(self.skipped)]
+            first = self.skipped[min(self.skipped)].removeprefix(f"{grid.source}, ")
             grid.warn(
                 f"{len(numbers):,} left out as unreadable: {grid.row_word} {', '.join(numbers[:20])}"
-                f"{', …' if numbers[20:] else ''}. In {self.skipped[min(self.skipped)].removeprefix(grid.source + ', ')}"
+                f"{', …' if numbers[20:] else ''}. In {first}"
             )
         shifted = [
             row for row, (_, cells) in enumerate(grid.rows) if grid.overflows(cells) and row not in self._claimed

@@ -1,0 +1,154 @@
+"""`init --from` gives a city that can be served as it is, and hides no guess."""
+
+import json
+
+import openpyxl
+import pytest
+import yaml
+from jsonschema import validate
+
+from tests.formats.shapes import FILES, PLACES, SHAPES, table
+from voltsweep.errors import InputError
+from voltsweep.formats.instances.loading import load_instance
+from voltsweep.model.plan import Route
+from voltsweep.model.pricing import price
+from voltsweep.model.problem import problems_of
+from voltsweep.starter.from_table import write_from_table
+
+pytestmark = pytest.mark.filterwarnings("ignore::voltsweep.errors.VoltsweepWarning")
+
+
+def drafted(folder, file, zone=None, crs=None, **options):
+    draft, _ = write_from_table(folder, file, zone, crs, options)
+    city, text = load_instance(folder / "city.yaml"), (folder / "city.yaml").read_text(encoding="utf-8")
+    for problem in problems_of(city):
+        assert price(problem, [Route("truck", (point.id,)) for point in problem.points]).feasible
+    assert [subject for subject in draft.guesses if f"# GUESS ({subject})" not in text] == []
+    assert {"depot", "fleet"} <= draft.guesses.keys()
+    return draft, city
+
+
+@pytest.fixture
+def start(tmp_path):
+    def start(content, *arguments, **options):
+        (tmp_path / "my bins.csv").write_text(content, encoding="utf-8")
+        return drafted(tmp_path / "town", tmp_path / "my bins.csv", *arguments, **options)
+
+    return start
+
+
+def positions(city):
+    return [value for point in city.zones[0].points for value in (point.lat, point.lon)]
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+def test_each_shape_needs_no_depot(start, shape):
+    content, options = SHAPES[shape]
+    draft, city = start(content, crs=str(options["crs"]) if options else None)
+    assert positions(city) == pytest.approx(sum(PLACES, ()), abs=1e-6)
+    assert "100 kg" in draft.guesses["amounts"]
+
+
+@pytest.mark.parametrize(
+    ("file", "amounts", "guess"),
+    [
+        ("one-cell.csv", [40, 55.5], None),
+        ("prefixed.csv", [120, 85, 60], "'collected_kg' is taken"),
+        ("quantity.csv", [100, 100], "'Quantity' may be a count"),
+    ],
+)
+def test_amounts(tmp_path, file, amounts, guess):
+    draft, city = drafted(tmp_path, FILES / file)
+    assert [point.waste["1"].middle for point in city.zones[0].points] == amounts
+    assert guess in draft.guesses["amounts"] if guess else "amounts" not in draft.guesses
+
+
+def test_a_zone_for_each_value(start, tmp_path):
+    values = ["no", "010", "10", " No ", "", "a: #b", '"x\ny"', "010", "depot"]
+    rows = (f"{n or 'depot'},{value},52.5{n},13.4,{n or ''}\n" for n, value in enumerate(values))
+    draft, city = start("id,Bezirk,lat,lon,kg\n" + "".join(rows), "bezirk")
+    assert {zone.name: [point.id for point in zone.points] for zone in city.zones} == {
+        "no": ["depot", "3"],
+        "010": ["1", "7"],
+        "10": ["2"],
+        "(empty)": ["4"],
+        "a: #b": ["5"],
+        "x y": ["6"],
+        "depot": ["8"],
+    }
+    assert "4.5 kg" in draft.guesses["amounts"]
+    schema = json.loads((tmp_path / "town" / ".schemas" / "instance.schema.json").read_text())
+    validate(yaml.safe_load((tmp_path / "town" / "city.yaml").read_text()), schema)
+
+
+@pytest.mark.parametrize(
+    ("header", "row", "lat"),
+    [
+        ("name,geo", 'a,"2.17{n},41.38{n}"', 41.381),
+        ("name,geo", 'a,"-1.29{n},36.82{n}"', -1.291),
+        ("name,geo", 'a,"-122.33{n},47.6{n}"', 47.61),
+        ("name,wkt", "a,POINT(52.37{n} 4.9{n})", 52.371),
+        ("X,Y", "48.85{n},2.35{n}", 48.851),
+        ("a,b", "139.70{n},35.68{n}", 35.681),
+    ],
+)
+def test_an_open_order_is_guessed_and_shown(start, header, row, lat):
+    draft, city = start(table(header, row))
+    assert positions(city)[0] == lat
+    assert f"lat {positions(city)[2]:.2f}" in draft.guesses["position"]
+
+
+def test_a_repeated_id_and_unreadable_hours_cost_no_row(start):
+    draft, city = start(table("id,lat,lon,kg,opens,closes,service", "7,{lat},{lon},5,22:00,6:00,6"))
+    assert [(point.id, point.window, point.service) for point in city.zones[0].points] == [
+        (name, (0, None), 0.1) for name in "123"
+    ]
+    assert "'opens' and 'closes'" in draft.notes[0] and "'7' repeats" in draft.notes[1]
+
+
+def test_a_heavy_and_a_distant_point_can_be_served(start):
+    _, city = start("x,y,waste,earliest,latest\n" + "1,1,1,7:00,9:00\n" * 40 + "900,-700,123456,,\n")
+    assert (len(city.zones[0].points), city.zones[0].points[0].window) == (41, (7, 9))
+
+
+def test_projected_metres_have_two_remedies(tmp_path):
+    with pytest.raises(InputError, match=r"--crs EPSG:25831.*--crs metres"):
+        drafted(tmp_path, FILES / "utm.csv")
+    assert not list(tmp_path.iterdir())
+    cities = [drafted(tmp_path / crs[:4], FILES / "utm.csv", crs=crs)[1] for crs in ("EPSG:25831", "metres")]
+    true, flat = (price(problems_of(city)[0], [Route("truck", ("1", "2", "3"))]).costs for city in cities)
+    assert (flat.distance, flat.energy) == pytest.approx((true.distance, true.energy), rel=0.05)
+
+
+def test_the_users_own_options_are_kept(tmp_path):
+    options = {"where": {"district": "North"}, "columns": {"waste": "box_no", "id": None}}
+    draft, city = drafted(tmp_path, FILES / "prefixed.csv", "box_type", **options)
+    assert [(point.id, point.waste["1"].middle) for point in city.zones[0].points] == [("1", 71), ("2", 72)]
+    assert "amounts" not in draft.guesses
+
+
+def test_the_longest_sheet_of_a_workbook_in_the_folder(tmp_path):
+    book = openpyxl.Workbook()
+    for sheet, places in ((book.active, PLACES[:1]), (book.create_sheet("Tuesday"), PLACES)):
+        for row in [("Latitud", "Longitud"), *places]:
+            sheet.append(row)
+    (tmp_path / "data").mkdir()
+    book.save(tmp_path / "data" / "week.xlsx")
+    draft, city = drafted(tmp_path, tmp_path / "data" / "week.xlsx")
+    assert (len(city.zones[0].points), "Tuesday" in draft.guesses["sheet"]) == (3, True)
+    assert not (tmp_path / "week.xlsx").exists()
+
+
+def test_a_table_too_long_for_one_zone_is_told_how_to_split(start, monkeypatch):
+    monkeypatch.setattr("voltsweep.starter.zones.MAX_POINTS", 50)
+    with pytest.raises(InputError, match=r"60 rows.*--zone could split it by 'ward' \(3 values\)"):
+        start("ward,lat,lon\n" + "".join(f"{n % 3},52.5,13.4\n" for n in range(60)))
+
+
+def test_an_edited_city_is_not_replaced(tmp_path):
+    drafted(tmp_path, FILES / "wkt.csv")
+    drafted(tmp_path, FILES / "wkt.csv")
+    (tmp_path / "city.yaml").write_text("mine")
+    with pytest.raises(InputError, match=r"already has city\.yaml"):
+        drafted(tmp_path, FILES / "wkt.csv")
+    assert (tmp_path / "city.yaml").read_text() == "mine"
