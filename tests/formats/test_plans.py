@@ -26,7 +26,7 @@ def tiny(saved):
 @pytest.mark.parametrize(
     ("name", "text"),
     [
-        ("p.sol", "Route #1: 2 3 1\nCost 12.5\n"),
+        ("p.sol", "Route #1: 2 3 1\nCost 43.8\n"),
         ("p.txt", "Instance name : tiny\r\nSolution\r\nroute  1 :\t0 2 3 1 0"),
         (
             "p.json",

@@ -112,6 +112,20 @@ def test_a_guess_about_amounts_is_never_silent(read, heading, id_column):
     assert heading in said[0]
 
 
+@pytest.mark.parametrize(
+    ("header", "waste"),
+    [
+        ("amount,Gewicht", {"1": 3}),
+        ("quantity,collected_kg", {"1": 8}),
+        ("waste glass,waste bags", {"glass": 3, "bags": 8}),
+    ],
+)
+def test_documented_headings_keep_their_meaning_and_a_doubt_is_voiced(read, header, waste):
+    with pytest.warns(VoltsweepWarning, match="is taken for the kg"):
+        (point,) = read(f"id,lat,lon,{header}\na,52.5,13.4,3,8\n")
+    assert {name: amount.middle for name, amount in point.waste.items()} == waste
+
+
 def test_a_count_of_containers_gets_a_warning_until_it_is_named():
     with pytest.warns(VoltsweepWarning, match="'Quantity' is taken for the kg.*a count or litres"):
         load_instance(city("quantity.csv"), folder=FILES)
@@ -222,6 +236,12 @@ METRES = table("id,x,y,waste", "{n},{x},{y},1")
 def test_refusal(read, content, options, message):
     with pytest.raises(InputError, match=message):
         read(content, **options)
+
+
+def test_a_wide_plane_is_not_taken_for_projected_metres(read):
+    assert read("id,x,y,waste\na,56000,13000,1\n", {"id": "depot", "x": 0, "y": 0})[0].x == 56000
+    with pytest.raises(InputError, match="projected metres"):
+        read(METRES, {"id": "depot", "x": 0, "y": 0})
 
 
 def test_projected_metres_need_a_system_or_units(tmp_path):

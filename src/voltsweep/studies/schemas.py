@@ -1,4 +1,4 @@
-"""The JSON Schemas that editors use to complete instance, sweep and tuning files.
+"""The JSON Schemas that editors use to complete instance, sweep, tuning and program files.
 
 They ship as files. After a change to one of the models, write them anew with `python -m voltsweep.studies.schemas`.
 """
@@ -11,6 +11,7 @@ from pydantic import BaseModel
 from voltsweep.formats.tables.options import MatrixFile, PlacesFile
 from voltsweep.formats.text.pretty_printing import json_text
 from voltsweep.model.instance import Instance
+from voltsweep.solvers.programs.program_file import ProgramFile
 from voltsweep.studies.sweep.sweep_file import SweepFile
 from voltsweep.studies.tuning.tuning_file import TuningFile
 
@@ -124,6 +125,7 @@ def _tidied(node: Any) -> Any:
 def schemas() -> dict[str, Schema]:
     """By file name."""
     kinds = {"instance": _instance_schema(), "sweep": _study_schema(SweepFile), "tuning": _study_schema(TuningFile)}
+    kinds["program"] = ProgramFile.model_json_schema()
     dialect = "https://json-schema.org/draft/2020-12/schema"
     return {
         f"{kind}.schema.json": {"$schema": dialect, "title": f"voltsweep {kind}", **_tidied(schema)}

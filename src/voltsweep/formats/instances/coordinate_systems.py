@@ -1,6 +1,7 @@
 """Bring a city's x and y into degrees where a table names their system, and refuse metres that would pass for km."""
 
 import copy
+import math
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from statistics import median
@@ -95,16 +96,17 @@ def _groups_in_metres(city: Document) -> Iterator[tuple[Any, Any]]:
         ]
         if not positions or isinstance(positions[0][0], BenchmarkRow):
             continue
-        if are_projected_metres([pair for _, pair in positions]):
+        if are_projected_metres([pair for _, pair in positions], coordinates_of(value_of(zone, "depot"), "x", "y")):
             yield zone, positions[0][0]
 
 
-def are_projected_metres(positions: Sequence[tuple[float, float]]) -> bool:
-    """Whether the places huddle far from the origin."""
+def are_projected_metres(positions: Sequence[tuple[float, float]], depot: tuple[float, float] | None = None) -> bool:
+    """Whether the places huddle far from the origin. With a depot that stands apart, they must lie farther still."""
     middle = [median(pair[axis] for pair in positions) for axis in (0, 1)]
     offset = max(map(abs, middle))
     spread = median(max(abs(x - middle[0]), abs(y - middle[1])) for x, y in positions)
-    return _LEAST_PROJECTED < offset < _MOST_PROJECTED and spread < offset / 4
+    apart = depot is not None and math.dist(depot, middle) > offset / 4
+    return _LEAST_PROJECTED * (5 if apart else 1) < offset < _MOST_PROJECTED and spread < offset / 4
 
 
 def has_projected_metres(city: Document) -> bool:

@@ -2,6 +2,7 @@
 
 from voltsweep.formats.tables.cells import Cell
 from voltsweep.formats.tables.places.candidates import Candidates
+from voltsweep.formats.tables.places.header_row import plain_heading
 from voltsweep.formats.tables.places.headings import OTHER_UNITS, Doubt, Meaning
 from voltsweep.formats.tables.places.loose_headings import WHOLE
 from voltsweep.formats.tables.places.vocabulary import MATERIALS
@@ -9,6 +10,7 @@ from voltsweep.formats.text.numerals import is_number
 from voltsweep.formats.text.pretty_printing import yaml_line
 
 _Columns = list[tuple[int, Meaning]]
+_COUNTS = ("quantity", "qty")
 _USUAL = 1  # the corner
 
 
@@ -29,10 +31,12 @@ def choose_amounts(candidates: Candidates, taken: set[int]) -> dict[int, Meaning
     for at, meaning in found:
         is_end = meaning.corner != _USUAL and (meaning.waste_class, meaning.corner) not in filled
         fits = meaning.rank <= rank or (not candidates.is_plain and not meaning.doubt)
+        is_another_class = meaning.waste_class not in (None, *classes) and None not in classes
         if is_end and fits and (meaning.waste_class in classes or (usual and candidates.is_plain)):
             chosen[at] = meaning
-        elif not is_end and meaning.waste_class not in (None, *classes) and None not in classes and not meaning.doubt:
-            chosen[at] = meaning  # a class beside those that are named
+        elif not is_end and is_another_class and (not meaning.doubt or (candidates.is_plain and classes)):
+            chosen[at] = meaning
+            _warn_of_a_guess(candidates, [at], [], meaning.doubt)
     _require_one_each(candidates, chosen)
     return chosen
 
@@ -80,6 +84,11 @@ def _usual_amounts(candidates: Candidates, found: _Columns, taken: set[int]) -> 
         for at, meaning in usual
         if meaning.doubt <= most_doubt and (candidates.is_plain or meaning.unit not in OTHER_UNITS)
     ]
+    if candidates.is_plain:  # a documented heading goes before a guessed one, unless it rather names a count
+        documented = [pair for pair in usable if pair[1].rank < WHOLE]
+        usable = [
+            pair for pair in documented if plain_heading(candidates.grid.header[pair[0]]) not in _COUNTS
+        ] or usable
     if not usable:
         if not has_default:
             _report_lack(candidates, [at for at, _ in usual or found], taken)
@@ -90,8 +99,13 @@ def _usual_amounts(candidates: Candidates, found: _Columns, taken: set[int]) -> 
     if doubt and len(chosen) > 1 and has_default:
         candidates.grid.warn(f"{candidates.headings(columns)} could each be the waste, so `defaults` is used for all")
         return []
-    if doubt and len({meaning.waste_class for _, meaning in chosen}) == len(chosen):
-        others = [at for at, _ in usual if at not in columns]
+    if len({meaning.waste_class for _, meaning in chosen}) == len(chosen):
+        _warn_of_a_guess(candidates, columns, [at for at, _ in usual if at not in columns], doubt)
+    return chosen
+
+
+def _warn_of_a_guess(candidates: Candidates, columns: list[int], others: list[int], doubt: Doubt) -> None:
+    if doubt:
         candidates.grid.warn(
             f"{candidates.headings(columns)} is taken for the kg of waste"
             + (f", rather than {candidates.headings(others)}" if others else "")
@@ -99,7 +113,6 @@ def _usual_amounts(candidates: Candidates, found: _Columns, taken: set[int]) -> 
             + f". If that is right, say `columns: {yaml_line({'waste': candidates.grid.header[columns[0]][:200]})}`; "
             "if not, `columns: {waste: null}, defaults: {waste: KG}`."
         )
-    return chosen
 
 
 def _report_lack(candidates: Candidates, doubtful: list[int], taken: set[int]) -> None:
