@@ -64,6 +64,8 @@ class TimedSolution(Solution):
     """Of a program, whose time leaves out writing its input and reading its answer."""
 
     seconds: float = 0.0
+    found_after: tuple[int, float] | None = None
+    """The evaluations and seconds at which these routes came. The trace may then leave them out."""
 
 
 Search = Callable[[Problem, Any, int, Budget], Solution]

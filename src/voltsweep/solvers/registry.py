@@ -84,10 +84,6 @@ def locate(algorithm: Named, folder: Path = Path(), functions: Mapping[str, Plug
     return Located(name, (functions or {}).get(name) or _plugin(name, folder))
 
 
-def find_algorithm(name: str, folder: Path = Path()) -> Algorithm:
-    return locate(name, folder).algorithm
-
-
 def make_solver(
     name: Named, values: Mapping[str, Any] | None = None, folder: Path = Path(), source: str = ""
 ) -> Solver:

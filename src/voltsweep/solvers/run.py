@@ -147,7 +147,6 @@ def _settled_trace(solution: Solution, plan: ZonePlan, seconds: float) -> list[T
         return []
     trace = solution.trace
     dearer = [point for point in trace if point.cost > plan.total + 1e-6]
-    reached = next(
-        (point for point in trace if point.cost <= plan.total + 1e-6), TracePoint(solution.evaluations, seconds, 0)
-    )
+    found_after = (isinstance(solution, TimedSolution) and solution.found_after) or (solution.evaluations, seconds)
+    reached = next((point for point in trace if point.cost <= plan.total + 1e-6), TracePoint(*found_after, 0))
     return [*dearer[:: len(dearer) // _MOST_TRACE_POINTS + 1], reached._replace(cost=plan.total)]

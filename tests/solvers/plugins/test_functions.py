@@ -2,10 +2,12 @@
 
 import json
 import os
+import pickle
 import subprocess
 import sys
 import threading
 from functools import partial
+from importlib import import_module
 from pathlib import Path
 
 import pytest
@@ -104,6 +106,29 @@ for name in ("helper", "late") if edits else ():
     keys[name] = key(cell)
 print(json.dumps(keys))
 """
+STUDIES = """
+import json, numba, voltsweep
+
+@numba.njit
+def twice(number):
+    return 2 * number
+
+def compiled(problem, parameters, seed, budget):
+    return Solution([Route("large", [point.id]) for point in problem.points], twice(4))
+
+changes = {"haul": None, "zones.*.fleet": {"large": None}, "vehicle_types.*.battery": None, "prices": {}}
+cities = [{"generate": {"zones": 1, "points": 10, "seed": 1}, "set": changes}]
+algorithms = {"mine": {"algorithm": search, "stops": [1, 3]}, "other": compiled}
+study = {"name": "s", "instances": cities, "algorithms": algorithms}
+pending = int((voltsweep.sweep(study, dry_run=True)["status"] == "pending").sum())
+runs = voltsweep.sweep(study, mlflow=False, workers=1)
+tuning = {"name": "t", "algorithm": search, "train": cities, "taguchi": {"stops": [1, 5]}, "seeds": 1}
+best = voltsweep.tune(tuning, mlflow=False, workers=1).params
+settings = [(search, {"stops": 1}), (search, {"stops": 3}), (compiled, {})]
+here = [voltsweep.solve(voltsweep.generate(1, 10), *setting, set=changes).total for setting in settings]
+found = {"totals": runs["total_cost"].round(6).tolist(), "solved here": [round(total, 6) for total in here]}
+print(json.dumps({"pending": pending, "evaluations": runs["evaluations"].tolist(), "best": best, **found}))
+"""
 
 
 @pytest.fixture
@@ -152,6 +177,33 @@ def test_a_function_stands_wherever_a_name_does():
         "plain#2": {"algorithm": "plain#2()", "x": 2},
     }
     assert [function.load().search for function in study.functions.values()] == [other, plain]
+
+
+def test_a_function_of_a_module_is_as_its_file_has_it(tmp_path, monkeypatch):
+    source = "import voltsweep\nSTEPS = 1\ndef search(a, b, c, d): return voltsweep.Solution([], STEPS)"
+    (tmp_path / "imported.py").write_text(source)
+    monkeypatch.syspath_prepend(tmp_path)
+    module = import_module("imported")
+    try:
+        first = packed(module.search)
+        module.STEPS = 2
+        with pytest.warns(voltsweep.VoltsweepWarning, match="imported.STEPS is 2 here, but the workers use"):
+            assert packed(module.search) == first
+        (tmp_path / "imported.py").write_text(source.replace("1", "2"))
+        assert packed(module.search) != first
+        assert pickle.loads(pickle.dumps(first)).load().search(*range(4)).evaluations == 1
+        assert sys.modules["imported"] is module
+    finally:
+        del sys.modules["imported"]
+
+
+@pytest.mark.slow
+def test_a_notebook_sweeps_and_tunes_it_and_finds_the_jobs_again(notebook):
+    first, second = (notebook(CELL + STUDIES, hash_seed=number) for number in (1, 2))
+    assert first.pop("pending") == 3 and second.pop("pending") == 0
+    assert first == second
+    assert first["evaluations"] == [110, 110, 8]
+    assert first["totals"] == first["solved here"] and first["best"] == {"stops": 5}
 
 
 def test_what_cannot_travel_is_refused_but_can_be_solved_here():

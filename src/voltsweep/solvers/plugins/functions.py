@@ -5,19 +5,20 @@ As with any pickle, what a notebook or a script defines travels as it is now, an
 
 import pickle
 import sys
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cache
 from typing import Any
 
-from voltsweep.errors import InputError
+from voltsweep.errors import InputError, VoltsweepWarning
 from voltsweep.hashing import digest
 from voltsweep.solvers.contract import Algorithm
 from voltsweep.solvers.names import name_of
-from voltsweep.solvers.plugins.bundle import Bundle, Importer
+from voltsweep.solvers.plugins.bundle import Bundle, Importer, Source
 from voltsweep.solvers.plugins.finding import Finder
 from voltsweep.solvers.plugins.fingerprint import Fingerprint
-from voltsweep.solvers.plugins.imports import gather
+from voltsweep.solvers.plugins.imports import constants_in, gather
 from voltsweep.solvers.plugins.pickling import pickled
 from voltsweep.solvers.plugins.signature import parameter_class, with_modules
 
@@ -44,16 +45,34 @@ def in_this_process(search: Callable[..., Any]) -> Function:
 
 def packed(search: Callable[..., Any]) -> Function:
     parameters = parameter_class(search, name_of(search))
+    # A job's key leaves out the defaults, and those of an imported class may be older than its file.
+    defaults = [declared.default for declared in parameters.model_fields.values()]
     try:
-        content, fingerprint = pickled((parameters, search)), Fingerprint((parameters, search))
+        content, fingerprint = pickled((parameters, search)), Fingerprint((parameters, defaults, search))
     except Exception as error:
         raise InputError(
             f"algorithm '{name_of(search)}' cannot be sent to the workers: {error}. It may not refer to such a thing "
             "as an open file or a lock; make that inside the function."
         ) from error
     bundle = gather(fingerprint.modules, Finder([], as_imported=True))
+    for name, source in bundle.sources.items():
+        _warn_of_other_constants(name, source)
     version = digest([fingerprint.key, bundle.key, sys.version_info[:2]])
     return Function(version, content, bundle, Algorithm(parameters, search, version))
+
+
+def _warn_of_other_constants(module: str, source: Source) -> None:
+    """After `moves.STEP = 2` in a notebook, the workers still have the file's value."""
+    if module not in sys.modules or not isinstance(source.content, str):
+        return
+    for name, in_file in constants_in(source.content).items():
+        here = vars(sys.modules[module]).get(name, in_file)
+        if isinstance(here, int | float | str) and here != in_file:
+            message = (
+                f"{module}.{name} is {here!r:.60} here, but the workers use {source.path}, "
+                f"where it is {in_file!r:.60}. To vary it, make it a parameter."
+            )
+            warnings.warn(message, VoltsweepWarning, stacklevel=1)
 
 
 @cache

@@ -3,6 +3,7 @@
 import ast
 import pkgutil
 import warnings
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from functools import lru_cache
 from importlib.machinery import ModuleSpec
@@ -78,15 +79,34 @@ def _members(package: ModuleSpec | None, everything: bool) -> list[str]:
     return [f"{module.name}.{_ANY}" if module.ispkg and everything else module.name for module in wanted]
 
 
-@lru_cache(MOST_MODULES)
-def _names_in(text: str) -> list[str]:
+def constants_in(text: str) -> dict[str, object]:
+    """The names that a module sets once, to a number or a text."""
+    tree = _parsed(text)
+    stores = Counter(
+        node.id for node in ast.walk(tree) if isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store)
+    )
+    constants: dict[str, object] = {}
+    for statement in tree.body:
+        match statement:
+            case ast.Assign([ast.Name(name)], ast.Constant(value)) | ast.AnnAssign(
+                ast.Name(name), _, ast.Constant(value)
+            ):
+                constants |= {name: value} if stores[name] == 1 else {}
+    return constants
+
+
+def _parsed(text: str) -> ast.Module:
     try:
         with warnings.catch_warnings(action="ignore"):
-            tree = ast.parse(text)
+            return ast.parse(text)
     except (SyntaxError, ValueError):
-        return []  # importing it will say so, with the line
+        return ast.Module([], [])  # importing it will say so, with the line
+
+
+@lru_cache(MOST_MODULES)
+def _names_in(text: str) -> list[str]:
     names = []
-    for node in ast.walk(tree):
+    for node in ast.walk(_parsed(text)):
         match node:
             case ast.Import(aliases):
                 names += [alias.name for alias in aliases]

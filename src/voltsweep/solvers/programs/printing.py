@@ -5,7 +5,7 @@ import re
 from collections.abc import Callable
 from typing import NamedTuple
 
-from voltsweep.solvers.programs.replies import MOST_BYTES, Fault, too_large
+from voltsweep.solvers.programs.replies import MOST_BYTES, Fault, stated_evaluations, too_large
 
 MOST_PRINTED_BYTES = 200_000_000  # by a program that answers there
 _PASSED_ON_BYTES = 1_000_000
@@ -47,7 +47,6 @@ class Messages:
 class Printed(NamedTuple):
     seconds: float
     text: bytes
-    afterwards: bytes = b""  # an `Evaluations` line may also follow the last plan
 
 
 class Plans:
@@ -81,8 +80,11 @@ class Plans:
             raise Fault("gave a garbled answer: its last plan has a route's number twice; end each plan with `Cost X`")
         if not self._kept:
             raise Fault("gave no answer: it printed no `Route #k:` lines, and its command has no {solution}")
-        last = self._kept[-1]
-        return [*self._kept[:-1], last._replace(afterwards=bytes(self._plan))]
+        return self._kept
+
+    def evaluations_at_the_end(self) -> int:
+        """An `Evaluations` line may also follow the last plan."""
+        return stated_evaluations(self._plan.decode(errors="replace"))
 
     def _take(self, lines: bytes) -> None:
         start = 0

@@ -46,6 +46,10 @@ def too_large() -> Fault:
     return Fault(f"gave an answer larger than the limit of {MOST_BYTES // 10**6} MB")
 
 
+def stated_evaluations(text: str) -> int:
+    return max(map(int, _EVALUATIONS.findall(text)), default=0)
+
+
 def content_of(solution: Path) -> bytes:
     try:
         with open(os.open(solution, os.O_RDONLY | os.O_NONBLOCK), "rb") as file:  # a pipe would block
@@ -68,8 +72,7 @@ def read_reply(content: bytes, problem: Problem, written: Written, label: str) -
             reply = _from_document(parse_json(text, label), problem, written, label)
         else:
             routing, _ = read_solution(text, alone(problem), Path(label))
-            counts = _EVALUATIONS.findall(text)
-            reply = Reply(routing.zones[problem.name], int(counts[-1]) if counts else 0)
+            reply = Reply(routing.zones[problem.name], stated_evaluations(text))
     except InputError as error:
         raise Fault(f"gave a garbled answer: {abridged(str(error))}") from None
     if not reply.routes:

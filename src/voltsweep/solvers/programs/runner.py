@@ -25,7 +25,7 @@ from voltsweep.solvers.programs.inputs.instance_file import alone
 from voltsweep.solvers.programs.inputs.written import Written, number
 from voltsweep.solvers.programs.printing import Messages, Plans, Printed
 from voltsweep.solvers.programs.program_file import ProgramFile
-from voltsweep.solvers.programs.replies import MOST_BYTES, Fault, Reply, content_of, read_reply, too_large
+from voltsweep.solvers.programs.replies import MOST_BYTES, Fault, content_of, read_reply, too_large
 from voltsweep.solvers.programs.warden import remove
 from voltsweep.solvers.time_limit import time_limit
 
@@ -114,10 +114,15 @@ class Runner:
         if not plans:
             routes, evaluations = read_reply(content_of(solution), problem, written, "{solution}")
             return TimedSolution(routes, evaluations, seconds=seconds)
-        last = (printed := plans.all_kept())[-1]
-        reply = read_reply(last.text + last.afterwards, problem, written, "its last plan")
-        trace = _trace(printed, reply, problem, written)
-        return TimedSolution(reply.routes, reply.evaluations, trace, seconds=max(seconds, last.seconds))
+        *earlier, last = plans.all_kept()
+        routes, evaluations = read_reply(last.text, problem, written, "its last plan")
+        return TimedSolution(
+            routes,
+            max(evaluations, plans.evaluations_at_the_end()),
+            _trace(earlier, problem, written),
+            seconds=max(seconds, last.seconds),
+            found_after=(evaluations, last.seconds),
+        )
 
     def _written(self, problem: Problem) -> Written:
         """A large matrix is slow to write, and a worker often meets the same zone in a row."""
@@ -144,11 +149,11 @@ def _quoted(lines: Sequence[str]) -> str:
     return "".join(f"\n  | {line}" for line in lines)
 
 
-def _trace(plans: Sequence[Printed], last: Reply, problem: Problem, written: Written) -> list[TracePoint]:
+def _trace(plans: Sequence[Printed], problem: Problem, written: Written) -> list[TracePoint]:
     """At the true costs, not the printed ones."""
-    every = 1 + len(plans) * sum(len(route.stops) for route in last.routes) // _MOST_PRICED_STOPS
+    every = 1 + len(plans) * len(problem.points) // _MOST_PRICED_STOPS
     trace: list[TracePoint] = []
-    for printed in [*plans[:-1:every], plans[-1]]:
+    for printed in plans[::every]:
         try:
             routes, evaluations = read_reply(printed.text, problem, written, f"its plan at {printed.seconds:.3f} s")
         except Fault as fault:  # only the last plan counts
