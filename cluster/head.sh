@@ -14,4 +14,4 @@ ray get-auth-token --generate >/dev/null
 [[ -e ~/ray_bootstrap_config.yaml ]] || echo '{}' >~/ray_bootstrap_config.yaml
 
 exec ray start --head --block --disable-usage-stats --node-ip-address "${address%:*}" --port "${address##*:}" \
-    --dashboard-host 127.0.0.1 "${node_options[@]}" "$@"
+    --dashboard-host 127.0.0.1 --num-cpus "$(usable_cores)" "${node_options[@]}" "$@"

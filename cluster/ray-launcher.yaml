@@ -19,14 +19,16 @@ file_mounts:
 
 setup_commands:
   - python3 -m venv ~/voltsweep/venv
-  - ~/voltsweep/venv/bin/pip install -c ~/voltsweep/constraints.txt ~/voltsweep/dist/voltsweep-*.whl
+  # The newest wheel, with what it needs; then the wheel again, since pip keeps one of the same version.
+  - ~/voltsweep/venv/bin/pip install -c ~/voltsweep/constraints.txt "$(ls -t ~/voltsweep/dist/voltsweep-*.whl | head -n 1)"
+  - ~/voltsweep/venv/bin/pip install --force-reinstall --no-deps "$(ls -t ~/voltsweep/dist/voltsweep-*.whl | head -n 1)"
   - echo 'source ~/voltsweep/venv/bin/activate; source ~/voltsweep/ray-settings.sh' >~/voltsweep/activate
   - grep -q voltsweep/activate ~/.bashrc || echo 'source ~/voltsweep/activate' >>~/.bashrc
 
 # The launcher takes the machines for its own: `ray stop` ends every Ray of this user on them.
 head_start_ray_commands:
   - source ~/voltsweep/activate && ray stop
-  - source ~/voltsweep/activate && ray start --head --port=6379 --disable-usage-stats --autoscaling-config=~/ray_bootstrap_config.yaml
+  - source ~/voltsweep/activate && ray start --head --num-cpus="$(usable_cores)" --port=6379 --disable-usage-stats --autoscaling-config=~/ray_bootstrap_config.yaml
 worker_start_ray_commands:
   - source ~/voltsweep/activate && ray stop
-  - source ~/voltsweep/activate && ray start --address=$RAY_HEAD_IP:6379
+  - source ~/voltsweep/activate && ray start --num-cpus="$(usable_cores)" --address=$RAY_HEAD_IP:6379

@@ -27,6 +27,7 @@ head="$address:$((20000 + (SLURM_JOB_ID + 997 * start) % 10000))"
 RAY_AUTH_TOKEN="$(python3 -c 'import secrets; print(secrets.token_hex())')"
 export RAY_AUTH_TOKEN RAY_AUTH_MODE=token
 ray_log="ray-$SLURM_JOB_ID-$start.log"
+scratch="$(mktemp -d)"
 
 # shellcheck disable=SC2317,SC2046
 stop_ray() {
@@ -36,21 +37,36 @@ stop_ray() {
 
 "$scripts/head.sh" "$head" --num-cpus "$cpus" --include-dashboard false >"$ray_log" 2>&1 &
 head_process=$!
-trap stop_ray EXIT
+trap 'stop_ray; rm -rf "$scratch"' EXIT
 until grep -qs "Ray runtime started" "$ray_log"; do
     kill -0 "$head_process" 2>/dev/null || { cat "$ray_log" >&2; exit 1; }
     sleep 1
 done
 
 # One step for each node, so that losing a node ends only its own step.
+steps=()
 for node in $(scontrol show hostnames "$SLURM_JOB_NODELIST"); do
     [[ $node == "$SLURMD_NODENAME" ]] && continue
     srun --nodes 1 --ntasks 1 --nodelist "$node" --cpus-per-task "$cpus" \
         "$scripts/worker.sh" "$head" --num-cpus "$cpus" >>"ray-$SLURM_JOB_ID-$node.log" 2>&1 &
+    steps+=($!)
 done
 
-voltsweep "$@" --address "$head" &
+VOLTSWEEP_SOLVED_FILE="$scratch/solved" voltsweep "$@" --address "$head" &
 driver=$!
+
+# Once the last job has ended, the report and MLflow need only this node.
+give_nodes_back() {
+    until [[ -e $scratch/solved ]]; do sleep 0.5; done
+    kill "${steps[@]}" 2>/dev/null || true
+    cd "$scratch" # scontrol leaves two scripts in its folder
+    if scontrol update "JobId=$SLURM_JOB_ID" "NodeList=$SLURMD_NODENAME" >/dev/null; then
+        echo "All jobs have ended: the other nodes are given back."
+    fi
+}
+if ((${#steps[@]})); then
+    give_nodes_back &
+fi
 
 # shellcheck disable=SC2317
 requeue() {

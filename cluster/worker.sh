@@ -28,4 +28,5 @@ else:
 PYTHON
 )"
 
-exec ray start --block --address "$head" --node-ip-address "$own_address" "${node_options[@]}" "$@"
+exec ray start --block --address "$head" --node-ip-address "$own_address" \
+    --num-cpus "$(usable_cores)" "${node_options[@]}" "$@"

@@ -29,8 +29,8 @@ class Machines:
         settings = self.env | {"TEST_NODE": f"node{number}"} | (env or {})
         return self._stack.enter_context(background(*self.hosts[number].enter, *command, env=settings, cwd=cwd))
 
-    def head(self, *options):
-        node = self.start(0, SCRIPTS / "head.sh", self.hosts[0].address, *options)
+    def head(self, *options, before=(), env=None):
+        node = self.start(0, *before, SCRIPTS / "head.sh", self.hosts[0].address, *options, env=env)
         node.wait_for("Ray runtime started")
         return node
 
@@ -39,9 +39,9 @@ class Machines:
         node.wait_for("Ray runtime started")
         return node
 
-    def sweep(self, shop, *arguments, env=None):
+    def sweep(self, shop, *arguments, env=None, before=()):
         shop.save()
-        place = {"before": self.hosts[0].enter, "env": self.env | (env or {})}
+        place = {"before": (*self.hosts[0].enter, *before), "env": self.env | (env or {})}
         return shop.start("--address", self.head_address, *arguments, **place)
 
 

@@ -1,9 +1,12 @@
 """What cannot be run without Kubernetes, Docker or SSH is checked against its schema."""
 
 import json
+import os
 import subprocess
+import time
 from importlib.metadata import version
 from importlib.resources import files
+from zipfile import ZipFile
 
 import jsonschema
 import kubernetes_validate
@@ -38,6 +41,25 @@ def test_the_job_keeps_its_store_on_the_volume_and_names_these_versions():
 def test_the_launcher_file_fits_the_schema_that_ray_ships():
     schema = json.loads((files("ray") / "autoscaler" / "ray-schema.json").read_text())
     jsonschema.validate(yaml.safe_load((SCRIPTS / "ray-launcher.yaml").read_text()), schema)
+
+
+@pytest.mark.slow
+def test_the_launchers_setup_replaces_a_wheel_of_the_same_version(tmp_path):
+    commands = yaml.safe_load((SCRIPTS / "ray-launcher.yaml").read_text())["setup_commands"]
+    (dist := tmp_path / "voltsweep" / "dist").mkdir(parents=True)
+    (dist.parent / "constraints.txt").touch()
+    place = {"env": os.environ | {"HOME": str(tmp_path), "PIP_NO_INDEX": "1", "PYTHONPATH": ""}, "cwd": dist}
+    for age, number, code in ((30, "0.9", "old"), (20, "1.0", "first"), (10, "1.0", "edited")):
+        with ZipFile(path := dist / f"voltsweep-{number}-py3-none-any.whl", "w") as wheel:
+            about = f"voltsweep-{number}.dist-info"
+            wheel.writestr("voltsweep.py", f"print('{code}')")
+            wheel.writestr(f"{about}/METADATA", f"Metadata-Version: 2.1\nName: voltsweep\nVersion: {number}\n")
+            wheel.writestr(f"{about}/WHEEL", "Wheel-Version: 1.0\nRoot-Is-Purelib: true\nTag: py3-none-any\n")
+            wheel.writestr(f"{about}/RECORD", "voltsweep.py,,\n")
+        os.utime(path, (time.time() - age,) * 2)
+        if code != "old":
+            script = "\n".join([*commands, "~/voltsweep/venv/bin/python -m voltsweep"])
+            assert subprocess.check_output(["bash", "-ec", script], text=True, **place).split()[-1] == code
 
 
 @pytest.mark.parametrize(("linter", "patterns"), [("hadolint", ["Dockerfile"]), ("shellcheck", ["*.sh", "*.sbatch"])])

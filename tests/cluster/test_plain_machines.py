@@ -1,13 +1,17 @@
+import os
+import resource
 import shutil
 import signal
+import sys
 from pathlib import Path
 
 import pytest
 
 import voltsweep
+from tests import needs
 from tests.cluster.machines import SCRIPTS, machines
 from tests.command import wait_until
-from tests.workshop import Workshop
+from tests.workshop import TuningShop, Workshop
 
 pytestmark = pytest.mark.slow
 BARE_HEAD = ("--num-cpus", 0, "--include-dashboard", "false")
@@ -43,6 +47,75 @@ def test_a_sweep_outlives_its_nodes(tmp_path):
     assert (
         token not in b"".join(path.read_bytes() for path in shop.store.rglob("*") if path.is_file()) + output.encode()
     )
+
+
+def test_a_tuning_outlives_a_node(tmp_path):
+    shop = TuningShop(tmp_path, pause=0.05)
+    shop.hold_after(14)
+    with machines(3) as cluster:
+        cluster.head(*BARE_HEAD)
+        doomed, _ = cluster.worker(1), cluster.worker(2)
+        with cluster.sweep(shop) as running:
+            running.wait_for(held_on(shop, "node1", 14))
+            doomed.kill_all()
+            shop.release()
+            running.finish()
+    assert "(10.77.0.2) is lost" in (shop.store / "trial" / "engine.log").read_text()
+    shop.assert_undisturbed()
+    shop.assert_mirrored()
+
+
+def test_a_node_that_lacks_a_module_fails_no_run_and_is_named(tmp_path):
+    def reasons(shop, *arguments, status=0):
+        with cluster.sweep(shop, "--no-mlflow", *arguments) as running:
+            return running.finish(status), shop.results()["reason"].dropna().tolist()
+
+    with machines(2) as cluster:
+        cluster.head("--num-cpus", 1, "--include-dashboard", "false")
+        cluster.worker(1, env={"TEST_LACKS": "absent_helper"})
+        for shop in (Workshop(tmp_path / "sweep", seeds=30, pause=0.1), TuningShop(tmp_path / "tune", pause=0.1)):
+            output, failures = reasons(shop)
+            assert not failures
+            assert output.count("(10.77.0.2) fails jobs that others solve") == 1
+            assert "No module named 'absent_helper'" in output
+
+        # A solver's own error is told as a sound node saw it, however often the other node fails the same job.
+        _, failures = reasons(Workshop(tmp_path / "broken", seeds=6, pause=0.1, mishap="raise"), status=1)
+        assert len(failures) == 6
+        assert all("the planted error" in reason and reason.endswith("(10.77.0.1)]") for reason in failures)
+
+
+def test_a_ray_that_the_caller_joined_is_asked_for_cpus(tmp_path):
+    shop = Workshop(tmp_path, seeds=2)
+    with machines(1) as cluster:
+        cluster.head(*BARE_HEAD)
+        token = {"RAY_AUTH_MODE": "token"}
+        program = (
+            f"import ray, voltsweep; ray.init('{cluster.head_address}'); voltsweep.sweep('sweep.yaml', mlflow=False)"
+        )
+        caller = cluster.start(0, sys.executable, "-c", program, cwd=tmp_path, env=token)
+        status = ("ray", "status", "--address", cluster.head_address)
+        caller.wait_for(lambda: "pending" in cluster.start(0, *status, env=token).finish().partition("Demands")[2])
+        cluster.worker(0)
+        caller.finish()
+    shop.assert_undisturbed()
+
+
+def test_a_head_fits_its_limits_and_the_driver_warns_of_too_few_open_files(tmp_path):
+    shop, prlimit = Workshop(tmp_path, seeds=2, pause=0.3), needs.program("prlimit")
+    (scratch := tmp_path / ("scratch-" + "x" * 60)).mkdir()
+    batch_system = {"TMPDIR": str(scratch), "RAY_TMPDIR": str(scratch)}
+    one_core = (needs.program("taskset"), "--cpu-list", min(os.sched_getaffinity(0)))
+    with machines(1) as cluster:
+        limited = (prlimit, "--nofile=1024:4096", *one_core)
+        head = cluster.head("--include-dashboard", "false", before=limited, env=batch_system)
+        [server] = [process for process in head.family() if process.name() == "gcs_server"]
+        assert server.rlimit(resource.RLIMIT_NOFILE) == (4096, 4096)
+        with cluster.sweep(shop, "--no-mlflow", before=(prlimit, "--nofile=100:100"), env=batch_system) as running:
+            output = running.finish()
+    assert output.count("warning:") == 1
+    assert "this command may have only 100 open files" in output
+    assert len({start.pid for start in shop.starts()}) == 1
 
 
 def test_a_sweep_resumes_after_its_head_dies(tmp_path):

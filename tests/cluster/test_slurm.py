@@ -2,6 +2,7 @@ import os
 import subprocess
 
 import pytest
+from filelock import FileLock
 
 from tests import needs
 from tests.cluster.machines import SCRIPTS, machines
@@ -74,10 +75,16 @@ def test_a_batch_job_resumes_when_it_is_requeued(tmp_path):
         shop.release()
         # Sooner than its usual two minutes, but not in the second in which SLURM revoked the job's credential.
         slurm("scontrol", "update", f"JobId={job}", "StartTime=now+8")
+        with FileLock(shop.store / ".mlflow.lock"):  # so that MLflow cannot catch up
+            wait_until(lambda: slurm("squeue", "--noheader", "--format=%T %D").strip() == "RUNNING 1", "a node to go")
+            wait_until(lambda: "idle" in slurm("sinfo", "--noheader", "--nodes=node1", "--format=%t"))
+            assert (state(), shop.progress()["pending"]) == ("RUNNING", 0)
         wait_until(lambda: state() not in ("PENDING", "RUNNING", "COMPLETING"))
         log = (tmp_path / f"slurm-{job}.out").read_text()
         assert state() == "COMPLETED", "\n".join([log, *(daemon.output[-1500:] for daemon in nodes)])
     assert "requeueing" in log
+    assert "the other nodes are given back" in log
+    assert not list(tmp_path.glob("slurm_job_*"))
     assert "to do: 6 runs and 12 jobs" in log
     assert "and 9 jobs" in log
     assert len(shop.starts()) == 12 + 2
