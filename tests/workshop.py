@@ -1,5 +1,6 @@
 """A folder with a small city and a sweep of the unruly algorithm, and ways to see what came of it."""
 
+import json
 import math
 import shutil
 from pathlib import Path
@@ -26,6 +27,8 @@ def zone(name, shift=0):
 
 
 class Workshop:
+    command = "sweep"
+
     def __init__(self, folder, seeds=6, **orders):
         self.folder, self.store = Path(folder), Path(folder, "runs")
         self.folder.mkdir(exist_ok=True)
@@ -44,7 +47,7 @@ class Workshop:
         (self.folder / "sweep.yaml").write_text(yaml.safe_dump(self.study))
 
     def start(self, *arguments, before=(), env=None, file="sweep.yaml"):
-        return background(*before, *VOLTSWEEP, "sweep", file, *arguments, cwd=self.folder, env=env)
+        return background(*before, *VOLTSWEEP, self.command, file, *arguments, cwd=self.folder, env=env)
 
     def sweep(self, *arguments, status=0, **keywords):
         self.save()
@@ -91,6 +94,8 @@ class Workshop:
         """Each row of results.csv is in MLflow exactly once, finished, with its figures and its plan."""
         results, client = self.results().set_index("run"), self.client(uri)
         runs = [run for run in self.mlflow_runs(uri) if run.data.tags.get("voltsweep.current") != "false"]
+        assert len({run.data.tags["voltsweep.run"] for run in runs}) == len(runs)
+        runs = [run for run in runs if run.data.tags["voltsweep.role"] == "solve"]
         assert sorted(run.data.tags["voltsweep.run"] for run in runs) == sorted(results.index)
         for run in runs:
             row = results.loc[run.data.tags["voltsweep.run"]]
@@ -99,3 +104,37 @@ class Workshop:
             assert math.isclose(run.data.metrics["rpi"], row["rpi"])
             if uri is None:
                 assert "plan.json" in [artifact.path for artifact in client.list_artifacts(run.info.run_id)]
+
+
+class TuningShop(Workshop):
+    """The same, with a tuning of about 40 runs in place of the sweep."""
+
+    command = "tune"
+
+    def __init__(self, folder, seeds=3, **orders):
+        super().__init__(folder, seeds, **orders)
+        self.study = {
+            "name": "trial",
+            "algorithm": self.orders.pop("algorithm"),
+            "fixed": self.orders,
+            "train": ["city.yaml"],
+            "taguchi": {"stops": [2, 4]},
+            "optuna": {"solves": 24, "space": {"stops": {"low": 1, "high": 5}}},
+            "seeds": seeds,
+        }
+        self.save()
+
+    def assert_undisturbed(self):
+        """And the findings are those of a tuning that nothing befalls."""
+        super().assert_undisturbed()
+        self.sweep("--store", "calm", "--no-mlflow", "--workers", 2)
+        found, calm = (
+            json.loads((self.folder / store / "trial" / "tuning.json").read_text(), object_hook=_without_seconds)
+            for store in ("runs", "calm")
+        )
+        assert found["recommended"]
+        assert found == calm
+
+
+def _without_seconds(mapping):
+    return {name: value for name, value in mapping.items() if name != "seconds"}

@@ -34,3 +34,12 @@ def test_long_untimed_and_suspect_jobs_go_alone():
     backlog = backlog_of([Job(number) for number in range(100)])
     backlog.put_back(backlog.take_batch(2, {"ready"}), suspect=True)
     assert batch_sizes(backlog)[:11] == [1] * 10 + [10]
+
+
+def test_a_job_that_failed_on_a_node_goes_first_but_not_there():
+    backlog = backlog_of([Job(1, "long")])
+    backlog.retry(Job(2, "long"), frozenset({"bad"}))
+    assert (backlog.peek("good").key, backlog.peek("bad").key) == (2, 1)
+    backlog.put_back(backlog.take_batch(2, {"ready"}, "good"))
+    assert [job.key for job in backlog.take_batch(2, {"ready"}, "bad")] == [1]
+    assert (backlog.peek("bad"), len(backlog)) == (None, 1)

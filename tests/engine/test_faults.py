@@ -3,15 +3,17 @@
 import os
 import shutil
 import signal
+import socket
 import sqlite3
-from contextlib import closing, suppress
+from contextlib import ExitStack, closing, suppress
 
 import pytest
 
+import voltsweep as voltsweep_api
 from tests import needs
 from tests.command import VOLTSWEEP, background, voltsweep, wait_until
 from tests.servers import free_port, mlflow_server
-from tests.workshop import Workshop
+from tests.workshop import TuningShop, Workshop
 from voltsweep.model.instance import Instance
 from voltsweep.model.problem import problems_of
 from voltsweep.solvers.run import zone_seed
@@ -88,6 +90,8 @@ def test_a_solver_that_raises_hangs_or_crashes_fails_only_its_run(tmp_path):
     for mishap, reason in {"raise": "the planted error", "hang": "time limit of 6 s", "crash": "died 3 times"}.items():
         assert reason in results.loc[mishap, "reason"]
         assert reason in output
+        assert results.loc[mishap, "reason"].endswith(f"[on {socket.gethostname()}]")
+        assert f"about to {mishap}" in voltsweep_api.show("trial", store=shop.store).output(results.loc[mishap, "run"])
     assert "raise ArithmeticError" in (shop.store / "trial" / "engine.log").read_text()
     assert sorted(run.info.status for run in shop.mlflow_runs()) == ["FAILED"] * 3 + ["FINISHED"]
 
@@ -149,9 +153,28 @@ def test_mlflow_catches_up_after_being_down_slow_or_restarted(tmp_path):
     assert b"hunter2" not in written + (output + slow_output + failed.stderr).encode()
 
 
-def test_a_full_disk_gives_a_clear_error_and_a_store_that_resumes(tmp_path):
+def test_a_tuning_goes_on_through_an_outage_of_mlflow(tmp_path):
+    shop, port = TuningShop(tmp_path / "shop", pause=0.05), free_port()
+    uri = f"http://127.0.0.1:{port}"
+    shop.hold_after(8)
+    with ExitStack() as stack:
+        with mlflow_server(tmp_path / "server", port):
+            running = stack.enter_context(shop.start(*TWO, "--tracking-uri", uri))
+            running.wait_for(lambda: shop.client(uri).get_experiment_by_name("trial") and shop.mlflow_runs(uri))
+        shop.hold_after(18)
+        running.wait_for(lambda: len(shop.starts()) > 18)
+        running.wait_for("is not taking runs")
+        with mlflow_server(tmp_path / "server", port):
+            shop.release()
+            running.finish()
+            shop.assert_mirrored(uri)
+    shop.assert_undisturbed()
+
+
+@pytest.mark.parametrize(("kind", "seeds"), [(Workshop, 30), (TuningShop, 3)])
+def test_a_full_disk_gives_a_clear_error_and_a_store_that_resumes(tmp_path, kind, seeds):
     needs.root("mounting a small disk")
-    shop = Workshop(tmp_path, seeds=30, pause=0.05)
+    shop = kind(tmp_path, seeds=seeds, pause=0.05)
     shop.store.mkdir()
     mount = f"mount -t tmpfs -o size=20m none {shop.store} && echo mounted && sleep 3600"
     with background(needs.program("unshare"), "--mount", "sh", "-c", mount) as holder:
@@ -167,7 +190,9 @@ def test_a_full_disk_gives_a_clear_error_and_a_store_that_resumes(tmp_path):
                 while ballast.write(bytes(4096)):
                     pass
             shop.release()
-            assert "disk is full" in running.finish(1)
+            output = running.finish(1)
+            assert "disk is full" in output or "No space left" in output
+            assert "run the same command again" in output
         os.unlink(f"{disk}/ballast")
         shop.sweep(*TWO, before=inside)
         shutil.copytree(disk, shop.store, dirs_exist_ok=True)
@@ -190,3 +215,14 @@ def test_a_study_runs_once_at_a_time_but_beside_others(tmp_path):
         assert "warning" not in first.finish() + beside.output
     shop.assert_undisturbed()
     shop.assert_mirrored()
+
+
+def test_one_allowed_core_a_long_temporary_path_and_rays_own_warnings(tmp_path):
+    shop = Workshop(tmp_path, seeds=4, pause=0.25, mishap="alarm")
+    (scratch := tmp_path / ("scratch-" + "x" * 60)).mkdir()
+    one_core = (needs.program("taskset"), "--cpu-list", min(os.sched_getaffinity(0)))
+    output = shop.sweep("--no-mlflow", before=one_core, env={"TMPDIR": str(scratch)})
+    assert len({start.pid for start in shop.starts()}) == 1
+    assert "Ray's own" not in output
+    assert "about to" not in output
+    assert "a warning of Ray's own" in (shop.store / "trial" / "engine.log").read_text()
