@@ -27,6 +27,10 @@ say("choice", irace(defaultScenario(scenario), readParameters(text = arguments[4
 """
 
 
+class NoChoice(Exception):
+    """irace has said why on stderr. It refuses a budget that is small for the number of parameters."""
+
+
 def irace(space: dict[str, Any], instances: int, solves: int, seed: int, run: Run) -> dict[str, Any]:
     def setting(words: list[str]) -> dict[str, Any]:
         return {name: _value(space[name], text) for name, text in (word.split("=") for word in words)}
@@ -40,7 +44,7 @@ def irace(space: dict[str, Any], instances: int, solves: int, seed: int, run: Ru
                     print(run(setting(words), int(instance), int(run_seed)), file=process.stdin, flush=True)
                 case ["choice", *words]:
                     return setting(words)
-    raise RuntimeError("irace ended without a choice")
+    raise NoChoice
 
 
 def _is_whole(given: dict[str, Any]) -> bool:

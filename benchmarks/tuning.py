@@ -25,7 +25,7 @@ from pathlib import Path
 import numpy as np
 from landscapes import LANDSCAPES, observed, regret
 from planted import city
-from rivals import irace
+from rivals import NoChoice, irace
 from scipy import stats
 
 from voltsweep.solvers.run import solve_instance
@@ -106,7 +106,11 @@ def compare_regrets(names, solves, seeds, pool):
     print(f"Mean regret at {solves:,} solves, over {len(seeds)} seeds\n{'':10} voltsweep  irace  ratio")
     ratios = []
     for name in names:
-        ours, theirs = np.mean(list(pool.map(partial(regrets, name, solves), seeds)), axis=0)
+        try:
+            ours, theirs = np.mean(list(pool.map(partial(regrets, name, solves), seeds)), axis=0)
+        except NoChoice:
+            print(f"{name:10} irace gives no choice", flush=True)
+            continue
         ratios.append(ours / theirs)
         print(f"{name:10} {ours:9.2f} {theirs:6.2f} {ratios[-1]:6.2f}", flush=True)
     print(f"Geometric mean {statistics.geometric_mean(ratios):.2f}, worst {max(ratios):.2f}\n")

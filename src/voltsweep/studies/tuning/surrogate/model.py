@@ -66,10 +66,12 @@ class Model:
 
     def _mean_over_typical(self, runs: Sequence[Run]) -> float:
         """The warp hides the rare dear runs, which count in a mean. This is by how much, among the better settings."""
-        typical = dict(zip(self._held.tolist(), self._typical(self._process.sample_means).tolist(), strict=True))
-        pairs = np.array([(typical[run.trial], run.response) for run in runs if run.response and run.trial in typical])
-        better = pairs[pairs[:, 0] <= np.median(pairs[:, 0])] if len(pairs) else np.ones((1, 2))
-        return float(better[:, 1].sum() / better[:, 0].sum())
+        scaled = self._process.sample_means
+        better = scaled <= np.median(scaled) + np.sqrt(self._process.weights.noise)  # a sharp cut would pick the lucky
+        typical = dict(zip(self._held[better].tolist(), self._typical(scaled[better]).tolist(), strict=True))
+        pairs = [(run.response, typical[run.trial]) for run in runs if run.response and run.trial in typical]
+        measured, modelled = np.sum(pairs or [(1, 1)], axis=0)
+        return float(measured / modelled)
 
     def _typical(self, scaled: Floats) -> Floats:
         return self.evidence.warp.inverse(self._centre + self._scale * scaled)
