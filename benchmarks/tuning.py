@@ -34,7 +34,7 @@ from voltsweep.studies.tuning.preparation import prepare
 from voltsweep.studies.tuning.surrogate.evidence import PENALTY, Run
 
 HERE = Path(__file__).parent
-CITIES = 12
+CITIES, TEST_SEEDS = 12, 10
 EVALUATIONS = {"gwo": 5000, "ts": 5000, "lns": 1000}
 
 
@@ -130,8 +130,8 @@ def unseen_costs(algorithm, solves, seed):
 
     response = responses(tuning, cost)
     choices = [by_voltsweep(tuning, response)[0], by_irace(as_irace_reads(space, tuning), tuning, response), {}]
-    tests = range(len(tuning.test))
-    return [[[cost(p, n, run_seed, tuning.test) for run_seed in tuning.seeds.test] for n in tests] for p in choices]
+    tests, fresh = range(len(tuning.test)), range(1000 * seed + 900, 1000 * seed + 900 + TEST_SEEDS)
+    return [[[cost(p, n, run_seed, tuning.test) for run_seed in fresh] for n in tests] for p in choices]
 
 
 def as_irace_reads(space, tuning):
