@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from voltsweep.reports.document import Table
-from voltsweep.reports.wording import p_text
+from voltsweep.reports.document import Formats, Table
+from voltsweep.reports.wording import decimal, p_text, places_to_show
 from voltsweep.studies.analysis.statistics import Comparison
 
 
@@ -25,7 +25,12 @@ def pairs_table(comparisons: Sequence[Comparison]) -> Table:
         "Wins are the instances on which the first is cheaper. The effect is first − second where they differ, "
         "in points of RPI."
     )
-    return Table("tests", "Pairwise tests", caption, pd.DataFrame(rows), {"p": p_text, "corrected p": p_text})
+    formats: Formats = {"effect": _points, "95% from": _points, "to": _points, "p": p_text, "corrected p": p_text}
+    return Table("tests", "Pairwise tests", caption, pd.DataFrame(rows), formats)
+
+
+def _points(difference: float) -> str:
+    return decimal(difference, places_to_show(difference))
 
 
 def _verdict(pair: Comparison) -> str:

@@ -21,6 +21,11 @@ def places_apart(first: float, second: float = 0.0) -> int:
     return next((places for places in range(2, 10) if round(first, places) != round(second, places)), 2)
 
 
+def places_to_show(*values: float) -> int:
+    """Enough decimals that none of these looks like zero unless it is."""
+    return max(map(places_apart, values))
+
+
 def signed(value: float, places: int = 2) -> str:
     return f"+{decimal(value, places)}" if round(value, places) > 0 else decimal(value, places)
 

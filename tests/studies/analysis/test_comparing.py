@@ -8,7 +8,7 @@ from scipy import stats
 from tests.cities import CASES
 from tests.ledgers import archive_of, costing, instance_number, tiny_sweep
 from voltsweep.studies.analysis.convergence import convergence
-from voltsweep.studies.analysis.ranks import compare_pairs, friedman, undivided_groups
+from voltsweep.studies.analysis.ranks import Family, compare_pairs, friedman, undivided_groups
 from voltsweep.studies.analysis.results import Results
 from voltsweep.studies.analysis.sensitivity import Sensitivity
 
@@ -59,8 +59,22 @@ def test_friedman_ranks_within_each_complete_instance():
     ranks = friedman(scores(c=[3, 30, 300, 3, 1], a=[1, 10, 100, 2, None], b=[2, 20, 200, 1, 2]))
     assert (list(ranks.mean_ranks.items()), ranks.instances) == ([("a", 1.25), ("b", 1.75), ("c", 3)], 4)
     assert ranks.p_value == pytest.approx(stats.chi2.sf(4 * (1.25**2 + 1.75**2 + 9 - 12), 2))
-    assert friedman(scores(a=[1, 2], b=[1, 2], c=[1, 2])).p_value == 1
     assert friedman(scores(a=[1, 2], b=[2, 1])) is None
+
+
+def test_a_copy_of_a_setting_is_no_further_evidence():
+    table = scores(a=[1, 1, 1, 3], b=[2, 2, 3, 1], c=[3, 3, 2, 2])
+    copied = table.assign(d=table["c"], e=table["c"])
+    assert friedman(copied).p_value == friedman(table).p_value
+    assert friedman(copied[["a", "c", "d"]]) is friedman(copied[["c", "d", "e"]]) is None
+    steps = np.arange(1, 7)
+    pairs = compare_pairs(scores(a=0 * steps, b=steps, c=steps), "abc")
+    assert [(pair.better, pair.too_few) for pair in pairs] == [("a", False), ("a", False), (None, False)]
+
+
+def test_only_pairs_that_share_a_city_count_in_the_correction():
+    gap = [None] * 2
+    assert Family(scores(a=[1, 2, *gap], b=[2, 3, *gap], c=[*gap, 1, 2], d=[5, 5, 5, 5], e=gap * 2)).size == 4
 
 
 def test_the_rank_diagram_joins_only_what_the_tests_cannot_tell_apart():

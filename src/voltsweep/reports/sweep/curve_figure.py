@@ -74,4 +74,5 @@ def _level_axis(axes: Axes, axis: Axis, places: np.ndarray) -> None:
         axes.minorticks_off()
     elif step > 1 or np.diff(places).min() < 0.07 * np.ptp(places):
         return
-    axes.set_xticks(places[::step], [compact(place) for place in places[::step]])
+    rounded = [compact(float(f"{place:.4g}")) for place in places[::step]]
+    axes.set_xticks(places[::step], rounded if len(set(rounded)) == len(rounded) else axis.levels[::step])

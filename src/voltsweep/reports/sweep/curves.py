@@ -8,7 +8,7 @@ import pandas as pd
 from voltsweep.reports.document import Caution, Chart, Finding, Formats, Item, Prose, Table
 from voltsweep.reports.palette import Look
 from voltsweep.reports.sweep.curve_figure import curve_figure
-from voltsweep.reports.wording import count_of, decimal, listed, p_clause, p_text, places_apart, signed, whole
+from voltsweep.reports.wording import count_of, decimal, listed, p_clause, p_text, places_to_show, signed, whole
 from voltsweep.studies.analysis.axes import Axis
 from voltsweep.studies.analysis.results import Results
 from voltsweep.studies.analysis.sensitivity import Curve, Sensitivity
@@ -94,7 +94,7 @@ def _change(level: str, point: Any, curve: Curve, tests: int) -> str:
     change, pairs, differing = round(point["change"], 9), int(point["change_n"]), int(point["differing"])
     if not differing:
         return f"exactly the same at {level}"
-    places = places_apart(change)
+    places = places_to_show(change, point["change_low"], point["change_high"])
     size = f"{decimal(abs(change), places)}% {'more' if change > 0 else 'less'}" if change else "the same on average"
     ends = [signed(point[end], places) for end in ("change_low", "change_high")]
     interval = f"95% interval {ends[0]} to {ends[1]}%; " if pairs > 1 else ""

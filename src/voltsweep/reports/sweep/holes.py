@@ -1,7 +1,7 @@
 """What `zip` and `exclude` kept from being run, and what the comparisons leave out for that."""
 
 from collections import Counter
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
 from pathlib import Path
 
 import pandas as pd
@@ -12,6 +12,8 @@ from voltsweep.reports.wording import count_of, listed
 from voltsweep.studies.analysis.results import Results
 from voltsweep.studies.columns.runs import Asked
 from voltsweep.studies.sweep.exclusion import flow_text
+
+_MOST_TOLD = 3
 
 
 def holes(results: Results) -> Iterator[Item]:
@@ -28,9 +30,20 @@ def holes(results: Results) -> Iterator[Item]:
         elif document.get("exclude"):
             yield Caution("The sweep excludes some combinations. The settings that are left all met the same runs.")
         return
+    if results.is_too_sparse:
+        yield Caution(
+            f"{len(asked.settings):,} settings and {len(asked.cities):,} instance variants meet in only "
+            f"{len(asked.cells):,} pairs, which is too sparse a grid to compare them on. results.csv has every run."
+        )
+        return
     missing = _missing(asked)
-    lacking = [f"{setting} was not run on {_described(cities, asked)}" for setting, cities in list(missing.items())[:3]]
-    more = f"; and likewise {count_of(len(missing) - 3, 'more setting')}" if len(missing) > 3 else ""
+    alike: dict[tuple[str, ...], list[str]] = {}
+    for setting, cities in missing.items():
+        alike.setdefault(cities, []).append(setting)
+    described = {cities: _described(cities, asked) for cities in alike}
+    lacking = [f"{_who(alike[cities], asked)} not run on {described[cities]}" for cities in list(alike)[:_MOST_TOLD]]
+    untold = sum(map(len, list(alike.values())[_MOST_TOLD:]))
+    more = f"; and likewise {count_of(untold, 'more setting')}" if untold else ""
     narrowed = f" The ranking leaves out all but {common_ground(results)}." if results.is_narrowed else ""
     yield Caution(
         f"The grid has holes: {'; '.join(lacking)}{more}.{narrowed} A test between two settings uses all that both "
@@ -40,7 +53,7 @@ def holes(results: Results) -> Iterator[Item]:
     for (_, setting), count in asked.cells.items():
         runs[setting] += count
     rows = [
-        [setting, runs[setting], len(asked.cities) - len(cities), len(cities), _described(cities, asked)]
+        [setting, runs[setting], len(asked.cities) - len(cities), len(cities), described[cities]]
         for setting, cities in missing.items()
     ]
     frame = pd.DataFrame(rows, columns=["setting", "runs", "run on", "not run on", "which are"])
@@ -59,8 +72,17 @@ def _noun(asked: Asked) -> str:
     return "instance variant" if len(set(asked.cases.values())) > 1 else "instance"
 
 
-def _missing(asked: Asked) -> dict[str, list[str]]:
-    found = {name: [city for city in asked.cities if (city, name) not in asked.cells] for name in asked.settings}
+def _who(settings: Sequence[str], asked: Asked) -> str:
+    """By labels, if these are all of their settings."""
+    labels = dict.fromkeys(asked.settings[setting]["label"] for setting in settings)
+    names = (
+        list(labels) if sum(run["label"] in labels for run in asked.settings.values()) == len(settings) else settings
+    )
+    return f"{listed(names, most=2)} {'was' if len(names) == 1 else 'were'}"
+
+
+def _missing(asked: Asked) -> dict[str, tuple[str, ...]]:
+    found = {name: tuple(city for city in asked.cities if (city, name) not in asked.cells) for name in asked.settings}
     return {setting: cities for setting, cities in found.items() if cities}
 
 

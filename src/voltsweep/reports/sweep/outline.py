@@ -27,7 +27,7 @@ def sweep_outline(archive: Archive) -> Outline:
     looks = looks_of((setting, run["label"], run["algorithm"]) for setting, run in results.asked.settings.items())
     sections = [Section("Progress", _progress(results)), Section("What was not run", holes(results))]
     consequence = ""
-    if not results.feasible.empty:
+    if not (results.feasible.empty or results.is_too_sparse):
         sensitivity = Sensitivity(results)
         consequence = "Costs, RPI and tests rest on feasible runs alone, which flatters a setting that often has none."
         sections += [
@@ -40,7 +40,7 @@ def sweep_outline(archive: Archive) -> Outline:
             Section("What the cost is made of", cost_parts(results)),
         ]
     sections += [
-        Section("Best plan" if consequence else "An infeasible plan", best_plan(results)),
+        Section("An infeasible plan" if results.feasible.empty else "Best plan", best_plan(results)),
         Section("Infeasible and failed runs", _troubles(results, consequence)),
         Section("To repeat this study", provenance(archive, "sweep")),
     ]

@@ -39,13 +39,13 @@ def risk(results: Results, sensitivity: Sensitivity, looks: Mapping[str, Look]) 
     rank = {setting: place for place, setting in enumerate(results.ranked)}
     grouped = runs.groupby([runs["setting"], *(axis.level_of(runs) for axis in axes)], sort=False)
     groups = sorted(grouped, key=lambda group: rank[str(group[0][0])])
-    series, styles = {}, {}
+    series, styles, one_setting = {}, {}, len({key[0] for key, _ in groups[:_MOST_SERIES]}) == 1
     for number, ((setting, *levels), group) in enumerate(groups[:_MOST_SERIES]):
         case = [f"{axis.name}={level}".removeprefix("variant=") for axis, level in zip(axes, levels, strict=True)]
         name = " ".join([str(setting), *case])
         series[name], styles[name] = _points(group, betas or [""]), looks[str(setting)]
         if axes:  # the variants of one setting must be told apart
-            colour = COLOURS[number] if len(results.ranked) == 1 else styles[name].colour
+            colour = COLOURS[number] if one_setting else styles[name].colour
             styles[name] = styles[name]._replace(colour=colour, marker=MARKERS[number])
     alike = not _complete(groups[0][1]).empty
     yield Finding(_finding(*next(iter(series.items())), over if alike else f"{over}, and with it the instances,"))

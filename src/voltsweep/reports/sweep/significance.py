@@ -52,8 +52,9 @@ def _ranks(scores: pd.DataFrame, comparisons: Sequence[Comparison], looks: Mappi
     complete = len(scores.dropna())
     basis = f"every setting has a feasible plan on {complete:,} of {count_of(len(scores), 'instance variant')}"
     if not (ranks := friedman(scores)):
-        if len(scores.columns) > 2 and complete < len(scores):
-            yield Prose(f"Friedman's test is left out: {basis}, and it needs two instances with all.")
+        if len(scores.columns) > 2:
+            needs = "It needs two instances, and three settings whose results differ there."
+            yield Prose(f"Friedman's test is left out: {basis}. {needs}")
         return
     verdict = "that the settings differ" if ranks.p_value < ALPHA else "no clear difference between the settings"
     rough = " With so few instances its p is only a rough guide." if ranks.instances < 6 else ""

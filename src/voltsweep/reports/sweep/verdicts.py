@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 from voltsweep.reports.document import Caution, Finding, Item
-from voltsweep.reports.wording import count_of, decimal, listed, p_clause, places_apart
+from voltsweep.reports.wording import count_of, decimal, listed, p_clause, places_to_show
 from voltsweep.studies.analysis.statistics import Comparison
 
 
@@ -21,7 +21,7 @@ def verdicts(pairs: Sequence[Comparison], needed: int) -> Iterator[Item]:
             yield Finding(f"Over all where both have a plan, {pair.second} is better: {leader} {_evidence(pair)}.")
     open_pairs = [pair for pair in pairs if not pair.better and pair.ties < pair.instances]
     if unclear := [pair for pair in open_pairs if not pair.too_few]:
-        leads = all(pair.effect < 0 and pair.mean_difference < 0 for pair in unclear)
+        leads = all(max(pair.effect, pair.mean_difference, pair.losses - pair.wins) < 0 for pair in unclear)
         gap = f"lead of {leader} over" if leads else f"difference between {leader} and"
         against = f"Against {unclear[0].second} it" if len(unclear) > 1 else "It" if leads else leader
         yield Finding(f"The {gap} {_names(unclear)} could be chance. {against} {_evidence(unclear[0])}.")
@@ -55,7 +55,7 @@ def _at_most(counts: Sequence[int]) -> str:
 
 def _evidence(pair: Comparison) -> str:
     effect, interval = round(pair.effect, 9), ""
-    places = places_apart(effect)
+    places = places_to_show(effect, *pair.interval or ())
     if pair.interval:
         low, high = sorted(end if effect > 0 else -end for end in pair.interval)
         interval = f"95% interval {decimal(low, places)} to {decimal(high, places)}; "

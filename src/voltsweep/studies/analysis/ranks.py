@@ -28,8 +28,8 @@ class Family:
         _, firsts, twins = np.unique(scores, axis=0, return_index=True, return_inverse=True)
         self._twin = dict(zip(by_city.columns, twins.tolist(), strict=True))
         patterns, counts = np.unique(np.isfinite(scores[firsts]), axis=0, return_counts=True)
-        meeting = patterns.astype(float) @ patterns.T.astype(float) > 0
-        self.size = int(counts @ meeting @ counts - counts @ meeting.diagonal()) // 2
+        met = sum(count * counts[patterns @ pattern].sum() for pattern, count in zip(patterns, counts, strict=True))
+        self.size = int(met - counts[patterns.any(axis=1)].sum()) // 2
         self.fewest_instances = fewest_instances(self.size)
 
     def test_of(self, pair: Comparison) -> frozenset[int] | None:
@@ -69,12 +69,15 @@ def compare_pairs(by_city: pd.DataFrame, chosen: Sequence[str]) -> list[Comparis
 
 
 def friedman(by_city: pd.DataFrame) -> Friedman | None:
-    """On the cities where every setting has a score. It takes three settings and two instances."""
+    """On the cities where every setting has a score. It takes two instances, and three settings that differ.
+
+    Settings with equal scores count as one in the test, or each copy would pass for further evidence.
+    """
     scores = per_instance(by_city.dropna()).round(9)
-    if len(scores.columns) < 3 or len(scores) < 2:
+    distinct = np.unique(scores.to_numpy().T + 0.0, axis=0) if len(scores) > 1 else []
+    if len(distinct) < 3:
         return None
-    all_tied = (scores.nunique(axis=1) == 1).all()
-    p_value = 1.0 if all_tied else float(stats.friedmanchisquare(*scores.to_numpy().T).pvalue)
+    p_value = float(stats.friedmanchisquare(*distinct).pvalue)
     return Friedman(scores.rank(axis=1).mean().sort_values(kind="stable"), len(scores), p_value)
 
 

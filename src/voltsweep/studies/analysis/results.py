@@ -14,6 +14,7 @@ from voltsweep.engine.records import RunRecord
 from voltsweep.studies.columns.runs import runs_of
 
 _NUMBERED_NAME = re.compile(r"(.+) \(\d+\)")
+_MOST_CELLS = 1_000_000
 _DECIMALS = 9  # a difference below this is the same plan, summed in another order
 
 
@@ -47,6 +48,11 @@ class Results:
     def has_holes(self) -> bool:
         """Whether `zip` or `exclude` keeps some setting from some city."""
         return len(self.asked.cells) < len(self.asked.cities) * len(self.asked.settings)
+
+    @property
+    def is_too_sparse(self) -> bool:
+        """Only `zip` can make a grid so large. A table of it would be nearly empty, and would not fit in memory."""
+        return len(self.asked.cities) * len(self.asked.settings) > _MOST_CELLS
 
     @cached_property
     def common(self) -> list[str]:

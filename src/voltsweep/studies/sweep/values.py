@@ -13,6 +13,8 @@ from voltsweep.model.instance import Instance
 from voltsweep.studies.axes import as_list
 from voltsweep.studies.ranges import Range, range_values
 
+_RANGE_IN_A_LIST = "a range stands in place of a list, not inside one; drop the brackets, or list every value"
+
 
 def parameter_values(
     given: Mapping[str, Any], parameters: type[BaseModel], stored: Mapping[str, Any], place: str
@@ -22,16 +24,20 @@ def parameter_values(
     for name, value in given.items():
         if _may_be_a_range(value) and _refuses(parameters, first, name):
             axes[name] = range_values(value, _is_whole(choices(child_of(parameters, name))), f"{place}.{name}")
+        elif any(_may_be_a_range(item) and _refuses(parameters, first | {name: item}, name) for item in axes[name]):
+            raise InputError(f"{place}.{name}: {_RANGE_IN_A_LIST}")
     return axes
 
 
 def vary_values(path: str, given: Any) -> Sequence[Any]:
     place = f"vary.{path}"
-    if _may_be_a_range(given):
+    if any(map(_may_be_a_range, as_list(given))):
         kinds = _kinds_at(path)
         if not any(is_model(kind) or get_origin(kind) is dict for kind in kinds):
+            if not isinstance(given, Mapping):
+                raise InputError(f"{place}: {_RANGE_IN_A_LIST}")
             return range_values(given, _is_whole(kinds), place)
-        if {"low", "high"} < set(given) <= set(Range.model_fields):
+        if isinstance(given, Mapping) and {"low", "high"} < set(given) <= set(Range.model_fields):
             message = (
                 f"{place} takes a mapping, so this is one value with the keys {', '.join(given)}, and not a range. "
                 f"For a range, name one of its entries, as in {path}.*"
