@@ -1,9 +1,10 @@
-# The paper's two algorithms, with the same number of evaluations, on two generated cities.
+# The paper's two algorithms against lns, with the same number of evaluations, on ten small generated cities.
 name: demo
 instances:
-  - generate: {zones: 3, points: 25, seed: [1, 2]}   # a list is an axis: two cities
+  - generate: {zones: 2, points: 20, seed: [1, 2, 3, 4, 5, 6, 7, 8, 9, 10]}   # a list is an axis: ten cities
 algorithms:
+  lns: {}                        # the yardstick
   gwo: {population: [30, 70]}
   ts: {iterations: [10, 65]}
-seeds: 3
-budget: {evaluations: 50000}   # for each zone, and for the haul
+seeds: 2
+budget: {evaluations: 20000}   # for each zone, and for the haul

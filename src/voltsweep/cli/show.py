@@ -1,10 +1,13 @@
 import json
+from contextlib import closing
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from voltsweep.cli.options import DEFAULT_STORE, AsJson, StoreFolder, command_for
-from voltsweep.cli.terminal import counted, figure, say, say_json, say_table
+from voltsweep.cli.options import DEFAULT_STORE, AsJson, PlanOut, StoreFolder, command_for
+from voltsweep.cli.terminal import counted, figure, note, say, say_json, say_table
+from voltsweep.errors import InputError
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -19,23 +22,45 @@ def show(
     run: Annotated[str | None, typer.Argument(metavar="[RUN]", help="A run's key, or its beginning.")] = None,
     store: StoreFolder = DEFAULT_STORE,
     as_json: AsJson = False,
+    out: PlanOut = None,
 ) -> None:
-    """List the studies; or show one's progress, or one run's plan."""
+    """List the studies; or show one's progress, one run's plan, or what a failed run printed."""
+    if name is not None and run is not None:
+        _show_run(name, run, store, as_json, out)
+        return
+    if out:
+        raise InputError("--out writes the plan of one run: voltsweep show NAME RUN --out FILE")
     from voltsweep.api import sweeping
-    from voltsweep.cli.plan_view import say_plan
 
     if name is None:
         studies = _records(sweeping.show(store=store))
         say_json(studies) if as_json else _say_studies(studies) if studies else say(f"{store} has no studies yet.")
         return
     study = sweeping.show(name, store=store)
-    if run is not None:
-        plan = study.plan(run)
-        say_json(plan.to_dict()) if as_json else say_plan(plan)
-    elif as_json:
+    if as_json:
         say_json({**study.progress, "verdict": study.verdict, "summary": _records(study.summary)})
     else:
         _say_study(study, command_for("show", name, store))
+
+
+def _show_run(name: str, run: str, store: Path, as_json: bool, out: Path | None) -> None:
+    from voltsweep.api.options import engine_options
+    from voltsweep.cli.plan_view import say_plan
+    from voltsweep.engine.archive import Archive
+    from voltsweep.engine.ledger import Ledger
+    from voltsweep.engine.store import Store
+    from voltsweep.reports.exports import write_plan
+
+    with closing(Ledger(Store(engine_options(store).store))) as ledger:
+        archive = Archive(ledger, name)
+        record = archive.find(run)
+        if record.status == "failed" and (printed := archive.output(record).rstrip()):
+            (note if as_json else say)(f"What its solver printed:\n{printed}")
+        plan = archive.plan(record)  # of a failed run it says why there is none
+        if out:
+            write_plan(plan, archive.instance(record), out)
+            note(f"Wrote {out}")
+    say_json(plan.to_dict()) if as_json else say_plan(plan)
 
 
 def _records(table: "pd.DataFrame") -> list[dict[str, Any]]:

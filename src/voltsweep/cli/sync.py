@@ -18,5 +18,5 @@ def sync(name: StudyName, store: StoreFolder = DEFAULT_STORE, tracking_uri: Trac
         with closing(Ledger(Store(options.store))) as ledger:
             archive = Archive(ledger, name)
             destination = sync_study(archive, options)
-            done = sum(record.status != "pending" for record in archive.records)
+            done = sum(record.status != "pending" for record in archive.stream())
     say(f"MLflow at {destination} is up to date with the {counted(done, 'finished run')} of {name}.")

@@ -98,7 +98,8 @@ def _add_legend(axes: Axes) -> None:
 
 def _figure(plan: Plan, instance: Instance) -> Figure:
     parts = list(zip(problems_of(instance), plan.parts, strict=True))
-    panels, columns = layout.grid_for(len(parts))
+    panels = layout.panels_for(len(parts))
+    columns = panels if panels <= 3 else math.ceil(math.sqrt(panels))
     rows = math.ceil(panels / columns)
     inches = _PANEL_INCHES * (1.6 if panels == 1 else 1)
     figure = Figure(figsize=(inches * columns, inches * rows + 0.4), layout="constrained")

@@ -8,7 +8,9 @@ from voltsweep.engine.archive import Archive, curve_of
 from voltsweep.engine.origin import origin_here
 from voltsweep.engine.records import RunRecord, Summary, percent_above
 from voltsweep.engine.tracking import entries
+from voltsweep.engine.tracking.colours import Palette
 from voltsweep.engine.tracking.destination import (
+    COLOUR_TAG,
     MAP_TAG,
     MOVING_METRICS,
     NOTE_TAG,
@@ -37,7 +39,7 @@ class Composer:
         self._roster, self._archive = roster, roster.archive
         self._store = self._archive.ledger.store.root.resolve()
         self._origin_tags = _origin_tags(self._archive)
-        self._pictures = Pictures(self._archive)
+        self._pictures, self.palette = Pictures(self._archive), Palette()
         self._summaries: Mapping[str, Summary] = {}
         self._traces: Mapping[str, list[list[float]]] = {}
 
@@ -85,10 +87,12 @@ class Composer:
         return {name: value for name, value in figures.items() if value is not None}
 
     def _tags(self, record: RunRecord, summaries: Sequence[Summary], had: Stored) -> dict[str, str]:
-        """Where the run came from is written once. A description that a user wrote or edited stays."""
+        """Where the run came from is written once. A colour or a description that a user changed stays."""
         lasting = self._origin_tags | entries.version_tags_of(summaries)
         tags = {name: value for name, value in lasting.items() if name not in had.tags or had.status == "FAILED"}
         tags |= entries.tags_of(record)
+        if COLOUR_TAG not in had.tags:
+            tags[COLOUR_TAG] = self.palette.colour(tags)
         note, old_note = (
             entries.description_of(record, summaries, self._archive.name, self._store),
             had.tags.get(NOTE_TAG),

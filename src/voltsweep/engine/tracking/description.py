@@ -16,7 +16,7 @@ _LAST_LINE = "*voltsweep writes this description. What you add below this line i
 _FIRST_RELEASE = re.compile(r"\A\[The study's report\]\([^)]*\)")
 _FINDINGS = re.compile(r'<div class="findings">(.*?)</div>', re.DOTALL)
 _FINDING = re.compile(r"<li>([^<]*)")
-_MOST_ROWS, _MOST_FINDINGS, _LONGEST_FINDING = 30, 8, 700
+_MOST_ROWS, _MOST_FINDINGS, _LONGEST_FINDING = 30, 16, 700
 _LONGEST = 12_000  # which leaves room for what users add
 
 

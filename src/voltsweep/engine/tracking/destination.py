@@ -12,10 +12,11 @@ MAP_TAG = "voltsweep.map"
 STATE_TAG = "voltsweep.state"
 STUDY_TAG = "voltsweep.study"
 NAME_TAG, USER_TAG, NOTE_TAG = "mlflow.runName", "mlflow.user", "mlflow.note.content"
+SETTING_TAG, STAGE_TAG, COLOUR_TAG = "setting", "stage", "mlflow.runColor"
 EXPERIMENT_KIND = {"mlflow.experimentKind": "custom_model_development"}  # or the UI opens on its GenAI page
 UNFINISHED = "RUNNING"
 
-LISTED_TAGS = (RUN_TAG, STATE_TAG, MAP_TAG, REPORT_TAG)
+LISTED_TAGS = (RUN_TAG, STATE_TAG, MAP_TAG, REPORT_TAG, SETTING_TAG, STAGE_TAG, COLOUR_TAG)
 MOVING_METRICS = ("rpi", "rpi_first_echelon")
 """These change whenever another run sets a new best."""
 

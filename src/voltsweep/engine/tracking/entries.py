@@ -18,6 +18,7 @@ from voltsweep.engine.tracking.destination import (
     NOTE_TAG,
     ROLE_TAG,
     RUN_TAG,
+    SETTING_TAG,
     USER_TAG,
     Dataset,
 )
@@ -75,7 +76,7 @@ def tags_of(record: RunRecord) -> dict[str, str]:
         ROLE_TAG: record.role,
         CURRENT_TAG: str(record.current).lower(),
         "status": record.status,
-        **({"setting": record.setting} if record.setting else {}),
+        **({SETTING_TAG: record.setting} if record.setting else {}),
         **({"reason": record.reason} if record.reason else {}),
     }
     return limits.as_text(tags, limits.LONGEST_TAG)
@@ -117,14 +118,10 @@ def description_of(record: RunRecord, summaries: Sequence[Summary], study: str, 
     reason = markdown.text(limits.shortened(record.reason or "", _LONGEST_REASON))
     command = markdown.code(shlex.join(["voltsweep", "show", study, record.key, "--store", str(store)]))
     if record.status == "failed":
-        paragraphs = [f"Failed: {reason}", "To see what its solver printed:", command]
-    else:
-        paragraphs = [
-            _costs(record.metrics),
-            *([f"Infeasible: {reason}"] if record.status == "infeasible" else []),
-            f"{_hosts(summaries)} To see its plan, or to save it by adding --out FILE:",
-            command,
-        ]
+        paragraphs = [f"Failed: {reason}", "What its solver printed:", command]
+    else:  # the UI folds away all but the first few lines
+        flaw = f"Infeasible: {reason.rstrip('.')}. " if record.status == "infeasible" else ""
+        paragraphs = [f"{flaw}{_costs(record.metrics)}. {_hosts(summaries)} Its plan (--out FILE saves it):", command]
     return limits.shortened("\n\n".join(paragraphs), limits.LONGEST_TAG)
 
 

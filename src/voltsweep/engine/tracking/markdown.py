@@ -31,4 +31,6 @@ def code(command: str) -> str:
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
-    return "\n".join(f"| {' | '.join(row)} |" for row in (header, ["---"] * len(header), *rows))
+    """The UI leaves no room between cells, so each ends in a wide space."""
+    lines = [f"| {'&emsp; | '.join(row)} |" for row in (header, *rows)]
+    return "\n".join([lines[0], "| --- " * len(header) + "|", *lines[1:]])

@@ -63,6 +63,7 @@ class Mirror:
         twins = []
         for count, run in enumerate(destination.listing(), start=1):
             twins += self._adopt(run)
+            self._composer.palette.learn(run.tags)
             if count % _SIGN_OF_LIFE_EVERY == 0:
                 alive()
         for run_id in twins:

@@ -3,15 +3,16 @@
 import json
 from typing import Any, NamedTuple
 
-from voltsweep.engine.tracking.charts import chart_state, sweep_charts, tuning_charts
-from voltsweep.engine.tracking.destination import CURRENT_TAG, MAP_TAG, ROLE_TAG
+from voltsweep.engine.tracking.charts import chart_state, run_charts, setting_charts, tuning_charts
+from voltsweep.engine.tracking.destination import CURRENT_TAG, MAP_TAG, ROLE_TAG, RUN_TAG, SETTING_TAG
 from voltsweep.engine.tracking.limits import safe_name
 from voltsweep.engine.tracking.roster import MOST_MAPS, Roster
 
 FIRST_VIEW = "voltsweep"
 _NAME, _CREATED = "attributes.`Run Name`", "attributes.start_time"
 _MOST_PARAM_COLUMNS = 12
-_PIXELS_PER_LETTER, _WIDEST_NAME, _FIGURE_PIXELS = 6.6, 560, 110
+_RUNS_LOADED = 100  # the UI loads so many at a time, and charts only what it has loaded
+_PIXELS_PER_LETTER, _WIDEST_NAME, _FIGURE_PIXELS = 6.6, 560, 120
 
 
 class View(NamedTuple):
@@ -23,7 +24,8 @@ class View(NamedTuple):
     @property
     def tag(self) -> tuple[str, str]:
         """In the form that the UI lists in its menu of views."""
-        saved = {"name": self.title, "createdAt": 0, "state": json.dumps(self.state, ensure_ascii=False)}
+        state = self.state | {"runListHidden": self.as_charts}
+        saved = {"name": self.title, "createdAt": 0, "state": json.dumps(state, ensure_ascii=False)}
         return f"mlflow.sharedViewState.{self.key}", json.dumps(saved, ensure_ascii=False)
 
 
@@ -38,23 +40,39 @@ def runs_table_link(server: str, experiment_id: str) -> str:
 
 def views_of(roster: Roster) -> list[View]:
     """A sweep opens on its runs, and a tuning on the summaries of its rows and trials."""
-    swept = list(roster.swept)
-    runs = _runs(roster, {ROLE_TAG: "solve"}) | chart_state("The study", sweep_charts(swept, grouped=False))
+    swept, is_cut = list(roster.swept), roster.size > _RUNS_LOADED
+    runs = _runs(roster, {ROLE_TAG: "solve"}) | chart_state(run_charts(_best("runs", roster.size), swept))
     if roster.archive.entry.kind == "sweep":
-        grouping = {"aggregateFunction": "average", "groupByKeys": [{"mode": "tag", "groupByData": "setting"}]}
-        grouped = runs | {"groupBy": grouping} | chart_state("By setting", sweep_charts(swept, grouped=True))
-        views = [View(FIRST_VIEW, "Runs", runs), View(f"{FIRST_VIEW}-settings", "Means by setting", grouped, True)]
+        # The best runs would flatter the poor settings. Keys are hashes, so their order gives a fair sample.
+        fair = runs | {"orderByKey": f"tags.`{RUN_TAG}`"} if is_cut else runs
+        extent = f"a sample of {_RUNS_LOADED} runs" if is_cut else "all runs"
+        grouping = {"aggregateFunction": "average", "groupByKeys": [{"mode": "tag", "groupByData": SETTING_TAG}]}
+        grouped = fair | {"groupBy": grouping} | chart_state(setting_charts(extent))
+        views = [
+            View(FIRST_VIEW, "Runs", runs),
+            View(f"{FIRST_VIEW}-charts", "Charts", fair | chart_state(run_charts(extent, swept)), as_charts=True),
+            View(f"{FIRST_VIEW}-settings", "Means by setting", grouped, as_charts=True),
+        ]
     else:
-        views = [View(FIRST_VIEW, "Trials", _summaries(roster)), View(f"{FIRST_VIEW}-runs", "Runs", runs)]
+        trials = _summaries(roster)
+        views = [
+            View(FIRST_VIEW, "Trials", trials),
+            View(f"{FIRST_VIEW}-charts", "Charts", trials, as_charts=True),
+            View(f"{FIRST_VIEW}-runs", "Runs", runs),
+        ]
     if roster.size > MOST_MAPS:
         views.append(View(f"{FIRST_VIEW}-maps", "Runs with a map", runs | _runs(roster, {MAP_TAG: "true"})))
     return views
 
 
+def _best(things: str, count: int) -> str:
+    return f"all {things}" if count <= _RUNS_LOADED else f"the best {_RUNS_LOADED} {things}"
+
+
 def _runs(roster: Roster, tags: dict[str, str]) -> dict[str, Any]:
     """A run's name says what was run: its setting, its instance and its seed."""
     gap = ["gap"] if roster.has_references else []
-    metrics = ["rpi", "total_cost", "feasible", *gap, "seconds", "cost_first_echelon", "cost_haul"]
+    metrics = ["rpi", "total_cost", "feasible", *gap, "seconds"]
     return _table(tags, metrics, [], roster.longest_name)
 
 
@@ -63,7 +81,7 @@ def _summaries(roster: Roster) -> dict[str, Any]:
     has_trials = any(record.tags.get("stage") == "optuna" for record in roster.summaries.values())
     longest_name = max((len(record.name) for record in roster.summaries.values()), default=0)
     table = _table({ROLE_TAG: "summary"}, ["mean_response"], params[:_MOST_PARAM_COLUMNS], min(longest_name, 55))
-    return table | chart_state("The tuning", tuning_charts(params, has_trials))
+    return table | chart_state(tuning_charts(_best("summaries", len(roster.summaries)), params, has_trials))
 
 
 def _table(tags: dict[str, str], metrics: list[str], params: list[str], longest_name: int) -> dict[str, Any]:
@@ -74,7 +92,7 @@ def _table(tags: dict[str, str], metrics: list[str], params: list[str], longest_
         "orderByKey": next(iter(columns)),
         "orderByAsc": True,
         "selectedColumns": list(columns),
-        "columnOrder": [_NAME, *columns, _CREATED],
+        "columnOrder": [_NAME, _CREATED, *columns],
         "columnWidths": {
             _NAME: min(_WIDEST_NAME, _pixels(max(longest_name, 20))),
             **{column: max(_FIGURE_PIXELS, min(200, _pixels(len(name)))) for column, name in columns.items()},

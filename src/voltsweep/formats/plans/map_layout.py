@@ -20,10 +20,9 @@ def can_be_drawn(problem: Problem) -> bool:
     return all(place.position and place.geographic == problem.depot.geographic for place in places)
 
 
-def grid_for(parts: int) -> tuple[int, int]:
-    """Panels and columns: a panel for each zone and for the haul, or where those are too many, one for all."""
-    panels = parts if parts <= _MOST_PANELS else 1
-    return panels, panels if panels <= 3 else math.ceil(math.sqrt(panels))
+def panels_for(parts: int) -> int:
+    """One for each zone and for the haul, or where those are too many, one for all."""
+    return parts if parts <= _MOST_PANELS else 1
 
 
 def short(name: str) -> str:

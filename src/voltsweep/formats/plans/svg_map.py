@@ -55,7 +55,8 @@ class _Frame:
 
 def svg_map(plan: Plan, instance: Instance) -> str:
     parts = list(zip(problems_of(instance), plan.parts, strict=True))
-    panels, columns = layout.grid_for(len(parts))
+    panels = layout.panels_for(len(parts))
+    columns = math.ceil(math.sqrt(panels))
     width, height = (round(size * (1.7 if panels == 1 else 1)) for size in (_WIDTH, _HEIGHT))
     if panels == len(parts):
         drawn = [_panel(layout.part_title(*part), [part], width, height) for part in parts]

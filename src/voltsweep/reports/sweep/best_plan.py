@@ -62,7 +62,7 @@ def _chosen(results: Results) -> RunRecord | None:
     runs = results.runs[results.runs["status"] == "infeasible"] if results.feasible.empty else results.feasible
     if runs.empty:
         return None
-    return results.records[int(runs.loc[runs["city"] == runs["city"].iloc[0], "total_cost"].idxmin())]
+    return results.record_at(int(runs.loc[runs["city"] == runs["city"].iloc[0], "total_cost"].idxmin()))
 
 
 def _within_limits(parts: Sequence[Part]) -> list[Part]:
