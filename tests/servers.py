@@ -67,7 +67,7 @@ class _Relay(BaseHTTPRequestHandler):
         answer = self.onward.getresponse()
         return answer.status, answer.read()
 
-    do_GET = do_POST = do_PUT = do_PATCH = do_DELETE = relay  # noqa: N815
+    do_GET = do_POST = do_PUT = do_PATCH = do_DELETE = relay
 
     def log_message(self, *_):
         pass

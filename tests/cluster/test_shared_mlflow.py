@@ -3,12 +3,15 @@ import json
 import shutil
 import subprocess
 import sys
+from dataclasses import replace
 
 import pytest
 
 from tests import needs
 from tests.cluster.machines import SCRIPTS, machines
 from tests.command import voltsweep
+from tests.engine.tracking.mirrors import awkward, copies, save
+from tests.ledgers import archive_of, tiny_sweep
 from tests.workshop import Workshop
 
 pytestmark = pytest.mark.slow
@@ -57,6 +60,11 @@ def test_a_server_on_postgresql_takes_runs_and_artifacts_from_another_machine(tm
             READ_BACK,
         ]
         stored = json.loads(subprocess.run(reader, capture_output=True, text=True, check=True).stdout.splitlines()[-1])
+        with archive_of(tiny_sweep(), tmp_path / "awkward") as archive:
+            save(archive, *awkward(archive.records[0]))
+            save(archive, *(replace(run, setting=run.key * 9) for run in copies(archive.records[1], 40)))  # a long page
+        voltsweep("sync", "study", "--store", tmp_path / "awkward", **client)
+        assert "goes without" not in (tmp_path / "awkward" / "study" / "engine.log").read_text()
         assert "database-secret" not in server.output
     assert sorted(stored) == sorted(
         [row.run, "FINISHED", pytest.approx(row.total_cost)] for row in shop.results().itertuples()

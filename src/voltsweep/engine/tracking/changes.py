@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 from voltsweep.engine.archive import Archive, curve_of
 from voltsweep.engine.origin import origin_here
 from voltsweep.engine.records import RunRecord, Summary, percent_above
-from voltsweep.engine.tracking import entries
+from voltsweep.engine.tracking import entries, limits
 from voltsweep.engine.tracking.colours import Palette
 from voltsweep.engine.tracking.destination import (
     COLOUR_TAG,
@@ -72,7 +72,7 @@ class Composer:
             change.ending = (status, ended)
             if solved:
                 curve = curve_of(record, self._traces, "evaluations")
-                change.metrics += [Point(entries.CURVE_METRIC, cost, ended, int(step)) for step, cost in curve]
+                change.metrics += [Point(entries.CURVE_METRIC, cost, ended, limits.step(at)) for at, cost in curve]
                 change.files |= plan_file(record, self._archive.ledger.plans(record.jobs), summaries[-1]["is_haul"])
         has_pictures = MAP_TAG in had.tags and not change.ending  # a run that was cut short may have only the tag
         if solved and (pictured or MAP_TAG in had.tags) and not has_pictures:

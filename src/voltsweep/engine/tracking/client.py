@@ -1,6 +1,7 @@
 """Reach MLflow through its client: a server, with several runs under way at once, or a database."""
 
 import json
+import logging
 import tempfile
 import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -18,6 +19,8 @@ from voltsweep.engine.tracking.database import RUNS_AT_ONCE, artifact_location, 
 from voltsweep.engine.tracking.destination import NAME_TAG, RUN_TAG, STATE_TAG, Change, Dataset, Point, Stored
 from voltsweep.engine.tracking.experiments import open_experiment
 from voltsweep.engine.tracking.retrying import http_status, is_refusal, persistently
+
+log = logging.getLogger(__name__)
 
 _RUNS_PER_PAGE = 500
 _MOST_ENTITIES, _MOST_TEXTS, _MOST_BYTES = 1000, 100, 900_000  # in one request; texts are params and tags
@@ -48,7 +51,12 @@ class Client:
         return dict(persistently(lambda: self._client.get_experiment(self.experiment_id)).tags)
 
     def set_experiment_tag(self, name: str, value: str) -> None:
-        persistently(lambda: self._client.set_experiment_tag(self.experiment_id, name, value))
+        try:
+            persistently(lambda: self._client.set_experiment_tag(self.experiment_id, name, value))
+        except Exception as error:
+            if not is_refusal(error):
+                raise
+            log.warning("the experiment goes without its tag %s: %s", name, error)  # older servers take shorter ones
 
     def listing(self) -> Iterator[Stored]:
         search = partial(self._client.search_runs, [self.experiment_id], "", ViewType.ALL, _RUNS_PER_PAGE)

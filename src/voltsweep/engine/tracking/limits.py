@@ -14,6 +14,7 @@ LONGEST_PARAM = 6000
 LONGEST_TAG = 5000  # 8,000 on newer servers
 LONGEST_EXPERIMENT_TAG = 20_000
 _LONGEST_NAME = 200
+_LAST_STEP = 2**63 - 1
 _REFUSED = re.compile(r"[^\w .-]")
 _UNSTORABLE = re.compile("[\0\ud800-\udfff]")  # PostgreSQL takes no NUL, and nothing takes half a character
 
@@ -23,7 +24,9 @@ Value = TypeVar("Value")
 @lru_cache(maxsize=4096)
 def safe_name(name: str) -> str:
     """For a metric, a param or a tag. Stores have runs under these names, so they must not change."""
-    safe = _REFUSED.sub("_", name)[:_LONGEST_NAME].replace("..", "__", name.startswith(".."))
+    safe = _REFUSED.sub("_", name)[:_LONGEST_NAME]
+    if safe in ("", ".") or safe.startswith(".."):  # MLflow takes a name for a path
+        safe = f"_{safe}"
     return name if safe == name else f"{safe}-{digest(name)[:4]}"
 
 
@@ -42,6 +45,10 @@ def shortened(text: str, longest: int) -> str:
     mark, text = f"…{digest(text)[:12]}…", _UNSTORABLE.sub("\ufffd", text)
     room = longest - len(mark)
     return text + mark if len(text) <= room else text[: room - room // 2] + mark + text[-(room // 2) :]
+
+
+def step(evaluations: float) -> int:
+    return int(min(evaluations, _LAST_STEP))
 
 
 def as_text(values: Mapping[str, object], longest: int) -> dict[str, str]:

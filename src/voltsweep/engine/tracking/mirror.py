@@ -8,6 +8,7 @@ from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from voltsweep.engine.store import StoreError
 from voltsweep.engine.tracking import entries
 from voltsweep.engine.tracking.changes import Composer, next_timestamp
 from voltsweep.engine.tracking.destination import (
@@ -155,7 +156,9 @@ class Mirror:
                 else:
                     try:
                         yield self._composer.change(record, had, key in pictured)
-                    except (ValueError, LookupError) as error:  # a damaged record
+                    except StoreError:
+                        raise
+                    except Exception as error:  # a damaged record
                         self.refused[key] = error
 
     def _correction(self, key: str) -> Change:

@@ -1,0 +1,35 @@
+import shutil
+from contextlib import ExitStack
+
+import pytest
+
+from tests.ledgers import archive_of, tiny_sweep
+from voltsweep.engine.store import Store
+from voltsweep.engine.tracking.database import create_database
+
+
+@pytest.fixture(scope="session")
+def empty_database(tmp_path_factory):
+    """MLflow takes seconds to make one."""
+    store = Store(tmp_path_factory.mktemp("mlflow"))
+    create_database(store)
+    return store.mlflow_path
+
+
+@pytest.fixture
+def study(tmp_path, empty_database):
+    """Makes a store with a solved sweep, by default of two runs, and an empty MLflow."""
+    with ExitStack() as stack:
+
+        def study(folder="runs", **fields):
+            archive = stack.enter_context(archive_of(tiny_sweep() | fields, tmp_path / folder))
+            shutil.copy(empty_database, archive.ledger.store.mlflow_path)
+            return archive
+
+        yield study
+
+
+@pytest.fixture
+def other_database(tmp_path, empty_database):
+    """Its URI. A database that is given by one is written through MLflow's client."""
+    return f"sqlite:///{shutil.copy(empty_database, tmp_path / 'other.db')}"

@@ -1,0 +1,105 @@
+"""Run the MLflow writer in this process, and read back all that it wrote."""
+
+import io
+import threading
+from dataclasses import replace
+from pathlib import Path
+from urllib.parse import unquote, urlparse
+
+from mlflow import MlflowClient
+from mlflow.entities import ViewType
+
+from voltsweep.engine.archive import Archive
+from voltsweep.engine.tracking.database import local_uri
+from voltsweep.engine.tracking.writer import Writer
+from voltsweep.hashing import digest
+
+HOSTILE = "<b onclick=x>&amp; [a](http://b) *c* `d` | ![e](f) _g_ www.h.example :smile:"
+
+
+def catch_up(archive, uri=None):
+    """Whether MLflow has all of the study afterwards."""
+    finishing = threading.Event()
+    finishing.set()
+    return Writer(Archive(archive.ledger, archive.name), uri, io.StringIO()).run(finishing)
+
+
+def save(archive, *records):
+    """Changed runs keep their places, and new ones go last."""
+    placed = archive.ledger.placed_runs(archive.name, [record.key for record in records])
+    last = len(archive.ledger.run_keys(archive.name))
+    rows = [(placed[run.key][0] if run.key in placed else last + n, run) for n, run in enumerate(records)]
+    archive.ledger.save(archive.name, rows, {})
+
+
+def copies(record, count):
+    """The same run under more seeds."""
+    return [replace(record, key=digest([record.key, n]), asked=record.asked | {"seed": n}) for n in range(count)]
+
+
+def awkward(record):
+    """Runs that pass every limit of MLflow, in pairs that differ only far inside a long text."""
+    runs = []
+    for letter in "ab":
+        long = "é" * 9000 + letter + "x" * 9000
+        names = [long, "a*b", "a#b", "../up", "..", ".", "a//b", "nul\0", "half\ud800", "", " "]
+        many = {f"param.p{n}": "界" * 6000 for n in range(120)}  # more params, and more bytes, than a request takes
+        runs.append(
+            replace(
+                record,
+                key=digest(letter),
+                name=long,
+                setting=long,
+                case=long,
+                reason=long,
+                asked=record.asked | many | {name: name for name in names} | {"instance": long, "param.long": long},
+                extra_metrics=dict.fromkeys([*names, *(f"m{n}" for n in range(1100))], 1.0) | {"inf": float("inf")},
+            )
+        )
+    return runs
+
+
+def client_of(archive, uri=None):
+    return MlflowClient(uri or local_uri(archive.ledger.store))
+
+
+def runs_of(archive, uri=None, name=None, kind=ViewType.ACTIVE_ONLY):
+    """By key. No key may be there twice."""
+    client = client_of(archive, uri)
+    runs = client.search_runs([client.get_experiment_by_name(name or archive.name).experiment_id], "", kind)
+    by_key = {run.data.tags["voltsweep.run"]: run for run in runs}
+    assert len(by_key) == len(runs)
+    return by_key
+
+
+def files_of(run):
+    """Of a run in a database."""
+    return {path.name: path.read_bytes() for path in Path(unquote(urlparse(run.info.artifact_uri).path)).glob("*")}
+
+
+def everything(archive, uri=None):
+    """All that MLflow's client reads back from a database, with keys in the place of its ids."""
+    client, runs = client_of(archive, uri), runs_of(archive, uri, kind=ViewType.ALL)
+    experiment = client.get_experiment_by_name(archive.name)
+    tags = {name: value for name, value in experiment.tags.items() if name != "voltsweep.study"}
+    found = {"experiment": [experiment.artifact_location, experiment.lifecycle_stage, experiment.workspace, tags]}
+    for key, run in runs.items():
+        assert client.get_run(run.info.run_id).data.to_dictionary() == run.data.to_dictionary()
+        history = {name: client.get_metric_history(run.info.run_id, name) for name in run.data.metrics}
+        found[key] = {
+            **run.to_dictionary(),
+            "latest": sorted((m.key, m.step, m.timestamp) for m in run.data.to_proto().metrics),
+            "history": {name: sorted((m.step, m.timestamp, m.value) for m in history[name]) for name in history},
+            "files": files_of(run),
+        }
+    return _renamed(found, {run.info.run_id: key for key, run in runs.items()})
+
+
+def _renamed(value, names):
+    if isinstance(value, dict):
+        return {key: _renamed(inner, names) for key, inner in value.items()}
+    if isinstance(value, list):
+        return [_renamed(inner, names) for inner in value]
+    for old, new in names.items() if isinstance(value, str) else ():
+        value = value.replace(old, new)
+    return value

@@ -1,0 +1,152 @@
+"""What runs and experiments hold."""
+
+import getpass
+import json
+import re
+import shlex
+import socket
+import subprocess
+from contextlib import closing
+from dataclasses import replace
+from xml.etree import ElementTree
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from mlflow.utils.validation import _validate_metric_name, _validate_param_name, _validate_tag_name
+
+import voltsweep
+from tests.engine.tracking.mirrors import HOSTILE, awkward, catch_up, client_of, copies, files_of, runs_of, save
+from tests.ledgers import costing
+from tests.released import RELEASES, unpack
+from voltsweep.engine.archive import Archive
+from voltsweep.engine.ledger import Ledger
+from voltsweep.engine.store import Store
+from voltsweep.engine.tracking import limits, roster
+from voltsweep.engine.tracking.database import relocate
+
+NOTE = "mlflow.note.content"
+
+
+def experiment_of(archive):
+    return client_of(archive).get_experiment_by_name(archive.name)
+
+
+def test_a_run_says_where_it_came_from_and_how_to_get_its_plan(study, tmp_path):
+    archive = study("my runs")
+    git = ["git", "-C", tmp_path, "-c", "user.name=a", "-c", "user.email=a@b.example"]
+    for arguments in (["init", "-q"], ["commit", "-qm", "first", "--allow-empty"]):
+        subprocess.run([*git, *arguments], check=True)
+    archive.ledger.open_study(archive.name, "sweep", archive.entry.definition, tmp_path / "sweep.yaml")
+    assert catch_up(archive)
+    record = archive.records[0]
+    run = runs_of(archive)[record.key]
+    tags, [used] = run.data.tags, run.inputs.dataset_inputs
+    assert run.info.user_id == tags["mlflow.user"] == getpass.getuser()
+    assert tags["mlflow.source.name"] == str(tmp_path / "sweep.yaml")
+    assert tags["mlflow.source.git.commit"] == subprocess.check_output([*git, "rev-parse", "HEAD"], text=True).strip()
+    assert (used.dataset.name, used.dataset.digest) == (record.asked["instance"], record.city)
+    assert f"Total cost {record.metrics['total_cost']:,.2f} = vehicles" in tags[NOTE]
+    assert f"Solved on {socket.gethostname()}." in tags[NOTE]
+    command = ["voltsweep", "show", "study", record.key, "--store", str(tmp_path / "my runs")]
+    assert shlex.split(tags[NOTE].splitlines()[-1]) == command
+    files = files_of(run)
+    assert json.loads(files["plan.json"]) == archive.plan(record).to_dict()
+    assert f"{record.metrics['total_cost']:,.2f}" in "".join(ElementTree.fromstring(files["map.svg"]).itertext())
+    assert b"arrival" in files["timetable.csv"]
+
+
+def test_a_large_study_has_maps_for_the_best_run_of_each_city_and_charts_a_fair_sample(study, monkeypatch):
+    monkeypatch.setattr(roster, "MOST_MAPS", 2)
+    archive = study(instances=[{"generate": {"zones": 1, "points": 4, "seed": [1, 2, 3]}}])
+    best = [costing(record, 1.0) for record in archive.records if record.setting == "ts"]
+    save(archive, *best, *copies(archive.records[0], 100))
+    assert catch_up(archive)
+    pictured = {key for key, run in runs_of(archive).items() if "map.svg" in files_of(run)}
+    assert pictured == {record.key for record in best[:2]}
+    means = json.loads(json.loads(experiment_of(archive).tags["mlflow.sharedViewState.voltsweep-settings"])["state"])
+    assert means["orderByKey"] == "tags.`voltsweep.run`" and "a sample" in means["compareRunSections"][0]["name"]
+
+
+def test_the_description_sums_up_the_settings_and_keeps_what_users_wrote(study):
+    archive = study()
+    gwo, ts = archive.records
+    save(archive, costing(gwo, 150.0), costing(ts, 100.0))
+    assert catch_up(archive)
+    client, experiment = client_of(archive), experiment_of(archive)
+    client.set_experiment_tag(experiment.experiment_id, NOTE, experiment.tags[NOTE] + "\n\nMy remark")
+    client.set_tag(runs_of(archive)[gwo.key].info.run_id, NOTE, "Look at this one")
+    [late] = copies(replace(costing(gwo, None), setting="first"), 1)
+    archive.ledger.save(archive.name, [(-1, late), (0, costing(gwo, 120.0))], {})
+    assert catch_up(archive)
+    text, runs = experiment_of(archive).tags[NOTE], runs_of(archive)
+    rows = [line.replace("&emsp;", "").strip("| ").split(" | ")[:5] for line in text.splitlines() if "|" in line]
+    assert rows[2:] == [
+        ["ts", "1", "1", "0.00", "100.00"],
+        ["gwo", "1", "1", "20.00", "120.00"],
+        ["first", "1", "0", "–", "–"],
+    ]
+    assert text.endswith("My remark") and runs[gwo.key].data.tags[NOTE] == "Look at this one"
+    assert len({run.data.tags["mlflow.runColor"] for run in runs.values()}) == 3
+
+
+def test_names_stay_text_in_descriptions(study):
+    archive = study()
+    save(archive, replace(archive.records[0], setting=HOSTILE, metrics={}).failed(HOSTILE))
+    assert catch_up(archive)
+    for text in (experiment_of(archive).tags[NOTE], runs_of(archive)[archive.records[0].key].data.tags[NOTE]):
+        [line] = [line for line in text.splitlines() if "onclick" in line]
+        assert not re.search(r"<b|&amp;|[\[\]*`]|_g_|www\.|:smile|http:", line)
+
+
+@settings(derandomize=True, deadline=None, max_examples=60)
+@given(
+    st.lists(
+        st.text("aé界./\\ :*#-_\0\n", max_size=4) | st.text("ab", min_size=260, max_size=261), unique=True, max_size=8
+    )
+)
+def test_any_names_become_distinct_names_that_mlflow_takes(names):
+    safe = limits.with_safe_names(dict.fromkeys(names))
+    assert len(safe) == len(names)
+    for name in safe:
+        assert 0 < len(name) <= 250
+        for validate in (_validate_metric_name, _validate_param_name, _validate_tag_name):
+            validate(name)
+
+
+def test_runs_beyond_every_limit_arrive_and_stay_distinct(study, other_database):
+    archive = study()
+    pair = awkward(archive.records[0])
+    save(archive, *pair)
+    assert catch_up(archive, other_database)
+    runs = runs_of(archive, other_database)
+    first, second = (runs[record.key] for record in pair)
+    assert first.info.run_name != second.info.run_name and len(first.info.run_name) == 250
+    assert first.data.params["param.long"] != second.data.params["param.long"]
+    assert first.data.tags["setting"] != second.data.tags["setting"]
+    assert len(first.data.params) == sum(value is not None for value in pair[0].asked.values()) + 1
+    assert len(first.data.metrics) > len(pair[0].extra_metrics) and "inf" not in first.data.metrics
+
+
+@pytest.mark.parametrize("release", RELEASES)
+def test_sync_adds_the_new_parts_to_a_released_store_and_doubles_nothing(release, tmp_path):
+    store = Store(unpack(release, tmp_path) / "runs")
+    with closing(Ledger(store)) as ledger:
+        relocate(store, ledger.studies())
+        for name in ledger.studies():
+            archive = Archive(ledger, name)
+            before = runs_of(archive)
+            voltsweep.sync(name, store=store.root) if name == "sweep" else catch_up(archive)
+            after = runs_of(archive)
+            assert {key for key, run in after.items() if run.info.status == "FINISHED"} == {
+                record.key for record in ledger.stream(name) if record.status != "pending"
+            }
+            for key, old in before.items():
+                new = after[key]
+                assert new.info.run_id == old.info.run_id and old.data.params.items() <= new.data.params.items()
+                assert name == "half" or old.data.metrics.items() <= new.data.metrics.items()  # its RPI was behind
+                assert {"mlflow.user", "mlflow.source.name", NOTE} <= new.data.tags.keys()
+                if new.data.tags["voltsweep.role"] == "solve":
+                    assert len(new.inputs.dataset_inputs) == 1
+                    assert {"plan.json", "map.svg", "timetable.csv"} <= files_of(new).keys()
+            assert experiment_of(archive).tags[NOTE].count("report.html") == (name != "half")
