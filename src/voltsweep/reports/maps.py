@@ -3,6 +3,7 @@
 import io
 import math
 import warnings
+from collections.abc import Collection
 from itertools import pairwise
 from typing import Any
 
@@ -30,7 +31,9 @@ _MARKS: dict[str, dict[str, Any]] = {
 }
 
 
-def draw_routes(axes: Axes, problem: Problem, part: ZonePlan, *, labels: bool = True, legend: bool = True) -> None:
+def draw_routes(
+    axes: Axes, problem: Problem, part: ZonePlan, *, labels: bool = True, legend: bool = True, size: float = 1.0
+) -> None:
     """Draw one zone, or the haul. Ids are written beside the places where there are few, if `labels` is on."""
     title = layout.part_title(problem, part)
     if not layout.can_be_drawn(problem):
@@ -39,10 +42,11 @@ def draw_routes(axes: Axes, problem: Problem, part: ZonePlan, *, labels: bool = 
         return
     few = len(problem.places) <= MOST_LABELS
     for number, route in enumerate(part.routes, start=1):
-        _draw_route(axes, problem, route, number, named=len(part.routes) <= len(COLOURS), few=few)
+        _draw_route(axes, problem, route, number, named=len(part.routes) <= len(COLOURS), few=few, size=size)
     for kind, places in layout.landmarks(problem, part).items():
         x, y = zip(*map(layout.position, places), strict=True)
-        axes.plot(x, y, linestyle="none", label=kind, **_MARKS[kind])
+        [marks] = axes.plot(x, y, linestyle="none", label=kind, **_MARKS[kind])
+        marks.set(markersize=size * marks.get_markersize(), markeredgewidth=size)
     if labels and few:
         _write_ids(axes, problem)
     axes.set_title(title, fontsize=10, parse_math=False)
@@ -51,12 +55,15 @@ def draw_routes(axes: Axes, problem: Problem, part: ZonePlan, *, labels: bool = 
         _add_legend(axes)
 
 
-def _draw_route(axes: Axes, problem: Problem, route: PricedRoute, number: int, named: bool, few: bool) -> None:
+def _draw_route(
+    axes: Axes, problem: Problem, route: PricedRoute, number: int, named: bool, few: bool, size: float
+) -> None:
     colour = COLOURS[len(axes.lines) % len(COLOURS)]  # so that zones which share the axes differ too
     path = layout.path_of(problem, route)
     label = f"{number}: {layout.short(route.vehicle)}" if named else None
     x, y = zip(*path, strict=True)
-    axes.plot(x, y, color=colour, linewidth=1.4 if few else 0.8, marker="o", markersize=5 if few else 2.5, label=label)
+    width, dots = (size * 1.4, size * 5) if few else (size * 0.8, size * 2.5)
+    axes.plot(x, y, color=colour, linewidth=width, marker="o", markersize=dots, markeredgewidth=size, label=label)
     legs = [(start, end) for start, end in pairwise(path) if start != end]
     for start, end in legs if few else legs[: 1 if named else 0]:
         tail, head = ((start[0] + t * (end[0] - start[0]), start[1] + t * (end[1] - start[1])) for t in (0.54, 0.55))
@@ -83,13 +90,17 @@ def _frame(axes: Axes, problem: Problem) -> None:
     axes.spines[["top", "right"]].set_visible(False)
 
 
-def _add_legend(axes: Axes) -> None:
+def _add_legend(axes: Axes, only: Collection[str] | None = None) -> None:
     """Under the axis's label, in as many columns as keep it clear of the next panel's."""
+    entries = {str(line.get_label()): line for line in axes.lines if not str(line.get_label()).startswith("_")}
+    entries = {label: line for label, line in entries.items() if only is None or label in only}
     room = axes.get_window_extent().width
     place: dict[str, Any] = {"loc": "upper center", "bbox_to_anchor": (0.5, 0)}
     spacing: dict[str, Any] = {"borderaxespad": 4, "columnspacing": 1, "handlelength": 1.5, "handletextpad": 0.5}
     for columns in range(_MOST_LEGEND_COLUMNS, 0, -1):
-        box = axes.legend(ncols=columns, fontsize=_LEGEND_POINTS, frameon=False, **place, **spacing)
+        box = axes.legend(
+            entries.values(), entries, ncols=columns, fontsize=_LEGEND_POINTS, frameon=False, **place, **spacing
+        )
         for text in box.get_texts():
             text.set_parse_math(False)
         if box.get_window_extent().width <= room:
@@ -104,11 +115,13 @@ def _figure(plan: Plan, instance: Instance) -> Figure:
     inches = _PANEL_INCHES * (1.6 if panels == 1 else 1)
     figure = Figure(figsize=(inches * columns, inches * rows + 0.4), layout="constrained")
     grid = [figure.add_subplot(rows, columns, panel + 1) for panel in range(panels)]
-    alone = panels == len(parts)
+    alone, shared_size = panels == len(parts), layout.mark_size([problem for problem, _ in parts])
     for position, (problem, part) in enumerate(parts):
-        draw_routes(grid[position if alone else 0], problem, part, labels=alone, legend=alone)
+        size = layout.mark_size([problem]) if alone else shared_size
+        draw_routes(grid[position if alone else 0], problem, part, labels=alone, legend=alone, size=size)
     if not alone:
         grid[0].set_title(f"{len(plan.zones)} zones", fontsize=10)
+        _add_legend(grid[0], only=_MARKS)
     if len(parts) > 1:
         figure.suptitle(layout.plan_title(plan), parse_math=False)
     return figure

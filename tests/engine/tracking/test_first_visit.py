@@ -65,7 +65,7 @@ def visit(folder):
 def assert_table(page, *columns):
     page.get_by_text("matching runs").wait_for()
     for column in columns:
-        expect(page.get_by_role("columnheader").get_by_text(column, exact=True)).to_be_in_viewport(ratio=1)
+        expect(page.get_by_test_id(f"sort-header-{column}")).to_be_in_viewport(ratio=1)
     assert_undisturbed(page)
 
 
@@ -77,15 +77,15 @@ def assert_undisturbed(page):
 
 def assert_charts(page, picture, *titles):
     """Each has something drawn in it, and no other is shown."""
-    page.get_by_test_id("experiment-runs-mode-switch-compare").click()
+    page.locator("label:has(input[value=CHART])").click()
     cards = page.get_by_test_id("experiment-view-compare-runs-card")
-    expect(cards).to_have_count(len(titles))
-    for title in reversed(titles):
+    for number, title in enumerate(titles):
         card = cards.filter(has=page.get_by_role("heading", name=title, exact=True))
-        card.scroll_into_view_if_needed()
+        card.evaluate("card => card.scrollIntoView()")  # the UI makes a card only once it comes into view
         card.locator(".scatterlayer .point, .scatterlayer .js-line, canvas").first.wait_for(state="attached")
-    page.screenshot(path=picture)
-    page.get_by_test_id("experiment-runs-mode-switch-list").click()
+        page.screenshot(path=picture.with_stem(f"{picture.stem}-{number}"))
+    assert set(cards.get_by_role("heading").all_inner_texts()) <= set(titles)
+    page.locator("label:has(input[value=TABLE])").click()
 
 
 def assert_map(page, run, picture):

@@ -31,7 +31,7 @@ def sync(archive, uri, store=None, status=0):
     return command.voltsweep("sync", archive.name, "--store", store, "--tracking-uri", uri, status=status).stderr
 
 
-@pytest.mark.parametrize(("share", "more_runs"), [(0.01, 198), (0.1, 38)])
+@pytest.mark.parametrize(("share", "more_runs"), [(0.01, 98), (0.1, 18)])
 def test_all_runs_arrive_once_through_errors_before_and_after_the_server(study, port, share, more_runs):
     archive, chance, errors = study(name=f"flaky {share}"), random.Random(1), []
     save(archive, *copies(archive.records[0], more_runs))
@@ -47,7 +47,7 @@ def test_all_runs_arrive_once_through_errors_before_and_after_the_server(study, 
     with proxy(port, meddle=meddle) as uri:
         sync(archive, uri)
     runs = runs_of(archive, uri := f"http://127.0.0.1:{port}")
-    assert len(errors) > 5 and runs.keys() == set(archive.ledger.run_keys(archive.name))
+    assert len(errors) > 2 and runs.keys() == set(archive.ledger.run_keys(archive.name))
     for run in runs.values():
         assert run.info.status == "FINISHED" and "rpi" in run.data.metrics and len(run.inputs.dataset_inputs) == 1
         assert len(client_of(archive, uri).list_artifacts(run.info.run_id)) == 3

@@ -10,6 +10,7 @@ from voltsweep.model.problem import Problem
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#6a3d9a", "#8c564b", "#9a9a00")
 MOST_LABELS = 40
 _MOST_PANELS = 16
+_MOST_AT_FULL_SIZE = 1500
 
 Position = tuple[float, float]
 
@@ -23,6 +24,11 @@ def can_be_drawn(problem: Problem) -> bool:
 def panels_for(parts: int) -> int:
     """One for each zone and for the haul, or where those are too many, one for all."""
     return parts if parts <= _MOST_PANELS else 1
+
+
+def mark_size(problems: Sequence[Problem]) -> float:
+    """Against their usual size: among thousands of places, marks would hide the routes."""
+    return 1.0 if sum(len(problem.places) for problem in problems) <= _MOST_AT_FULL_SIZE else 0.45
 
 
 def short(name: str) -> str:

@@ -89,13 +89,14 @@ def _panel(title: str, parts: Sequence[Part], width: int, height: int) -> tuple[
     if not drawable:
         return "".join(elements), 0
     frame, colours = _Frame([problem for problem, _ in drawable], width, height), cycle(COLOURS)
+    size = layout.mark_size([problem for problem, _ in drawable])
     elements += _grid(frame)
     legend: dict[str, str] = {}  # by label: its symbol, drawn around the origin
     for problem, part in drawable:
         few, named = len(problem.places) <= MOST_LABELS, len(parts) == 1 and len(part.routes) <= len(COLOURS)
         for number, (route, colour) in enumerate(zip(part.routes, colours, strict=False), start=1):
             path = [frame.pixel(stop) for stop in layout.path_of(problem, route)]
-            elements.append(_route(path, colour, few, arrows=len(path) if few else int(named)))
+            elements.append(_route(path, colour, few, size, arrows=len(path) if few else int(named)))
             if named:
                 line = f'<path d="M-8 0h16" stroke="{colour}" stroke-width="2.5"/>'
                 legend[f"{number}: {layout.short(route.vehicle)}"] = line
@@ -103,7 +104,7 @@ def _panel(title: str, parts: Sequence[Part], width: int, height: int) -> tuple[
         landmarks = layout.landmarks(problem, part)
         legend |= {kind: _marks(kind, [(0, 0)]) for kind in landmarks}
         for kind in reversed(landmarks):
-            elements.append(_marks(kind, [frame.pixel(layout.position(place)) for place in landmarks[kind]]))
+            elements.append(_marks(kind, [frame.pixel(layout.position(place)) for place in landmarks[kind]], size))
         if len(parts) == 1 and len(problem.places) <= MOST_LABELS:
             elements += _ids(problem, frame)
     keys, lines = _legend(legend, width, height + _BELOW + 6)
@@ -122,13 +123,13 @@ def _grid(frame: _Frame) -> Iterator[str]:
     yield "</g>"
 
 
-def _route(path: Sequence[Position], colour: str, few: bool, arrows: int) -> str:
+def _route(path: Sequence[Position], colour: str, few: bool, size: float, arrows: int) -> str:
     points = " ".join(f"{x},{y}" for x, y in path)
     dots = "".join(f"M{x} {y}h0" for x, y in path[1:-1])
     heads = "".join([_arrow(start, end) for start, end in pairwise(path) if math.dist(start, end) > 16][:arrows])
     return (
-        f'<g stroke="{colour}"><polyline points="{points}" fill="none" stroke-width="{1.6 if few else 1}"'
-        f' stroke-linejoin="round"/><path d="{dots}" stroke-width="{7 if few else 3.5}" stroke-linecap="round"/>'
+        f'<g stroke="{colour}"><polyline points="{points}" fill="none" stroke-width="{size * (1.6 if few else 1):g}"'
+        f' stroke-linejoin="round"/><path d="{dots}" stroke-width="{size * (7 if few else 3.5):g}" stroke-linecap="round"/>'
         f'<path d="{heads}" fill="{colour}"/></g>'
     )
 
@@ -140,9 +141,10 @@ def _arrow(start: Position, end: Position) -> str:
     return f"M{x + 3 * east:.1f} {y + 3 * south:.1f}{''.join(wings)}z"
 
 
-def _marks(kind: str, positions: Sequence[Position]) -> str:
+def _marks(kind: str, positions: Sequence[Position], size: float = 1.0) -> str:
     shape, style = _MARKS[kind]
-    return f'<path d="{"".join(f"M{x} {y}{shape}" for x, y in positions)}" {style}/>'
+    path = "".join(f"M{x / size:.1f} {y / size:.1f}{shape}" for x, y in positions)
+    return f'<path d="{path}" transform="scale({size:g})" {style}/>'
 
 
 def _ids(problem: Problem, frame: _Frame) -> Iterator[str]:
