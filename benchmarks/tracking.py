@@ -113,8 +113,8 @@ def local(runs=2000, rounds=3):
             with closing(sqlite3.connect(archive.ledger.store.mlflow_path)) as database:
                 tables = ("runs", "tags", "params", "metrics", "latest_metrics", "inputs")
                 rows = sum(database.execute(f"SELECT count(*) FROM {table}").fetchone()[0] for table in tables)
-        with study_of(220) as archive:
-            client = through_client(archive, 220)
+        with study_of(170) as archive:
+            client = through_client(archive, 170)
         shares.append(client / filling)
         print(
             f"{rows / int(runs):.0f} rows a run: {1000 * filling:.2f} ms against the client's {1000 * client:.1f}; "
@@ -125,25 +125,24 @@ def local(runs=2000, rounds=3):
 
 
 def size(*sizes):
+    def sync():
+        before = resource.getrusage(resource.RUSAGE_CHILDREN)
+        usage = measure("sync", "bench", "--store", store.root)
+        processor = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - sum(before[:2])
+        return f"{usage.seconds:.0f} s, {1000 * processor / runs:.2f} ms of processor a run, {usage.all_mb:.0f} MB"
+
     for runs in map(int, sizes or (10_000, 100_000)):
         with study_of(runs) as archive:
             store = archive.ledger.store
-            filling = measure("sync", "bench", "--store", store.root)
+            print(f"{runs:,} runs: {sync()}; mlflow.db {store.mlflow_path.stat().st_size / 1e6:,.0f} MB", flush=True)
             set_new_bests(archive)
-            correcting = measure("sync", "bench", "--store", store.root)
-            peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1000
-            print(
-                f"{runs:,} runs: {filling.seconds:.0f} s, {1000 * filling.seconds / runs:.2f} ms a run; after new "
-                f"bests {correcting.seconds:.0f} s; command and writer {max(filling.all_mb, correcting.all_mb):.0f} MB "
-                f"(the larger one at most {peak:.0f}); mlflow.db {store.mlflow_path.stat().st_size / 1e6:,.0f} MB",
-                flush=True,
-            )
+            print(f"  after a new best on every city: {sync()}", flush=True)
 
 
 def server(other=None):
     """The rate is taken at the proxy, from the first run that is made to the last that is ended."""
-    versions = [("this version", {}, 600), ("this version", {}, 300)]
-    versions += [(other, {"PYTHONPATH": other}, 100)] if other else []
+    versions = [("this version", {}, 600), ("this version", {}, 200)]
+    versions += [(other, {"PYTHONPATH": other}, 60)] if other else []
     for title, environment, runs in versions:
         moments, port = [], free_port()
 
