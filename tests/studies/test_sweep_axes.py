@@ -3,6 +3,7 @@
 import itertools
 import json
 import random
+from pathlib import Path
 
 import pytest
 import yaml
@@ -278,6 +279,12 @@ def test_a_mistake_is_named(asked, keys, message):
 )
 def test_the_schema_sees_a_mistake(mistake):
     assert not SCHEMA.is_valid({key: yaml.safe_load(text) for key, text in SWEEP.items()} | mistake)
+
+
+def test_the_manuals_example_leaves_the_runs_that_it_says(asked):
+    page = (Path(__file__).parents[2] / "docs" / "sweeps.md").read_text()
+    example = yaml.safe_load(page.partition("## Fewer than all combinations")[2].split("```")[1].removeprefix("yaml"))
+    assert len(asked("seed", **{key: json.dumps(value) for key, value in example.items()})) == 60
 
 
 def test_a_quoted_format_is_read(asked):
