@@ -20,12 +20,16 @@ HERE = Path(__file__).parent
 CITIES, SETTINGS = 10, [0.1, 0.3, 0.5, 0.7, 0.9]
 
 
-def write_sweep(folder, runs):
+def write_cities(folder):
     sys.path.insert(0, str(HERE))
     from planted import city
 
     for number in range(1, CITIES + 1):
         Path(folder, f"city-{number}.json").write_text(json.dumps(city(number)))
+
+
+def write_sweep(folder, runs):
+    write_cities(folder)
     sweep = {
         "instances": ["city-*.json"],
         "algorithms": {"planted": {"algorithm": f"{HERE / 'planted.py'}:search", "a": SETTINGS}},

@@ -11,7 +11,7 @@ from voltsweep.engine.ledger import Ledger
 from voltsweep.engine.records import RunRecord
 from voltsweep.engine.requests import City
 
-COMMIT_SECONDS = 0.5  # between commits, and so the most that a killed driver loses of each worker's finished jobs
+COMMIT_SECONDS = 1.0  # between commits, and so the most that a killed driver loses of each worker's finished jobs
 PAGE = 2_000  # runs that are handled at a time, where a study may have more than fit in memory
 _Item = TypeVar("_Item")
 

@@ -6,6 +6,7 @@ import warnings
 from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, Literal, NamedTuple
 
 import ray
@@ -42,6 +43,11 @@ class Member:
     prepared: set[str] = field(default_factory=set)
     crates: set[int] = field(default_factory=set)
     since: float = field(default_factory=time.monotonic)  # when its first call began, or it fell idle
+
+    @cached_property
+    def solve(self) -> Any:
+        """Ray would make this anew for each call."""
+        return self.actor.solve
 
     def send(self, call: Call) -> None:
         if not self.calls:

@@ -12,6 +12,10 @@ _ALWAYS = {
     "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",  # or, under `uv run`, Ray uploads the folder and builds a new venv
     "RAY_ACCEL_ENV_VAR_OVERRIDE_ON_ZERO": "0",
     "RAY_worker_niceness": "0",  # at Ray's 15, any other process takes the cores from a timed search
+    # Ray's statistics on this process's own calls, which nothing reads, cost time at every call.
+    "RAY_event_stats": "0",
+    "RAY_enable_metrics_collection": "0",
+    "RAY_task_events_report_interval_ms": "0",
 }
 _LOOPBACK_ONLY = {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"}  # despite its name, on Linux too
 _LONGEST_TEMPORARY_FOLDER = 36  # bytes; Ray's sockets lie below it, and a socket's path has at most 107

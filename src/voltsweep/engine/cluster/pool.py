@@ -28,6 +28,7 @@ ATTEMPTS = 3
 _PREPARATION_SECONDS = 1800.0
 _REVIEW_SECONDS = 1.0
 _WAIT_SECONDS = 0.25
+_AT_ONCE_SECONDS = 0.01
 
 
 class Inquest(NamedTuple):
@@ -109,7 +110,7 @@ class Pool:
         arguments = order(number, self._shipper.ship(jobs, member.crates))
         if first.preparation in member.prepared:
             limit = max(map(self._limit, jobs)) + (LONGEST_BATCH_SECONDS if len(jobs) > 1 else 0)
-            member.send(Call("solve", number, member.actor.solve.remote(*arguments), jobs, limit))
+            member.send(Call("solve", number, member.solve.remote(*arguments), jobs, limit))
         else:
             member.send(Call("prepare", number, member.actor.prepare.remote(*arguments), jobs, _PREPARATION_SECONDS))
 
@@ -206,5 +207,8 @@ def _ready(references: list[Any]) -> list[Any]:
     if not references:
         time.sleep(_WAIT_SECONDS)
         return []
+    began = time.monotonic()
     ready, others = ray.wait(references, timeout=_WAIT_SECONDS)
-    return ready + (ray.wait(others, num_returns=len(others), timeout=0)[0] if ready and others else [])
+    if others and time.monotonic() - began < _AT_ONCE_SECONDS:  # it was there already, so more may be
+        ready += ray.wait(others, num_returns=len(others), timeout=0)[0]
+    return list(ready)
