@@ -26,8 +26,6 @@ from voltsweep.solvers.run import warm_up
 PAPER_CASES = Path(__file__).parents[1] / "tests" / "cases" / "large"
 PEER = "pyvrp"
 WITH_LOCAL_SEARCH = "+local_search"
-EQUAL = 0.006
-"""Published totals have as few as two decimals."""
 
 
 class Table(NamedTuple):
@@ -37,11 +35,13 @@ class Table(NamedTuple):
     vehicles_first: bool = False  # compare distances, and only where the numbers of vehicles are equal
     public: bool = True
     memory: bool = False  # start a process for each run, and report its peak
+    equal: float = 0.006  # most published totals have two decimals
 
 
 TABLES = {
     "solomon": Table(5, ("lns", PEER), rounding="dimacs"),
     "homberger": Table(60, ("lns", PEER), rounding="dimacs", memory=True),
+    "hfvrp": Table(30, ("lns", PEER), equal=0.6),
     "schneider-small": Table(5, vehicles_first=True),
     "schneider-large": Table(30, vehicles_first=True),
     "wcci": Table(30),
@@ -74,7 +74,7 @@ def measure(run: Run) -> dict[str, object]:
     (plan,) = voltsweep.check(city, found.to_dict(), out=kept_at).parts
     total, reference = plan.total, run.reference
     row = {"instance": run.file.stem, "solver": run.solver, "seed": run.seed, "reference": reference, "total": total}
-    row |= {"feasible": plan.feasible, "reached": plan.feasible and total <= reference + EQUAL}
+    row |= {"feasible": plan.feasible, "reached": plan.feasible and total <= reference + table.equal}
     row["seconds"] = found.seconds
     comparable = plan.feasible
     if table.vehicles_first:
