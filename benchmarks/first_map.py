@@ -40,7 +40,7 @@ def main() -> None:
         folder = keep or Path(scratch, "city")
         folder.mkdir(parents=True)
         (folder / "containers.csv").write_text(table())
-        cold = os.environ | dict.fromkeys(("NUMBA_CACHE_DIR", "XDG_CACHE_HOME"), str(Path(scratch, "cache")))
+        cold = os.environ | {"VOLTSWEEP_CACHE": str(Path(scratch, "cache"))}
         for command in COMMANDS:
             start = time.perf_counter()
             program = [sys.executable, "-m", "voltsweep", *command.split()]

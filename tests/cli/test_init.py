@@ -9,7 +9,9 @@ import openpyxl
 import pytest
 
 from tests.command import voltsweep
-from voltsweep.errors import InputError
+from tests.formats.shapes import FILES
+from voltsweep import sweep, tune
+from voltsweep.errors import InputError, VoltsweepWarning
 from voltsweep.formats.instances.loading import load_instance
 from voltsweep.formats.plans.routings import read_plan
 from voltsweep.model.pricing import price_plan
@@ -30,6 +32,17 @@ def test_the_starter_sweep_and_tuning_are_valid_and_name_their_schemas(tmp_path)
         assert (tmp_path / re.search(r"\$schema=(.*)", file.read_text())[1]).is_file()
 
 
+def test_options_for_the_table_and_the_studies_of_a_drafted_city(tmp_path):
+    options = ("--with", "where: {district: North}", "--with", "columns: {waste: collected_kg}")
+    said = voltsweep("init", ".", "--from", FILES / "prefixed.csv", *options, cwd=tmp_path).stdout
+    assert "2 points in 1 zone" in said and "amounts" not in said
+    with pytest.warns(VoltsweepWarning) as caught:
+        assert len(sweep(tmp_path / "sweep.yaml", store=tmp_path / "store", dry_run=True)) == 9
+        tune(tmp_path / "tuning.yaml", store=tmp_path / "store", dry_run=True)
+    assert all("ignored columns" in str(warning.message) for warning in caught)
+    assert "--from FILE" in voltsweep("init", "other", "--zone", "district", cwd=tmp_path, status=2).stderr
+
+
 def test_no_file_of_the_user_is_replaced(tmp_path):
     write_starter(tmp_path)
     write_starter(tmp_path)
@@ -40,22 +53,25 @@ def test_no_file_of_the_user_is_replaced(tmp_path):
     assert ((tmp_path / "bins.csv").read_text(), (tmp_path / "city.yaml").exists()) == ("mine", False)
 
 
-def test_the_page_from_a_spreadsheet_to_a_map_and_a_timetable(tmp_path):
-    folder = tmp_path
+def test_the_page_from_a_table_to_a_map_and_a_timetable(tmp_path):
+    folder, (draft, shortfall) = tmp_path, blocks("your-city.md", "text")
+    (folder / "containers.csv").write_text(blocks("your-city.md", "csv")[0], encoding="utf-8")
     for program, *arguments in map(shlex.split, "".join(blocks("your-city.md", "sh")).splitlines()):
         if program == "cd":
             folder /= arguments[0]
-            (folder / "my-bins.csv").write_text(blocks("your-city.md", "csv")[0], encoding="utf-8")
             (folder / "mine.yaml").write_text(blocks("your-city.md", "yaml")[0], encoding="utf-8")
+            continue
+        done = voltsweep(*arguments, cwd=folder)
+        if arguments[0] == "init":
+            assert (done.stdout[: len(draft)], done.stderr) == (draft, "")
         else:
-            warnings = re.findall("warning: (.*)", voltsweep(*arguments, cwd=folder).stderr)
-            assert warnings == (["my-bins.csv: ignored columns: 'Notes'"] if "mine.yaml" in arguments else [])
+            assert re.findall("warning: (.*)", done.stderr) == ["containers.csv: ignored columns: 'DIRECCION'"]
     stops = {row[3] for row in openpyxl.load_workbook(folder / "timetable.xlsx").active.values}
-    assert stops == {"stop", "Yard", "Café Süd", "010", "School", "Market", "Museum", "Boatyard"}
+    assert stops == {"stop", "Yard", "101", "102", "103", "104", "105", "106"}
     assert (folder / "map.png").read_bytes().startswith(b"\x89PNG")
     refused = voltsweep("solve", "mine.yaml", "--set", "zones.0.fleet.van=1", "--json", cwd=folder, status=3)
     messages = [violation["message"] for violation in json.loads(refused.stdout)["violations"]]
-    assert messages == blocks("your-city.md", "text")[0].splitlines()
+    assert messages == shortfall.splitlines()
 
 
 def test_the_examples_on_the_formats_page(tmp_path):
