@@ -82,6 +82,7 @@ SHAPES = {
     "wkt with its system": (table("Id,Geometrie", "{n},SRID=25833;POINT ({x} {y})"), {}),
     "wkt in metres": (table("Id,Geometrie", "{n},POINT ({x} {y})"), UTM),
     "metres": (table("Nr;Rechtswert;Hochwert", "{n};{x};{y}"), UTM),
+    "metres with thousands": (table("Nr,X,Y", '{n},"{x:,.2f}","{y:,.2f}"'), UTM),
     "x to the north": (table("Namn;X;Y", "a;{y};{x}"), UTM),
     "web mercator": (table("X,Y,OBJECTID", "{x},{y},{n}", code=3857), {"crs": 3857}),
     "geojson with its system": (

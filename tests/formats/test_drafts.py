@@ -111,6 +111,11 @@ def test_a_heavy_and_a_distant_point_can_be_served(start):
     assert (len(city.zones[0].points), city.zones[0].points[0].window) == (41, (7, 9))
 
 
+def test_whole_metres_with_thousands_and_a_row_of_totals(start):
+    rows = 'id,X,Y,kg\n1,"431,200","4,582,300",5\n2,"431,650","4,582,100",6\nTotal,"431,425","4,582,200",11\n'
+    assert positions(start(rows, crs="25831")[1]) == pytest.approx([41.38929, 2.17708, 41.38753, 2.18249], abs=1e-5)
+
+
 def test_projected_metres_have_two_remedies(tmp_path):
     with pytest.raises(InputError, match=r"--crs EPSG:25831.*--crs metres"):
         drafted(tmp_path, FILES / "utm.csv")

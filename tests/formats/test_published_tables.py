@@ -171,6 +171,10 @@ def test_options(read, options, ids, amounts):
     assert ([point.id for point in points], kg(points)) == (ids, amounts)
 
 
+def test_an_amount_may_carry_its_unit(read):
+    assert kg(read("lat;lon;Gewicht\n52,5;13,4;120 kg\n52,5;13,4;0,5t\n52,5;13,4;7\n")) == [120, 500, 7]
+
+
 def test_defaults_fill_empty_cells_and_missing_columns(read):
     content = "lat,lon,service (min)\n52.5,13.4,6\n52.5,13.4,\n"
     points = read(content, defaults={"waste": [1, 2, 4], "service": "3 min", "window": ["7:30", None]})

@@ -82,7 +82,7 @@ def read_grids(table: TableFile, score: HeaderScore) -> dict[str, Grid]:
     if is_workbook(content):
         sheets = {name: rows for name, rows in read_sheets(content, path).items() if rows}
         grids = {name: _grid(f"{path}, sheet {name!r}", rows, None, table, score) for name, rows in sheets.items()}
-    elif is_json(text := decode(content, path, table.encoding)):
+    elif is_json(text := decode(content, path, table.encoding)) or path.suffix.lower() == ".geojson":
         header, rows = read_features(text, path)
         grids = {"": Grid(str(path), header, 0, rows, None, table.decimal, score(header, rows[:1]))}
     else:

@@ -1,21 +1,34 @@
 """Which columns give the kg of waste. A guess is never silent."""
 
+import re
+
 from voltsweep.formats.tables.cells import Cell
 from voltsweep.formats.tables.places.candidates import Candidates
 from voltsweep.formats.tables.places.header_row import plain_heading
 from voltsweep.formats.tables.places.headings import OTHER_UNITS, Doubt, Meaning
 from voltsweep.formats.tables.places.loose_headings import WHOLE
-from voltsweep.formats.tables.places.vocabulary import MATERIALS
+from voltsweep.formats.tables.places.vocabulary import MASS_UNITS, MATERIALS
 from voltsweep.formats.text.numerals import is_number
 from voltsweep.formats.text.pretty_printing import yaml_line
 
 _Columns = list[tuple[int, Meaning]]
 _COUNTS = ("quantity", "qty")
+_WITH_UNIT = re.compile(r"(.{0,30}\d)\s?([^\W\d]+)")
 _USUAL = 1  # the corner
 
 
 def is_numeric(cell: Cell) -> bool:
     return not isinstance(cell, str) or is_number(cell)
+
+
+def without_mass_unit(cell: Cell) -> tuple[Cell, str | None]:
+    """The number and the unit of a cell such as `120 kg`."""
+    found = _WITH_UNIT.fullmatch(cell) if isinstance(cell, str) else None
+    return (found[1], MASS_UNITS[found[2].lower()]) if found and found[2].lower() in MASS_UNITS else (cell, None)
+
+
+def _is_amount(cell: Cell) -> bool:
+    return is_numeric(without_mass_unit(cell)[0])
 
 
 def choose_amounts(candidates: Candidates, taken: set[int]) -> dict[int, Meaning]:
@@ -46,9 +59,9 @@ def amount_candidates(candidates: Candidates) -> _Columns:
 
     def holds_amounts(at: int, meaning: Meaning) -> bool:
         if meaning.rank >= WHOLE:
-            return candidates.share(at, is_numeric) > 0.5
+            return candidates.share(at, _is_amount) > 0.5
         certain = meaning.rank == 0 and meaning.waste_class is None and meaning.corner == _USUAL and candidates.is_plain
-        return certain or not candidates.sample(at) or candidates.share(at, is_numeric) > 0
+        return certain or not candidates.sample(at) or candidates.share(at, _is_amount) > 0
 
     found = candidates.found("waste")
     if not any(meaning.corner == _USUAL and not meaning.doubt and holds_amounts(at, meaning) for at, meaning in found):

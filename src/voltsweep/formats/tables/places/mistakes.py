@@ -14,20 +14,19 @@ from voltsweep.formats.text.numerals import is_number
 _TOTAL = re.compile(r"(grand )?tota+l|sum|somm|gesamt", re.IGNORECASE)
 
 
-def refuse_totals(grid: Grid, reader: RowReader, names: Sequence[int]) -> None:
+def ends_in_totals(grid: Grid, reader: RowReader, names: Sequence[int]) -> bool:
     """A last row that sums the others would pass for a point. Its name alone is no proof."""
     if not reader.amounts or len(grid.rows) < 3:
-        return
-    number, cells = grid.rows[-1]
+        return False
+    _, cells = grid.rows[-1]
     if not any(_TOTAL.match(cell_text(cell_at(cells, at))) for at in (0, *names)):
-        return
+        return False
     column = next(iter(reader.amounts.values()))[1]
     *amounts, last = (
         reader.numbers.read(cell, row, column) if is_numeric(cell) else 0.0
         for (row, _), cell in zip(grid.rows, grid.column(column), strict=True)
     )
-    if last and math.isclose(last, sum(amounts), rel_tol=0.01):
-        grid.refuse(number, None, "this row holds the totals of the others; remove it")
+    return bool(last) and math.isclose(last, sum(amounts), rel_tol=0.01)
 
 
 def warn_of_disguised_times(grid: Grid, columns: Columns) -> None:

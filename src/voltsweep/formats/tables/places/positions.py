@@ -11,7 +11,7 @@ from voltsweep.formats.tables.cells import Cell, cell_at, cell_text
 from voltsweep.formats.tables.grids import Grid
 from voltsweep.formats.tables.options import PlacesFile
 from voltsweep.formats.tables.places.candidates import has_no_value
-from voltsweep.formats.tables.places.coordinates import read_angle, read_pair, rough_coordinate, without_trailing_signs
+from voltsweep.formats.tables.places.coordinates import read_angle, read_pair, without_trailing_signs
 from voltsweep.formats.tables.places.position_columns import Position
 from voltsweep.formats.tables.places.projection import Projection, projection_named
 from voltsweep.model.limits import LARGEST_NUMBER
@@ -59,7 +59,10 @@ class PositionReader:
     def _roughly(self, cells: list[Cell]) -> tuple[float, float] | None:
         if len(self._columns) != 2:
             return self._in_one_cell(cell_at(cells, self._columns[0])) if self._columns else None
-        east, north = (rough_coordinate(cell_at(cells, at)) for at in self._columns)
+        try:
+            east, north = self._coordinates(0, cells)
+        except InputError:
+            return None
         return None if east is None or north is None else (east, north)
 
     def _in_one_cell(self, cell: Cell) -> tuple[float, float] | None:

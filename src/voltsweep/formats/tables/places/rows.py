@@ -9,6 +9,7 @@ from voltsweep.formats.tables.cell_numbers import Numbers
 from voltsweep.formats.tables.cells import Cell, cell_at, cell_text
 from voltsweep.formats.tables.grids import Grid
 from voltsweep.formats.tables.options import PlacesFile
+from voltsweep.formats.tables.places.amount_columns import without_mass_unit
 from voltsweep.formats.tables.places.candidates import has_no_value
 from voltsweep.formats.tables.places.columns import Columns
 from voltsweep.formats.tables.places.headings import KILOGRAMS, METRES_UP
@@ -122,7 +123,8 @@ class RowReader:
         cell = cell_at(cells, at)
         if cell == "" or (self._table.defaults.waste is not None and has_no_value(cell)):
             return None
-        kg = self.numbers.read(cell, number, at) * KILOGRAMS[self._meanings[at].unit or "kg"]
+        amount, unit = without_mass_unit(cell)
+        kg = self.numbers.read(amount, number, at) * KILOGRAMS[unit or self._meanings[at].unit or "kg"]
         if self._table.skip_bad_rows and not 0 <= kg <= LARGEST_NUMBER:  # else validation refuses it
             self._grid.refuse(number, at, f"{cell_text(cell)} is no amount of waste")
         return kg

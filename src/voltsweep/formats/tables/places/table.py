@@ -10,7 +10,7 @@ from voltsweep.formats.tables.options import PlacesFile
 from voltsweep.formats.tables.places.candidates import Candidates, Needs, column_headed, has_no_value
 from voltsweep.formats.tables.places.columns import choose_columns
 from voltsweep.formats.tables.places.filters import Filter
-from voltsweep.formats.tables.places.mistakes import refuse_totals, warn_of_disguised_times
+from voltsweep.formats.tables.places.mistakes import ends_in_totals, warn_of_disguised_times
 from voltsweep.formats.tables.places.projection import Projection
 from voltsweep.formats.tables.places.rows import RowReader
 from voltsweep.formats.text.validation import Row
@@ -52,8 +52,11 @@ class PlaceTable:
         self._passed_over: dict[int, str] = {}
         self.reader.positions.check_system()
         grid.warn_of_extra_commas()
-        if not table.skip_bad_rows:
-            refuse_totals(grid, self.reader, self.columns.firm_ids or self.columns.ids)
+        if ends_in_totals(grid, self.reader, self.columns.firm_ids or self.columns.ids):
+            reason = f"{grid.place(grid.rows[-1][0])}: this row holds the totals of the others; remove it"
+            if not table.skip_bad_rows:
+                raise InputError(reason)
+            self.skipped[len(grid.rows) - 1] = reason
         warn_of_disguised_times(grid, self.columns)
 
     def take(self, where: Where, zone: str | None, taken_ids: Collection[str] = ()) -> Taken:
@@ -101,7 +104,7 @@ class PlaceTable:
     def read(self, rows: Sequence[int]) -> dict[int, dict[str, Any]]:
         """All but the ids, by row."""
         places = {}
-        for row in rows:
+        for row in (row for row in rows if row not in self.skipped):
             try:
                 places[row] = self.reader.read(*self.grid.rows[row])
             except InputError as error:
