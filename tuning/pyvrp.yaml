@@ -11,18 +11,18 @@ train:
       zones.*.fleet: {small: null, medium: null, large: null}
       haul: null
 test:
-  - generate: {zones: 1, points: 100, seed: [11, 12, 13, 14, 15, 16, 17, 18, 19, 20, 21, 22]}
+  - generate: {zones: 1, points: 100, seed: [11, 12, 13, 14, 15, 16, 17, 18, 19, 20, 22, 23]}   # 21 has a window that no vehicle reaches
     set: *without_batteries
 taguchi:
   num_neighbours: [10, 25, 60]
-  max_perturbations: [5, 14, 40]
+  max_perturbations: [10, 30, 90]
   history_length: [3, 30, 300]
   max_penalty: [10, 1000, 100000]
 optuna:
   solves: 150
   space:
     num_neighbours: {low: 10, high: 60, log: true}
-    max_perturbations: {low: 5, high: 40, log: true}
+    max_perturbations: {low: 10, high: 90, log: true}
     history_length: {low: 3, high: 300, log: true}
     max_penalty: {low: 10, high: 100000, log: true}
 seeds: 1

@@ -1,19 +1,24 @@
 """What a program's file means, and what is refused before anything runs."""
 
+import json
 import pickle
 import shutil
 
 import pytest
 import yaml
+from jsonschema import Draft202012Validator
 
 import voltsweep
 from tests.cities import case
 from tests.solvers.programs.shell import BEST, CITY, program, solve
+from tests.test_docs import PROJECT, blocks
 from voltsweep.model.problem import problems_of
 from voltsweep.solvers.programs import files
 from voltsweep.solvers.programs import program as programs
+from voltsweep.solvers.programs.program_file import ProgramFile
 from voltsweep.solvers.registry import make_solver
 from voltsweep.solvers.run import solve_instance, zone_seed
+from voltsweep.studies.schemas import FOLDER
 
 ECHO = f'for argument; do printf "<%s>" "$argument" >&2; done; {BEST}'
 
@@ -81,6 +86,23 @@ def test_a_mistake_is_refused_before_anything_runs(tmp_path, keys, message):
     with pytest.raises(voltsweep.InputError, match=message):
         voltsweep.sweep({"name": "s", "instances": [{"generate": {}}], "algorithms": [path]}, store=tmp_path / "runs")
     assert not (tmp_path / "ran").exists() and not (tmp_path / "runs").exists()
+
+
+def test_the_schema_takes_what_is_read_and_not_what_is_refused():
+    schema = Draft202012Validator(json.loads((FOLDER / "program.schema.json").read_text()))
+    [documented] = blocks("programs.md", "yaml")
+    for text in (documented, (PROJECT / "sweeps" / "own" / "savings.yaml").read_text(), "{command: [a, 1], files: a}"):
+        ProgramFile.model_validate(document := yaml.safe_load(text))
+        schema.validate(document)
+    mistakes = [
+        {"command": "a b"},
+        {"command": []},
+        {"input": "tsp"},
+        {"memory": 2},
+        {"parameters": {"a": [1]}},
+        {"b": 1},
+    ]
+    assert [mistake for mistake in mistakes if schema.is_valid({"command": ["a"], **mistake})] == []
 
 
 def test_what_a_program_is_not_told_is_a_warning(tmp_path):

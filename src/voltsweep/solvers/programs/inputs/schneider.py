@@ -13,6 +13,7 @@ from voltsweep.model.vehicles import VehicleType
 from voltsweep.solvers.programs.inputs.written import Written, is_on_a_plane, longest_leg, number, position, windows
 
 _HEADINGS = ("StringID", "Type", "x", "y", "demand", "ReadyTime", "DueDate", "ServiceTime")
+_ROW = " ".join(["{:<10}"] * len(_HEADINGS))
 _USUAL_ID = re.compile(r"[A-Za-z]{1,9}\d{1,9}")
 _LEGS_BETWEEN_POINTS = ELECTRIC_RULES["stations_in_a_row"] + 1
 
@@ -65,7 +66,7 @@ def write(problem: Problem) -> Written:
     (vehicle,) = (problem.vehicle_types[name] for name in problem.fleet)
     stations = problem.stations if features.can_run_flat(vehicle) else ()
     pace, leg = vehicle.pace(problem.rules.beta), longest_leg(problem)
-    battery, per_distance, time_per_kwh = _battery(problem, vehicle)
+    battery, per_distance, time_per_kwh = _battery(problem, vehicle, leg)
     hours = windows(problem, _LEGS_BETWEEN_POINTS * (leg * pace + battery * time_per_kwh))
     ids = _ids(problem, stations)
 
@@ -80,7 +81,7 @@ def write(problem: Problem) -> Written:
         *(row(point, "c", problem.load(point), point.service) for point in problem.points),
     ]
     lines = [
-        *(" ".join(f"{cell:<10}" for cell in cells) for cells in rows),
+        *(_ROW.format(*cells) for cells in rows),
         "",
         f"Q Vehicle fuel tank capacity /{number(battery)}/",
         f"C Vehicle load capacity /{number(vehicle.capacity)}/",
@@ -91,10 +92,10 @@ def write(problem: Problem) -> Written:
     return Written("\n".join(lines) + "\n", {ids[place.id]: place.id for place in (*problem.points, *stations)})
 
 
-def _battery(problem: Problem, vehicle: VehicleType) -> tuple[float, float, float]:
+def _battery(problem: Problem, vehicle: VehicleType, longest: float) -> tuple[float, float, float]:
     """Q, r and g. Without a battery, it has one that no route empties."""
     if vehicle.battery is None or not features.can_run_flat(vehicle):
-        return math.ceil((len(problem.points) + 1) * longest_leg(problem)), 1.0, 0.0
+        return math.ceil((len(problem.points) + 1) * longest), 1.0, 0.0
     per_distance = vehicle.leg_energy(1, 0, problem.units).drain(problem.rules.beta, 0)
     rate = vehicle.charge_rate if problem.rules.charging_takes_time else None
     return vehicle.battery, per_distance, 1 / rate if rate else 0.0

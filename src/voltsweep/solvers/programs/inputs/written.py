@@ -18,8 +18,8 @@ class Written(NamedTuple):
 
 def number(value: float) -> str:
     """Whole where it can be, since many programs read only that, and never with an exponent."""
-    if abs(value - round(value)) <= 1e-12 * abs(value):
-        return str(round(value))
+    if abs(value - (whole := round(value))) <= 1e-12 * abs(value):
+        return str(whole)
     return f"{value:.20f}".rstrip("0") if abs(value) < 1e-4 else repr(float(value))
 
 
@@ -33,8 +33,8 @@ def is_on_a_plane(problem: Problem) -> bool:
 
 def position(problem: Problem, place: Place) -> list[str]:
     """On a plane it is stretched by the detour, so that straight lines have the true lengths."""
-    assert place.position is not None
-    return [number(value * (problem.rules.detour if is_on_a_plane(problem) else 1)) for value in place.position]
+    stretch = problem.rules.detour if is_on_a_plane(problem) else 1
+    return [number(value * stretch) for value in place.position or ()]
 
 
 def longest_leg(problem: Problem) -> float:
