@@ -66,7 +66,9 @@ def test_a_driver_killed_at_any_moment_resumes(tmp_path):
     shop.assert_mirrored()
 
 
-@pytest.mark.parametrize(("send", "stop"), [(os.killpg, signal.SIGINT), (os.kill, signal.SIGTERM)])
+@pytest.mark.parametrize(
+    ("send", "stop"), [(os.killpg, signal.SIGINT), (os.kill, signal.SIGTERM), (os.killpg, signal.SIGTERM)]
+)
 def test_an_interrupt_stops_busy_workers_and_says_how_to_resume(tmp_path, send, stop):
     shop = Workshop(tmp_path, pause=0.3)
     shop.hold_after(4)

@@ -23,7 +23,7 @@ def test_the_demo_binds_and_tries_no_address_but_loopback(tmp_path):
     ]
     with loopback_only() as host:
         done = voltsweep("sweep", DEMO, cwd=tmp_path, before=[*host.enter, *trace])
-    assert "6/6" in done.stdout
+    assert "20/20" in done.stdout
     found = re.findall(r'inet_(?:addr\(|pton\(AF_INET6, )"(?:::ffff:)?([^"]+)"', calls.read_text())
     assert found
     assert {address for address in found if not ipaddress.ip_address(address).is_loopback} == set()

@@ -99,9 +99,10 @@ def _start_local(workers: int) -> None:
                 object_store_memory=_LOCAL_OBJECT_STORE_BYTES,
                 **_QUIET,
             )
-        except (OSError, RuntimeError, ValueError, RayError) as error:
+        except Exception as error:  # a start that times out, as on a crowded machine, raises no narrower class
             raise VoltsweepError(
-                f"Ray could not start: {error} If its folder is the cause, set RAY_TMPDIR to a short, writable path."
+                f"Ray could not start: {error} Run the same command again. "
+                "If Ray's folder is the cause, set RAY_TMPDIR to a short, writable path."
             ) from error
 
 

@@ -129,7 +129,8 @@ def _route(path: Sequence[Position], colour: str, few: bool, size: float, arrows
     heads = "".join([_arrow(start, end) for start, end in pairwise(path) if math.dist(start, end) > 16][:arrows])
     return (
         f'<g stroke="{colour}"><polyline points="{points}" fill="none" stroke-width="{size * (1.6 if few else 1):g}"'
-        f' stroke-linejoin="round"/><path d="{dots}" stroke-width="{size * (7 if few else 3.5):g}" stroke-linecap="round"/>'
+        f' stroke-linejoin="round"/><path d="{dots}" stroke-width="{size * (7 if few else 3.5):g}"'
+        ' stroke-linecap="round"/>'
         f'<path d="{heads}" fill="{colour}"/></g>'
     )
 
