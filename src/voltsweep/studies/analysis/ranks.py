@@ -74,7 +74,9 @@ def friedman(by_city: pd.DataFrame) -> Friedman | None:
     Settings with equal scores count as one in the test, or each copy would pass for further evidence.
     """
     scores = per_instance(by_city.dropna()).round(9)
-    distinct = np.unique(scores.to_numpy().T + 0.0, axis=0) if len(scores) > 1 else []
+    if len(scores) < 2:
+        return None
+    distinct = np.unique(scores.to_numpy().T + 0.0, axis=0)
     if len(distinct) < 3:
         return None
     p_value = float(stats.friedmanchisquare(*distinct).pvalue)
