@@ -22,6 +22,7 @@ runs = mlflow.search_runs(experiment_names=["trial"], output_format="list")
 plans = [mlflow.artifacts.load_dict(run.info.artifact_uri + "/plan.json") for run in runs]
 print(json.dumps([[run.data.tags["voltsweep.run"], run.info.status, plan["total"]] for run, plan in zip(runs, plans)]))
 """
+READ_TAGS = "import mlflow; print(*mlflow.get_experiment_by_name('study').tags)"
 
 
 def test_a_server_on_postgresql_takes_runs_and_artifacts_from_another_machine(tmp_path):
@@ -64,7 +65,9 @@ def test_a_server_on_postgresql_takes_runs_and_artifacts_from_another_machine(tm
             save(archive, *awkward(archive.records[0]))
             save(archive, *(replace(run, setting=run.key * 9) for run in copies(archive.records[1], 40)))  # a long page
         voltsweep("sync", "study", "--store", tmp_path / "awkward", **client)
-        assert "goes without" not in (tmp_path / "awkward" / "study" / "engine.log").read_text()
+        reader[-1] = READ_TAGS
+        tags = subprocess.run(reader, capture_output=True, text=True, check=True).stdout.split()
+        assert {"mlflow.note.content", "mlflow.sharedViewState.voltsweep"} <= set(tags)
         assert "database-secret" not in server.output
     assert sorted(stored) == sorted(
         [row.run, "FINISHED", pytest.approx(row.total_cost)] for row in shop.results().itertuples()

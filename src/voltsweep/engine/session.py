@@ -35,6 +35,7 @@ def open_session(
     store.folder(name)  # refuses a bad name before anything is made
     with ExitStack() as stack:
         stack.enter_context(stop_on_sigterm())
+        stack.enter_context(store.blamed_for_a_full_disk())
         ledger = stack.enter_context(closing(Ledger(store, create=True)))
         name = ledger.stored_name(name)
         publisher = stack.enter_context(closing(Publisher(ledger, name, options)))

@@ -13,6 +13,7 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 
 from voltsweep.errors import InputError, VoltsweepError
+from voltsweep.formats.text.files import DiskFullError
 
 _NAME = re.compile(r"\w(?:[\w .+=,()-]{0,98}[\w)])?")
 _RESERVED = ("ledger.db", "mlflow.db")
@@ -92,6 +93,14 @@ class Store:
         finally:
             self._holder_path(study).unlink(missing_ok=True)
             lock.release()
+
+    @contextmanager
+    def blamed_for_a_full_disk(self) -> Iterator[None]:
+        """A study's files are not the user's input, whichever of them is the first that does not fit."""
+        try:
+            yield
+        except DiskFullError as error:
+            raise StoreError(self.root, error.cause) from error
 
     def holder(self, study: str) -> str | None:
         """The process that is working on a study, if there is one."""

@@ -1,6 +1,7 @@
 """Read a file within the size limit, and replace one whole or not at all."""
 
 import contextlib
+import errno
 import os
 import shutil
 import uuid
@@ -11,6 +12,12 @@ from voltsweep.errors import InputError, suggest
 from voltsweep.model.limits import MAX_FILE_BYTES
 
 _FORMULA_STARTS = ("=", "+", "-", "@")
+
+
+class DiskFullError(InputError):
+    def __init__(self, path: Path, cause: OSError) -> None:
+        super().__init__(f"{path}: it cannot be written ({_reason(cause)}). Make room, or choose another place.")
+        self.cause = cause
 
 
 def read_bytes(path: Path) -> bytes:
@@ -68,6 +75,8 @@ def replace_file(path: Path, content: str | bytes | Iterable[bytes]) -> None:
         require_writable(path)
         _write_and_rename(path.resolve(), pieces)
     except OSError as error:
+        if error.errno in (errno.ENOSPC, errno.EDQUOT):
+            raise DiskFullError(path, error) from None
         raise InputError(
             f"{path}: it cannot be written ({_reason(error)}). Close it in other programs, or choose another place."
         ) from None
