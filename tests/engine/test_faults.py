@@ -14,6 +14,7 @@ from tests import needs
 from tests.command import VOLTSWEEP, background, voltsweep, wait_until
 from tests.servers import free_port, mlflow_server
 from tests.workshop import TuningShop, Workshop
+from voltsweep.engine.recorder import COMMIT_SECONDS
 from voltsweep.model.instance import Instance
 from voltsweep.model.problem import problems_of
 from voltsweep.solvers.run import zone_seed
@@ -61,7 +62,8 @@ def test_a_driver_killed_at_any_moment_resumes(tmp_path):
     done, started = shop.progress()["jobs_done"], len(shop.starts())
     shop.sweep(*TWO)
     assert len(shop.starts()) - started == 80 - done
-    assert len(shop.starts()) <= 80 + 3 * 4  # each of two workers has at most two calls in flight
+    lost_by_a_worker = 2 + COMMIT_SECONDS / 0.25  # its calls in flight, and its jobs since the last commit
+    assert len(shop.starts()) <= 80 + 3 * 2 * lost_by_a_worker
     shop.assert_undisturbed()
     shop.assert_mirrored()
 
