@@ -6,6 +6,7 @@ python -m benchmarks.tracking server [SRC]       # a server 50 ms away; SRC is t
 python -m benchmarks.tracking pictures STORE     # what the maps and timetables of the demo in STORE cost
 """
 
+import itertools
 import os
 import resource
 import sqlite3
@@ -141,9 +142,9 @@ def size(*sizes):
 
 def server(other=None):
     """The rate is taken at the proxy, from the first run that is made to the last that is ended."""
-    versions = [("this version", {}, 600), ("this version", {}, 200)]
+    versions = [("this version", {}, 600)]
     versions += [(other, {"PYTHONPATH": other}, 60)] if other else []
-    for title, environment, runs in versions:
+    for workers, (title, environment, runs) in itertools.product((1, 2), versions):
         moments, port = [], free_port()
 
         def note(path, _, pass_on, moments=moments):
@@ -154,9 +155,10 @@ def server(other=None):
 
         with study_of(runs) as archive:
             root = archive.ledger.store.root
-            with mlflow_server(root.parent / "server", port), proxy(port, 0.05, note) as address:
+            with mlflow_server(root.parent / "server", port, workers), proxy(port, 0.05, note) as address:
                 measure("sync", "bench", "--store", root, "--tracking-uri", address, env=environment, watch=False)
-        print(f"{title}, {runs} runs: {runs / (max(moments) - min(moments)):.1f} a second", flush=True)
+        rate = runs / (max(moments) - min(moments))
+        print(f"{title}, {runs} runs, to a server of {workers} processes: {rate:.1f} a second", flush=True)
 
 
 def pictures(store):

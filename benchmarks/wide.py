@@ -57,15 +57,19 @@ def main():
         began = time.time()
         usage = measure("sweep", "wide.yaml", "--workers", asked.workers, cwd=folder, env=naps, watch=False)
         ended = time.time()
-        jobs = [tuple(map(float, line.split()[1:])) for line in (folder / "naps").read_text().splitlines()]
+        logged = [tuple(map(float, line.split())) for line in (folder / "naps").read_text().splitlines()]
+        jobs = [(start, end) for _, start, end in logged]
         assert len(jobs) == runs_in_mlflow(folder / "runs") == asked.runs, usage.output
         reported = (folder / "runs" / "wide" / "report.html").stat().st_mtime
     first, last = min(start for start, _ in jobs), max(end for _, end in jobs)
     work = sum(end - start for start, end in jobs) / asked.workers
+    all_up = max({worker: start for worker, start, _ in reversed(logged)}.values())
+    later_work = sum(max(0, end - max(start, all_up)) for start, end in jobs) / asked.workers
     print(f"{len(jobs):,} runs on {asked.workers} workers: {work:.1f} s of work for each")
     print(f"  start-up {first - began:.1f} s, jobs {last - first:.1f} s, tables and report {reported - last:.1f} s, "
           f"the rest of MLflow {ended - reported:.1f} s")  # fmt: skip
     print(f"  busy while jobs last: {work / (last - first):.1%}")
+    print(f"  once the last worker has started, {all_up - first:.1f} s later: {later_work / (last - all_up):.1%}")
     print(f"  from the first job until the command ends: {work / (ended - first):.1%}")
     print(f"  over the whole command: {work / (ended - began):.1%}")
 

@@ -25,11 +25,11 @@ def is_healthy(port):
 
 
 @contextmanager
-def mlflow_server(folder, port):
+def mlflow_server(folder, port, workers=1):
     folder.mkdir(exist_ok=True)
     store = ["--backend-store-uri", f"sqlite:///{folder / 'server.db'}", "--artifacts-destination", folder / "files"]
-    command = [sys.executable, "-m", "mlflow", "server", "--host", "127.0.0.1", "--port", port, "--workers", 1, *store]
-    with background(*command, cwd=folder, env={"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false"}) as server:
+    command = [sys.executable, "-m", "mlflow", "server", "--host", "127.0.0.1", "--port", port, "--workers", workers]
+    with background(*command, *store, cwd=folder, env={"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false"}) as server:
         server.wait_for(lambda: is_healthy(port))
         yield server
 
