@@ -1,4 +1,4 @@
-"""A sweep of 1,000 runs and one of 10,000, of five zones and the haul each, with MLflow and the report.
+"""Large sweeps, of five zones and the haul in each run, with MLflow and the report.
 
 python -m benchmarks.scale [RUNS ...]
 """

@@ -36,10 +36,11 @@ STUDIES = {
     "tune": {
         "algorithm": ALGORITHM,
         "train": ["city-[1-3].json"],
-        "test": ["city-[4-9].json"],
+        "test": ["city-[4-9].json", "city-10.json"],
         "taguchi": {"a": [0.2, 0.8], "b": [0.2, 0.8]},
         "optuna": {"solves": 120, "space": {"a": UNIT, "b": UNIT, "c": UNIT}},
         "seeds": 2,
+        "budget": {"evaluations": 1},
     },
 }
 VICTIMS = {"driver": 2, "writer": 3, "actor": 4}  # their odds
