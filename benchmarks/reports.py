@@ -19,9 +19,9 @@ from multiprocessing import get_context
 from pathlib import Path
 
 import voltsweep
-from voltsweep.engine.archive import Archive
 from voltsweep.engine.ledger import Ledger
 from voltsweep.engine.store import Store
+from voltsweep.engine.stored_study import StoredStudy
 from voltsweep.reports.writing import warm_up, write_report
 from voltsweep.studies.columns.frames import pages
 from voltsweep.studies.study_text import read_study_text
@@ -74,19 +74,19 @@ def fill(store: Path, document: dict) -> None:
 def measure(store: Path, document: dict) -> str:
     """The expanded sweep is held to the end, as the driver holds it."""
     with closing(Ledger(Store(store))) as ledger:
-        archive, held, times = Archive(ledger, NAME), [], {}
+        stored, held, times = StoredStudy(ledger, NAME), [], {}
         steps = {
             "expansion": lambda: expand(read_study_text(document)),
             "imports for drawing": warm_up,
-            "tables": lambda: write_tables(archive),
-            "report": lambda: write_report(archive),
+            "tables": lambda: write_tables(stored),
+            "report": lambda: write_report(stored),
         }
         for name, step in steps.items():
             started = time.perf_counter()
             held.append(step())
             times[name] = time.perf_counter() - started
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
-    page = (archive.folder / "report.html").stat().st_size / 1e6
+    page = (stored.folder / "report.html").stat().st_size / 1e6
     laps = ", ".join(f"{name} {seconds:.1f} s" for name, seconds in times.items())
     return f"{laps}; peak {peak:.0f} MB; page {page:.1f} MB"
 

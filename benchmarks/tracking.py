@@ -19,12 +19,12 @@ from dataclasses import replace
 from pathlib import Path
 
 from benchmarks.processes import measure
-from tests.ledgers import archive_of, costing
+from tests.ledgers import costing, stored_study_of
 from tests.servers import free_port, mlflow_server, proxy
-from voltsweep.engine.archive import Archive
 from voltsweep.engine.ledger import Ledger
 from voltsweep.engine.recorder import pages
 from voltsweep.engine.store import Store
+from voltsweep.engine.stored_study import StoredStudy
 from voltsweep.engine.tracking.changes import Composer
 from voltsweep.engine.tracking.database import OFFLINE, create_database, fold_in_log
 from voltsweep.engine.tracking.files import Pictures
@@ -46,12 +46,12 @@ SWEEP = {
 @contextmanager
 def study_of(runs):
     """Twenty runs are really solved, and the others are those under more seeds."""
-    with tempfile.TemporaryDirectory() as folder, archive_of(SWEEP, Path(folder, "runs")) as solved:
+    with tempfile.TemporaryDirectory() as folder, stored_study_of(SWEEP, Path(folder, "runs")) as solved:
         ledger, models = solved.ledger, solved.records
         for numbers in pages(range(len(models), runs)):
             ledger.save("bench", [(number, _copy(models[number % len(models)], number)) for number in numbers], {})
         create_database(ledger.store)
-        yield Archive(ledger, "bench")
+        yield StoredStudy(ledger, "bench")
 
 
 def _copy(record, seed):
@@ -59,11 +59,11 @@ def _copy(record, seed):
     return replace(record, key=digest(seed), name=name, asked=record.asked | {"seed": seed}, finished_at=time.time())
 
 
-def set_new_bests(archive):
+def set_new_bests(stored):
     """On every city, so that every run's RPI moves."""
-    first = [record for record, _ in zip(archive.stream(), range(20), strict=False)]
+    first = [record for record, _ in zip(stored.stream(), range(20), strict=False)]
     better = [_copy(costing(record, record.metrics["total_cost"] / 2), -n - 1) for n, record in enumerate(first)]
-    archive.ledger.save("bench", [(10**7 + number, record) for number, record in enumerate(better)], {})
+    stored.ledger.save("bench", [(10**7 + number, record) for number, record in enumerate(better)], {})
 
 
 def timed(work):
@@ -72,36 +72,36 @@ def timed(work):
     return time.perf_counter() - started
 
 
-def through_tables(archive):
+def through_tables(stored):
     """Seconds to fill MLflow, all reading of the ledger included, and then to correct every RPI."""
-    roster = Roster(archive)
+    roster = Roster(stored)
 
     def catch_up():
         roster.refresh()
         pictured = roster.pictured()
         list(mirror.write(mirror.due(roster.rows, pictured), pictured, stop=lambda: False))
         list(mirror.correct(mirror.outdated(), stop=lambda: False))
-        fold_in_log(archive.ledger.store)
+        fold_in_log(stored.ledger.store)
 
-    with closing(Tables(archive.ledger.store, archive.name)) as tables:
+    with closing(Tables(stored.ledger.store, stored.name)) as tables:
         mirror = Mirror(tables, roster, alive=lambda: None)
         filling = timed(catch_up)
-        set_new_bests(archive)
+        set_new_bests(stored)
         return filling, timed(catch_up)
 
 
-def through_client(archive, runs):
+def through_client(stored, runs):
     """Seconds a run. The client only writes: what it is to write is made beforehand, and it need not wait for disks."""
     from sqlalchemy import Engine, event
 
     from voltsweep.engine.tracking.client import Client
 
     event.listen(Engine, "connect", lambda connection, _: connection.execute("PRAGMA synchronous = NORMAL"))
-    roster = Roster(archive)
+    roster = Roster(stored)
     roster.refresh()
     composer = Composer(roster)
     changes = [composer.change(record, None, False) for record in composer.load(list(roster.rows)[:runs]).values()]
-    with closing(Client(archive, None)) as client:
+    with closing(Client(stored, None)) as client:
         list(client.write(changes[:20]))
         return timed(lambda: list(client.write(changes[20:]))) / (runs - 20)
 
@@ -109,13 +109,13 @@ def through_client(archive, runs):
 def local(runs=2000, rounds=3):
     shares = []
     for _ in range(int(rounds)):
-        with study_of(int(runs)) as archive:
-            filling, correcting = (seconds / int(runs) for seconds in through_tables(archive))
-            with closing(sqlite3.connect(archive.ledger.store.mlflow_path)) as database:
+        with study_of(int(runs)) as stored:
+            filling, correcting = (seconds / int(runs) for seconds in through_tables(stored))
+            with closing(sqlite3.connect(stored.ledger.store.mlflow_path)) as database:
                 tables = ("runs", "tags", "params", "metrics", "latest_metrics", "inputs")
                 rows = sum(database.execute(f"SELECT count(*) FROM {table}").fetchone()[0] for table in tables)
-        with study_of(170) as archive:
-            client = through_client(archive, 170)
+        with study_of(170) as stored:
+            client = through_client(stored, 170)
         shares.append(client / filling)
         print(
             f"{rows / int(runs):.0f} rows a run: {1000 * filling:.2f} ms against the client's {1000 * client:.1f}; "
@@ -133,10 +133,10 @@ def size(*sizes):
         return f"{usage.seconds:.0f} s, {1000 * processor / runs:.2f} ms of processor a run, {usage.all_mb:.0f} MB"
 
     for runs in map(int, sizes or (10_000, 100_000)):
-        with study_of(runs) as archive:
-            store = archive.ledger.store
+        with study_of(runs) as stored:
+            store = stored.ledger.store
             print(f"{runs:,} runs: {sync()}; mlflow.db {store.mlflow_path.stat().st_size / 1e6:,.0f} MB", flush=True)
-            set_new_bests(archive)
+            set_new_bests(stored)
             print(f"  after a new best on every city: {sync()}", flush=True)
 
 
@@ -153,8 +153,8 @@ def server(other=None):
             moments += [time.perf_counter()] * path.endswith("runs/update")
             return answer
 
-        with study_of(runs) as archive:
-            root = archive.ledger.store.root
+        with study_of(runs) as stored:
+            root = stored.ledger.store.root
             with mlflow_server(root.parent / "server", port, workers), proxy(port, 0.05, note) as address:
                 measure("sync", "bench", "--store", root, "--tracking-uri", address, env=environment, watch=False)
         rate = runs / (max(moments) - min(moments))
@@ -163,8 +163,8 @@ def server(other=None):
 
 def pictures(store):
     with closing(Ledger(Store(Path(store)))) as ledger, tempfile.TemporaryDirectory() as folder:
-        archive = Archive(ledger, "demo")
-        painter, records = Pictures(archive), sorted(archive.records, key=lambda record: record.finished_at)
+        stored = StoredStudy(ledger, "demo")
+        painter, records = Pictures(stored), sorted(stored.records, key=lambda record: record.finished_at)
         started = time.perf_counter()
         for record in records:
             for name, content in painter.of(record).items():

@@ -3,9 +3,9 @@
 from contextlib import closing, contextmanager
 from dataclasses import replace
 
-from voltsweep.engine.archive import Archive
 from voltsweep.engine.ledger import Ledger
 from voltsweep.engine.store import Store
+from voltsweep.engine.stored_study import StoredStudy
 from voltsweep.studies.study_text import read_study_text
 from voltsweep.studies.sweep.expansion import expand
 
@@ -32,7 +32,7 @@ def instance_number(record):
 
 
 @contextmanager
-def archive_of(sweep, store, change=lambda record: record):
+def stored_study_of(sweep, store, change=lambda record: record):
     """Each run is really solved, and then passed through `change`."""
     expanded = expand(read_study_text(sweep))
     name, requests = expanded.file.name, expanded.requests
@@ -44,4 +44,4 @@ def archive_of(sweep, store, change=lambda record: record):
         summaries = ledger.summaries(jobs)
         records = [request.record().solved([summaries[job.key] for job in request.jobs]) for request in requests]
         ledger.save(name, list(enumerate(map(change, records))), {})
-        yield Archive(ledger, name)
+        yield StoredStudy(ledger, name)

@@ -14,9 +14,9 @@ import yaml
 from tests import needs
 from tests.cluster.machines import SCRIPTS, machines
 from tests.command import VOLTSWEEP
-from voltsweep.engine.archive import Archive
 from voltsweep.engine.ledger import Ledger
 from voltsweep.engine.store import Store
+from voltsweep.engine.stored_study import StoredStudy
 
 pytestmark = pytest.mark.slow
 OWN = Path(__file__).parents[2] / "sweeps" / "own"
@@ -41,7 +41,7 @@ def start_node(cluster, number, hidden, *command):
 
 def hosts_of(store, name):
     with closing(Ledger(Store(store))) as ledger:
-        keys = {key for record in Archive(ledger, name).records for key in record.jobs}
+        keys = {key for record in StoredStudy(ledger, name).records for key in record.jobs}
         return {summary["host"] for summary in ledger.summaries(keys).values()}
 
 

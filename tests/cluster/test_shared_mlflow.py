@@ -11,7 +11,7 @@ from tests import needs
 from tests.cluster.machines import SCRIPTS, machines
 from tests.command import voltsweep
 from tests.engine.tracking.mirrors import awkward, copies, save
-from tests.ledgers import archive_of, tiny_sweep
+from tests.ledgers import stored_study_of, tiny_sweep
 from tests.workshop import Workshop
 
 pytestmark = pytest.mark.slow
@@ -60,16 +60,18 @@ def test_a_server_on_postgresql_takes_runs_and_artifacts_from_another_machine(tm
             "-c",
             READ_BACK,
         ]
-        stored = json.loads(subprocess.run(reader, capture_output=True, text=True, check=True).stdout.splitlines()[-1])
-        with archive_of(tiny_sweep(), tmp_path / "awkward") as archive:
-            save(archive, *awkward(archive.records[0]))
-            save(archive, *(replace(run, setting=run.key * 9) for run in copies(archive.records[1], 40)))  # a long page
+        mirrored = json.loads(
+            subprocess.run(reader, capture_output=True, text=True, check=True).stdout.splitlines()[-1]
+        )
+        with stored_study_of(tiny_sweep(), tmp_path / "awkward") as stored:
+            save(stored, *awkward(stored.records[0]))
+            save(stored, *(replace(run, setting=run.key * 9) for run in copies(stored.records[1], 40)))  # a long page
         voltsweep("sync", "study", "--store", tmp_path / "awkward", **client)
         reader[-1] = READ_TAGS
         tags = subprocess.run(reader, capture_output=True, text=True, check=True).stdout.split()
         assert {"mlflow.note.content", "mlflow.sharedViewState.voltsweep"} <= set(tags)
         assert "database-secret" not in server.output
-    assert sorted(stored) == sorted(
+    assert sorted(mirrored) == sorted(
         [row.run, "FINISHED", pytest.approx(row.total_cost)] for row in shop.results().itertuples()
     )
     assert not (shop.store / "mlflow.db").exists()

@@ -7,7 +7,7 @@ import pytest
 
 import voltsweep
 from tests import needs
-from tests.ledgers import archive_of, tiny_sweep
+from tests.ledgers import stored_study_of, tiny_sweep
 from tests.released import RELEASES, unpack
 from voltsweep.engine.ledger import Ledger
 from voltsweep.engine.options import Options
@@ -58,7 +58,7 @@ def test_a_released_store_is_read_unchanged_and_keeps_its_ids_when_it_is_written
 
 def test_a_name_is_the_same_study_however_its_accents_are_spelled(tmp_path):
     composed, decomposed = (unicodedata.normalize(form, "São Tomé") for form in ("NFC", "NFD"))
-    with archive_of(tiny_sweep(name=composed, algorithms=["tests.unruly:search"]), tmp_path):
+    with stored_study_of(tiny_sweep(name=composed, algorithms=["tests.unruly:search"]), tmp_path):
         pass
     with open_session(decomposed, "sweep", "", Options(tmp_path, mlflow=False)) as session:
         assert (session.name, session.folder.name) == (composed, composed)

@@ -101,7 +101,7 @@ def test_workers_are_let_go_and_a_batch_script_is_told_before_the_report(tmp_pat
     shop, seen = Workshop(tmp_path, seeds=2), []
     monkeypatch.setenv("VOLTSWEEP_SOLVED_FILE", str(tmp_path / "solved"))
 
-    def write_report(archive):
+    def write_report(stored):
         wait_until(lambda: not any(psutil.pid_exists(start.pid) for start in shop.starts()), "the workers to end")
         seen.append((tmp_path / "solved").exists())
 

@@ -6,7 +6,7 @@ from xml.etree import ElementTree
 import pytest
 
 import voltsweep
-from tests.ledgers import archive_of, costing, instance_number, tiny_sweep
+from tests.ledgers import costing, instance_number, stored_study_of, tiny_sweep
 from tests.reports.pages import figures, findings, table
 from voltsweep.reports.palette import COLOURS, looks_of
 from voltsweep.reports.writing import write_report, write_report_or_warn
@@ -24,9 +24,9 @@ RPI = {
 
 
 def reported(sweep, store, change=lambda run: run):
-    with archive_of(sweep, store, change) as archive:
-        write_report(archive)
-        return archive.folder
+    with stored_study_of(sweep, store, change) as stored:
+        write_report(stored)
+        return stored.folder
 
 
 def test_the_papers_table_21_gives_its_rpi_and_no_significance(tmp_path):
@@ -61,7 +61,7 @@ def test_eight_settings_with_awkward_names_and_unequal_budgets(tmp_path):
 
 def test_the_table_by_zone_agrees_with_zones_csv(tmp_path):
     sweep = tiny_sweep(seeds=2) | {"instances": [{"generate": {"zones": 2, "points": 7, "seed": [1, 2]}}]}
-    with archive_of(sweep, tmp_path):
+    with stored_study_of(sweep, tmp_path):
         folder = voltsweep.report("study", store=tmp_path).parent
     zones = voltsweep.show("study", store=tmp_path).zones
     expected = zones.groupby(["zone", "setting"])[["total_cost", "rpi", "vehicles_used.large"]].mean()
@@ -74,7 +74,7 @@ def test_a_half_done_sweep_says_so_first(tmp_path):
     def change(run):
         return run if instance_number(run) <= 2 else replace(run, status="pending", metrics={})
 
-    with archive_of(tiny_sweep(4), tmp_path, change):
+    with stored_study_of(tiny_sweep(4), tmp_path, change):
         folder = voltsweep.report("study", store=tmp_path).parent
     assert findings(folder).startswith("This sweep is not finished: 4 of 8 runs are done.")
     assert "too little data" in findings(folder)
@@ -103,7 +103,7 @@ def test_plans_that_cost_nothing_divide_by_nothing(tmp_path):
 
 
 def test_it_removes_its_own_stale_files_and_no_others(tmp_path):
-    with archive_of(tiny_sweep(1, ["gwo"]), tmp_path):
+    with stored_study_of(tiny_sweep(1, ["gwo"]), tmp_path):
         folder = voltsweep.report("study", store=tmp_path, pdf=True).parent
     assert "Only gwo ran" in findings(folder)
     assert (folder / "figures" / "routes.pdf").read_bytes().startswith(b"%PDF")
@@ -113,15 +113,15 @@ def test_it_removes_its_own_stale_files_and_no_others(tmp_path):
 
 
 def test_a_failure_in_drawing_is_a_warning_and_is_tried_again(tmp_path, monkeypatch):
-    with archive_of(tiny_sweep(1, ["gwo"]), tmp_path) as archive:
+    with stored_study_of(tiny_sweep(1, ["gwo"]), tmp_path) as stored:
         with monkeypatch.context() as patch, pytest.warns(voltsweep.VoltsweepWarning, match="Best plan: ZeroDivision"):
             patch.setattr("voltsweep.reports.sweep.best_plan.draw_routes", lambda *_, **__: 1 / 0)
-            refresh_outputs(archive, write_report_or_warn)
-        assert (archive.folder / "results.csv").exists()
-        assert "cost-parts" in figures(archive.folder) and "routes" not in figures(archive.folder)
-        assert "could not be finished" in (archive.folder / "report.html").read_text()
-        refresh_outputs(archive, write_report_or_warn)
-        assert "routes" in figures(archive.folder)
+            refresh_outputs(stored, write_report_or_warn)
+        assert (stored.folder / "results.csv").exists()
+        assert "cost-parts" in figures(stored.folder) and "routes" not in figures(stored.folder)
+        assert "could not be finished" in (stored.folder / "report.html").read_text()
+        refresh_outputs(stored, write_report_or_warn)
+        assert "routes" in figures(stored.folder)
 
 
 def test_colours_stay_with_their_algorithm():

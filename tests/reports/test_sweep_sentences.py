@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import pytest
 
-from tests.ledgers import archive_of, costing, instance_number, tiny_sweep
+from tests.ledgers import costing, instance_number, stored_study_of, tiny_sweep
 from voltsweep.cli.summary_view import say_runs
 from voltsweep.reports.document import Caution, Finding, Prose, Table
 from voltsweep.reports.sweep.outline import sweep_outline
@@ -20,8 +20,8 @@ def told(tmp_path):
     """The sentences of a sweep's report, and its tables by name."""
 
     def told(sweep, cost):
-        with archive_of(sweep, tmp_path, lambda run: costing(run, cost(run))) as archive:
-            sections = [section for section in sweep_outline(archive).sections if section.title in SECTIONS]
+        with stored_study_of(sweep, tmp_path, lambda run: costing(run, cost(run))) as stored:
+            sections = [section for section in sweep_outline(stored).sections if section.title in SECTIONS]
             items = [item for section in sections for item in section.items]
         sentences = " ".join(item.text for item in items if isinstance(item, Finding | Caution | Prose))
         return sentences, {item.name: item for item in items if isinstance(item, Table)}
@@ -104,9 +104,9 @@ def test_a_run_well_below_its_reference_is_doubted(tmp_path, capsys, total, warn
     def change(run):
         return replace(costing(run, total if run.setting == "ts" else 590), reference=585.43)
 
-    with archive_of(tiny_sweep(), tmp_path, change) as archive:
-        cautions = " ".join(item.text for item in sweep_outline(archive).sections[0].items)
-        say_runs(runs_of(archive))
+    with stored_study_of(tiny_sweep(), tmp_path, change) as stored:
+        cautions = " ".join(item.text for item in sweep_outline(stored).sections[0].items)
+        say_runs(runs_of(stored))
     for text in (cautions, capsys.readouterr().err):
         assert ("reference" in text) == warned
         assert ("ts · gen-1x4-s1 · seed 1 costs 527.00 against 585.43, which is 9.98% less" in text) == warned
@@ -116,16 +116,18 @@ def test_a_timed_run_that_got_half_a_core_is_doubted(tmp_path):
     def change(run):
         return replace(run, metrics=run.metrics | {"core_share": 0.48}) if run.setting == "ts" else run
 
-    with archive_of(tiny_sweep(), tmp_path, change) as archive:
-        (caution,) = sweep_outline(archive).sections[0].items
+    with stored_study_of(tiny_sweep(), tmp_path, change) as stored:
+        (caution,) = sweep_outline(stored).sections[0].items
     assert "In 1 of 2 runs" in caution.text and "48%" in caution.text
 
 
 def test_the_summary_says_when_its_rows_are_over_different_instances(tmp_path, capsys, monkeypatch):
     monkeypatch.setattr("voltsweep.cli.summary_view._MOST_ROWS_SHOWN", 2)
     sweep = tiny_sweep(2, THREE, exclude=[{"label": "ts", "instance": "gen-1x4-s2"}])
-    with archive_of(sweep, tmp_path, lambda run: costing(run, 10 - run.asked.get("param.population", 9))) as archive:
-        say_runs(runs_of(archive))
+    with stored_study_of(
+        sweep, tmp_path, lambda run: costing(run, 10 - run.asked.get("param.population", 9))
+    ) as stored:
+        say_runs(runs_of(stored))
     screen = capsys.readouterr().out
     assert "not like for like" in screen and "2 of 3 rows" in screen
     assert "population=6" in screen and "population=5" not in screen

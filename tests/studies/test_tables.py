@@ -6,33 +6,33 @@ from dataclasses import replace
 import pandas as pd
 import pytest
 
-from tests.ledgers import archive_of, costing, instance_number, tiny_sweep
+from tests.ledgers import costing, instance_number, stored_study_of, tiny_sweep
 from tests.released import RELEASES, unpack
-from voltsweep.engine.archive import Archive
 from voltsweep.engine.ledger import Ledger
 from voltsweep.engine.records import Standings
 from voltsweep.engine.store import Store
+from voltsweep.engine.stored_study import StoredStudy
 from voltsweep.studies.tables import runs_of, write_tables
 
 FILES = ("results.csv", "zones.csv")
 
 
-def written(archive, monkeypatch, page):
+def written(stored, monkeypatch, page):
     for module in ("columns.frames", "columns.zones", "tables"):
         monkeypatch.setattr(f"voltsweep.studies.{module}.PAGE", page)
-    write_tables(Archive(archive.ledger, archive.name))
-    return [(archive.folder / name).read_text() for name in FILES]
+    write_tables(StoredStudy(stored.ledger, stored.name))
+    return [(stored.folder / name).read_text() for name in FILES]
 
 
 @pytest.mark.parametrize("release", RELEASES)
 @pytest.mark.parametrize("study", ["sweep", "finished"])
 def test_they_are_what_a_release_wrote(tmp_path, monkeypatch, release, study):
     with closing(Ledger(Store(unpack(release, tmp_path) / "runs"))) as ledger:
-        archive = Archive(ledger, study)
-        released = [(archive.folder / name).read_text() for name in FILES]
+        stored = StoredStudy(ledger, study)
+        released = [(stored.folder / name).read_text() for name in FILES]
         for name in FILES:
-            (archive.folder / name).unlink()
-        assert written(archive, monkeypatch, page=7) == released
+            (stored.folder / name).unlink()
+        assert written(stored, monkeypatch, page=7) == released
 
 
 def test_they_do_not_depend_on_where_pages_end(tmp_path, monkeypatch):
@@ -42,11 +42,11 @@ def test_they_do_not_depend_on_where_pages_end(tmp_path, monkeypatch):
         return costing(run, None) if run.asked["vary.rules.beta"] == 1 and run.setting == "ts" else run
 
     algorithms = {"gwo": {"population": [5, 6]}, "ts": {"budget": {}, "iterations": 2}}
-    with archive_of(tiny_sweep(2, algorithms, vary={"rules.beta": [1, 0.5]}), tmp_path, change) as archive:
-        assert written(archive, monkeypatch, page=1) == written(archive, monkeypatch, page=100)
-        standings = Standings(archive.records)
-        rpi = [standings.relative_metrics(run).get("rpi", float("nan")) for run in archive.records]
-        assert list(runs_of(archive).table["rpi"]) == pytest.approx(rpi, nan_ok=True)
-    cells = pd.read_csv(archive.folder / "results.csv", dtype=str, keep_default_na=False)
+    with stored_study_of(tiny_sweep(2, algorithms, vary={"rules.beta": [1, 0.5]}), tmp_path, change) as stored:
+        assert written(stored, monkeypatch, page=1) == written(stored, monkeypatch, page=100)
+        standings = Standings(stored.records)
+        rpi = [standings.relative_metrics(run).get("rpi", float("nan")) for run in stored.records]
+        assert list(runs_of(stored).table["rpi"]) == pytest.approx(rpi, nan_ok=True)
+    cells = pd.read_csv(stored.folder / "results.csv", dtype=str, keep_default_na=False)
     assert set(cells["param.population"]) == {"5", "6", ""} and set(cells["budget.evaluations"]) == {"60", ""}
     assert cells["reason"][0] == '\'=bad, "very"'

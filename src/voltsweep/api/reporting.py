@@ -44,5 +44,5 @@ def report(name: str, *, store: FilePath = "runs", pdf: bool = False) -> Path:
     from voltsweep.studies.outputs import rewrite_outputs
 
     with closing(Ledger(Store(engine_options(store).store))) as ledger:
-        rewrite_outputs(ledger, name, lambda archive: write_report(archive, pdf=pdf))
+        rewrite_outputs(ledger, name, lambda stored: write_report(stored, pdf=pdf))
         return ledger.store.report_path(name)

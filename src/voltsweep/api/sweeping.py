@@ -10,9 +10,9 @@ import pandas as pd
 
 from voltsweep.api.options import engine_options
 from voltsweep.api.planning import FilePath
-from voltsweep.engine.archive import Archive
 from voltsweep.engine.ledger import Ledger
 from voltsweep.engine.store import Store
+from voltsweep.engine.stored_study import StoredStudy
 from voltsweep.engine.sync import sync_study
 from voltsweep.errors import VoltsweepWarning
 from voltsweep.reports.writing import warm_up, write_report_or_warn
@@ -66,7 +66,7 @@ def sync(name: str, *, store: FilePath = "runs", tracking_uri: str | None = None
     """Bring MLflow up to date from the ledger, or fill a new server from it."""
     options = engine_options(store, tracking_uri=tracking_uri)
     with closing(Ledger(Store(options.store))) as ledger:
-        sync_study(Archive(ledger, name), options)
+        sync_study(StoredStudy(ledger, name), options)
 
 
 @contextmanager

@@ -46,19 +46,19 @@ def show(
 def _show_run(name: str, run: str, store: Path, as_json: bool, out: Path | None) -> None:
     from voltsweep.api.options import engine_options
     from voltsweep.cli.plan_view import say_plan
-    from voltsweep.engine.archive import Archive
     from voltsweep.engine.ledger import Ledger
     from voltsweep.engine.store import Store
+    from voltsweep.engine.stored_study import StoredStudy
     from voltsweep.reports.exports import write_plan
 
     with closing(Ledger(Store(engine_options(store).store))) as ledger:
-        archive = Archive(ledger, name)
-        record = archive.find(run)
-        if record.status == "failed" and (printed := archive.output(record).rstrip()):
+        stored = StoredStudy(ledger, name)
+        record = stored.find(run)
+        if record.status == "failed" and (printed := stored.output(record).rstrip()):
             (note if as_json else say)(f"What its solver printed:\n{printed}")
-        plan = archive.plan(record)  # of a failed run it says why there is none
+        plan = stored.plan(record)  # of a failed run it says why there is none
         if out:
-            write_plan(plan, archive.instance(record), out)
+            write_plan(plan, stored.instance(record), out)
             note(f"Wrote {out}")
     say_json(plan.to_dict()) if as_json else say_plan(plan)
 

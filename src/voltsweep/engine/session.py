@@ -9,7 +9,6 @@ from pathlib import Path
 from threading import Thread
 from typing import Any, NamedTuple
 
-from voltsweep.engine.archive import Archive
 from voltsweep.engine.dispatch import Dispatcher
 from voltsweep.engine.jobs import Failure, Job
 from voltsweep.engine.ledger import Ledger
@@ -19,6 +18,7 @@ from voltsweep.engine.recorder import Recorder, pages
 from voltsweep.engine.records import RunRecord
 from voltsweep.engine.requests import RunRequest
 from voltsweep.engine.store import Store, StoreError
+from voltsweep.engine.stored_study import StoredStudy
 from voltsweep.engine.tracking.publisher import Publisher
 
 log = logging.getLogger(__name__)
@@ -81,9 +81,9 @@ class Session:
         """Put into the ledger what is still waiting for the next commit. Call it before reading `ledger`."""
         self._recorder.flush()
 
-    def archive(self) -> Archive:
+    def stored(self) -> StoredStudy:
         self.flush()
-        return Archive(self.ledger, self.name)
+        return StoredStudy(self.ledger, self.name)
 
     @contextmanager
     def in_spare_time(self, chore: Callable[[], None] | None) -> Iterator[None]:

@@ -7,7 +7,7 @@ from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from voltsweep.engine.archive import Archive
+from voltsweep.engine.stored_study import StoredStudy
 from voltsweep.errors import VoltsweepError, VoltsweepWarning
 from voltsweep.formats.text.files import replace_file
 
@@ -17,27 +17,27 @@ if TYPE_CHECKING:
 _LISTED_FILE = re.compile(r'<code class="file">((?:figures|tables)/[a-z0-9-]+\.[a-z]+)</code>')
 
 
-def write_report(archive: Archive, pdf: bool = False) -> None:
+def write_report(stored: StoredStudy, pdf: bool = False) -> None:
     """A section that fails is marked on the page, which is still written, and then raised."""
     from voltsweep.reports.canvas import house_style  # a study that has nothing new should not wait for matplotlib
     from voltsweep.reports.page import Page
 
     with house_style():
-        page = Page(archive.name, _outline(archive), pdf)
-    path = archive.ledger.store.report_path(archive.name)
+        page = Page(stored.name, _outline(stored), pdf)
+    path = stored.ledger.store.report_path(stored.name)
     for name in _files_of(path) - set(page.files):
-        (archive.folder / name).unlink(missing_ok=True)
+        (stored.folder / name).unlink(missing_ok=True)
     for name, content in page.files.items():
-        replace_file(archive.folder / name, content)
+        replace_file(stored.folder / name, content)
     replace_file(path, page.html())
     if page.failures:
         raise VoltsweepError(f"{path} lacks what could not be drawn ({'; '.join(page.failures)})")
 
 
-def write_report_or_warn(archive: Archive) -> bool:
+def write_report_or_warn(stored: StoredStudy) -> bool:
     """For the end of a study, whose results must outlive any failure in drawing."""
     try:
-        write_report(archive)
+        write_report(stored)
     except Exception as error:
         reason = error if isinstance(error, VoltsweepError) else f"{type(error).__name__}: {error}"
         message = f"the report is not complete: {reason}. The results are safe, and `voltsweep report` tries again."
@@ -53,14 +53,14 @@ def warm_up() -> None:
             import_module(f"voltsweep.reports.{module}")
 
 
-def _outline(archive: Archive) -> "Outline":
-    if archive.entry.kind == "sweep":
+def _outline(stored: StoredStudy) -> "Outline":
+    if stored.entry.kind == "sweep":
         from voltsweep.reports.sweep.outline import sweep_outline
 
-        return sweep_outline(archive)
+        return sweep_outline(stored)
     from voltsweep.reports.tuning.outline import tuning_outline
 
-    return tuning_outline(archive)
+    return tuning_outline(stored)
 
 
 def _files_of(report: Path) -> set[str]:

@@ -2,33 +2,33 @@
 
 from collections.abc import Callable
 
-from voltsweep.engine.archive import Archive
 from voltsweep.engine.ledger import Ledger
+from voltsweep.engine.stored_study import StoredStudy
 from voltsweep.studies.tables import write_tables
 
-Reporter = Callable[[Archive], object]
+Reporter = Callable[[StoredStudy], object]
 """Writes the report, or returns False if it could not. It is handed in, because a layer above draws it."""
 
 
-def refresh_outputs(archive: Archive, write_report: Reporter | None) -> None:
-    _refresh(archive, ("results.csv", "zones.csv"), write_tables)
+def refresh_outputs(stored: StoredStudy, write_report: Reporter | None) -> None:
+    _refresh(stored, ("results.csv", "zones.csv"), write_tables)
     if write_report:
-        _refresh(archive, ("report.html",), write_report)
+        _refresh(stored, ("report.html",), write_report)
 
 
-def _refresh(archive: Archive, files: tuple[str, ...], write: Reporter) -> None:
-    ledger, revision = archive.ledger, str(archive.entry.revision)
-    present = all((archive.folder / name).exists() for name in files)
-    if (not present or ledger.copied_state(archive.name, files[0]) != revision) and write(archive) is not False:
-        ledger.mark_copied(archive.name, files[0], revision)
+def _refresh(stored: StoredStudy, files: tuple[str, ...], write: Reporter) -> None:
+    ledger, revision = stored.ledger, str(stored.entry.revision)
+    present = all((stored.folder / name).exists() for name in files)
+    if (not present or ledger.copied_state(stored.name, files[0]) != revision) and write(stored) is not False:
+        ledger.mark_copied(stored.name, files[0], revision)
 
 
 def rewrite_outputs(ledger: Ledger, name: str, write_report: Reporter) -> None:
     """On request, and perhaps beside the process that runs the study. Only that one marks the files as current."""
     while True:
-        archive = Archive(ledger, name)
-        write_tables(archive)
-        write_report(archive)
+        stored = StoredStudy(ledger, name)
+        write_tables(stored)
+        write_report(stored)
         # Had the study ended meanwhile, its final files would now be replaced by older ones.
-        if ledger.store.holder(archive.name) or ledger.studies()[archive.name].revision == archive.entry.revision:
+        if ledger.store.holder(stored.name) or ledger.studies()[stored.name].revision == stored.entry.revision:
             return

@@ -8,9 +8,9 @@ from typing import Any
 
 import pandas as pd
 
-from voltsweep.engine.archive import Archive
 from voltsweep.engine.ledger import Ledger
 from voltsweep.engine.store import Store
+from voltsweep.engine.stored_study import StoredStudy
 from voltsweep.formats.text.documents import read_document
 from voltsweep.model.plan import Plan
 from voltsweep.studies.tables import runs_of, zones_table
@@ -22,10 +22,10 @@ class Study:
     def __init__(self, name: str, store: Path) -> None:
         self._store = Store(store)
         with closing(Ledger(self._store)) as ledger:
-            archive = Archive(ledger, name)
-            self._runs = runs_of(archive)
-            self.name, self.folder = archive.name, archive.folder
-            self.progress = _progress(archive)
+            stored = StoredStudy(ledger, name)
+            self._runs = runs_of(stored)
+            self.name, self.folder = stored.name, stored.folder
+            self.progress = _progress(stored)
             """Its kind, its state (running, stopped or finished), and its runs and jobs counted by status."""
 
     def __repr__(self) -> str:
@@ -45,7 +45,7 @@ class Study:
     def zones(self) -> pd.DataFrame:
         """The rows of zones.csv."""
         with closing(Ledger(self._store)) as ledger:
-            return zones_table(Archive(ledger, self.name))
+            return zones_table(StoredStudy(ledger, self.name))
 
     @property
     def verdict(self) -> str | None:
@@ -58,38 +58,38 @@ class Study:
     def output(self, run: str) -> str:
         """What the solver printed in a run: of each zone, the first and the last 16,000 bytes."""
         with closing(Ledger(self._store)) as ledger:
-            archive = Archive(ledger, self.name)
-            return archive.output(archive.find(run))
+            stored = StoredStudy(ledger, self.name)
+            return stored.output(stored.find(run))
 
     def plan(self, run: str) -> Plan:
         """The plan of a run, given its key, the beginning of its key, or its name."""
         with closing(Ledger(self._store)) as ledger:
-            archive = Archive(ledger, self.name)
-            return archive.plan(archive.find(run))
+            stored = StoredStudy(ledger, self.name)
+            return stored.plan(stored.find(run))
 
 
 def list_studies(store: Path) -> pd.DataFrame:
     with closing(Ledger(Store(store))) as ledger:
-        return pd.DataFrame([_progress(Archive(ledger, name)) for name in ledger.studies()])
+        return pd.DataFrame([_progress(StoredStudy(ledger, name)) for name in ledger.studies()])
 
 
-def _progress(archive: Archive) -> dict[str, Any]:
+def _progress(stored: StoredStudy) -> dict[str, Any]:
     statuses: Counter[str] = Counter()
     job_keys: set[str] = set()
-    for record in archive.stream():
+    for record in stored.stream():
         if record.role == "solve":
             statuses[record.status] += 1
             job_keys.update(record.jobs)
-    holder = archive.ledger.store.holder(archive.name)
-    tables_are_current = archive.ledger.copied_state(archive.name, "results.csv") == str(archive.entry.revision)
+    holder = stored.ledger.store.holder(stored.name)
+    tables_are_current = stored.ledger.copied_state(stored.name, "results.csv") == str(stored.entry.revision)
     return {
-        "name": archive.name,
-        "kind": archive.entry.kind,
+        "name": stored.name,
+        "kind": stored.entry.kind,
         "state": "running" if holder else "finished" if tables_are_current and not statuses["pending"] else "stopped",
         "runs": statuses.total(),
         **{status: statuses[status] for status in ("ok", "infeasible", "failed", "pending")},
         "jobs": len(job_keys),
-        "jobs_done": len(archive.ledger.finished_jobs(job_keys)),
-        "updated": datetime.fromtimestamp(archive.entry.updated_at).astimezone().isoformat(timespec="seconds"),
+        "jobs_done": len(stored.ledger.finished_jobs(job_keys)),
+        "updated": datetime.fromtimestamp(stored.entry.updated_at).astimezone().isoformat(timespec="seconds"),
         "running_as": holder,
     }

@@ -4,8 +4,8 @@ from collections.abc import Iterable
 
 import pandas as pd
 
-from voltsweep.engine.archive import Archive
 from voltsweep.engine.records import RunRecord
+from voltsweep.engine.stored_study import StoredStudy
 from voltsweep.formats.text.files import replace_file
 from voltsweep.studies.columns.frames import PAGE, csv_pieces
 from voltsweep.studies.columns.runs import Runs, runs_of
@@ -14,8 +14,8 @@ from voltsweep.studies.columns.zones import zones_of
 __all__ = ["Runs", "finished_runs", "runs_of", "runs_table", "summary_table", "write_tables", "zones_table"]
 
 
-def finished_runs(archive: Archive) -> list[RunRecord]:
-    return [record for record in archive.records if record.role == "solve" and record.status != "pending"]
+def finished_runs(stored: StoredStudy) -> list[RunRecord]:
+    return [record for record in stored.records if record.role == "solve" and record.status != "pending"]
 
 
 def runs_table(records: Iterable[RunRecord]) -> pd.DataFrame:
@@ -26,13 +26,13 @@ def summary_table(records: Iterable[RunRecord]) -> pd.DataFrame:
     return Runs(records).summary
 
 
-def zones_table(archive: Archive) -> pd.DataFrame:
+def zones_table(stored: StoredStudy) -> pd.DataFrame:
     """A row for each zone of each run. Its RPI is against the best run on that zone."""
-    return zones_of(archive).table()
+    return zones_of(stored).table()
 
 
-def write_tables(archive: Archive) -> None:
-    runs = runs_of(archive).table
+def write_tables(stored: StoredStudy) -> None:
+    runs = runs_of(stored).table
     run_pages = (runs.iloc[start : start + 5 * PAGE] for start in range(0, max(len(runs), 1), 5 * PAGE))
-    replace_file(archive.folder / "results.csv", csv_pieces(run_pages))
-    replace_file(archive.folder / "zones.csv", csv_pieces(zones_of(archive).tables()))
+    replace_file(stored.folder / "results.csv", csv_pieces(run_pages))
+    replace_file(stored.folder / "zones.csv", csv_pieces(zones_of(stored).tables()))

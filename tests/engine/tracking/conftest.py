@@ -3,7 +3,7 @@ from contextlib import ExitStack
 
 import pytest
 
-from tests.ledgers import archive_of, tiny_sweep
+from tests.ledgers import stored_study_of, tiny_sweep
 from voltsweep.engine.store import Store
 from voltsweep.engine.tracking.database import create_database
 
@@ -22,9 +22,9 @@ def study(tmp_path, empty_database):
     with ExitStack() as stack:
 
         def study(folder="runs", **fields):
-            archive = stack.enter_context(archive_of(tiny_sweep() | fields, tmp_path / folder))
-            shutil.copy(empty_database, archive.ledger.store.mlflow_path)
-            return archive
+            stored = stack.enter_context(stored_study_of(tiny_sweep() | fields, tmp_path / folder))
+            shutil.copy(empty_database, stored.ledger.store.mlflow_path)
+            return stored
 
         yield study
 

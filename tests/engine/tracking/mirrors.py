@@ -9,7 +9,7 @@ from urllib.parse import unquote, urlparse
 from mlflow import MlflowClient
 from mlflow.entities import ViewType
 
-from voltsweep.engine.archive import Archive
+from voltsweep.engine.stored_study import StoredStudy
 from voltsweep.engine.tracking.database import local_uri
 from voltsweep.engine.tracking.writer import Writer
 from voltsweep.hashing import digest
@@ -17,19 +17,19 @@ from voltsweep.hashing import digest
 HOSTILE = "<b onclick=x>&amp; [a](http://b) *c* `d` | ![e](f) _g_ www.h.example :smile:"
 
 
-def catch_up(archive, uri=None):
+def catch_up(stored, uri=None):
     """Whether MLflow has all of the study afterwards."""
     finishing = threading.Event()
     finishing.set()
-    return Writer(Archive(archive.ledger, archive.name), uri, io.StringIO()).run(finishing)
+    return Writer(StoredStudy(stored.ledger, stored.name), uri, io.StringIO()).run(finishing)
 
 
-def save(archive, *records):
+def save(stored, *records):
     """Changed runs keep their places, and new ones go last."""
-    placed = archive.ledger.placed_runs(archive.name, [record.key for record in records])
-    last = len(archive.ledger.run_keys(archive.name))
+    placed = stored.ledger.placed_runs(stored.name, [record.key for record in records])
+    last = len(stored.ledger.run_keys(stored.name))
     rows = [(placed[run.key][0] if run.key in placed else last + n, run) for n, run in enumerate(records)]
-    archive.ledger.save(archive.name, rows, {})
+    stored.ledger.save(stored.name, rows, {})
 
 
 def copies(record, count):
@@ -59,14 +59,14 @@ def awkward(record):
     return runs
 
 
-def client_of(archive, uri=None):
-    return MlflowClient(uri or local_uri(archive.ledger.store))
+def client_of(stored, uri=None):
+    return MlflowClient(uri or local_uri(stored.ledger.store))
 
 
-def runs_of(archive, uri=None, name=None, kind=ViewType.ACTIVE_ONLY):
+def runs_of(stored, uri=None, name=None, kind=ViewType.ACTIVE_ONLY):
     """By key. No key may be there twice."""
-    client = client_of(archive, uri)
-    runs = client.search_runs([client.get_experiment_by_name(name or archive.name).experiment_id], "", kind)
+    client = client_of(stored, uri)
+    runs = client.search_runs([client.get_experiment_by_name(name or stored.name).experiment_id], "", kind)
     by_key = {run.data.tags["voltsweep.run"]: run for run in runs}
     assert len(by_key) == len(runs)
     return by_key
@@ -77,10 +77,10 @@ def files_of(run):
     return {path.name: path.read_bytes() for path in Path(unquote(urlparse(run.info.artifact_uri).path)).glob("*")}
 
 
-def everything(archive, uri=None):
+def everything(stored, uri=None):
     """All that MLflow's client reads back from a database, with keys in the place of its ids."""
-    client, runs = client_of(archive, uri), runs_of(archive, uri, kind=ViewType.ALL)
-    experiment = client.get_experiment_by_name(archive.name)
+    client, runs = client_of(stored, uri), runs_of(stored, uri, kind=ViewType.ALL)
+    experiment = client.get_experiment_by_name(stored.name)
     tags = {name: value for name, value in experiment.tags.items() if name != "voltsweep.study"}
     found = {"experiment": [experiment.artifact_location, experiment.lifecycle_stage, experiment.workspace, tags]}
     for key, run in runs.items():

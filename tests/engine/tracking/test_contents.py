@@ -19,28 +19,28 @@ import voltsweep
 from tests.engine.tracking.mirrors import HOSTILE, awkward, catch_up, client_of, copies, files_of, runs_of, save
 from tests.ledgers import costing
 from tests.released import RELEASES, unpack
-from voltsweep.engine.archive import Archive
 from voltsweep.engine.ledger import Ledger
 from voltsweep.engine.store import Store
+from voltsweep.engine.stored_study import StoredStudy
 from voltsweep.engine.tracking import limits, roster
 from voltsweep.engine.tracking.database import relocate
 
 NOTE = "mlflow.note.content"
 
 
-def experiment_of(archive):
-    return client_of(archive).get_experiment_by_name(archive.name)
+def experiment_of(stored):
+    return client_of(stored).get_experiment_by_name(stored.name)
 
 
 def test_a_run_says_where_it_came_from_and_how_to_get_its_plan(study, tmp_path):
-    archive = study("my runs")
+    stored = study("my runs")
     git = ["git", "-C", tmp_path, "-c", "user.name=a", "-c", "user.email=a@b.example"]
     for arguments in (["init", "-q"], ["commit", "-qm", "first", "--allow-empty"]):
         subprocess.run([*git, *arguments], check=True)
-    archive.ledger.open_study(archive.name, "sweep", archive.entry.definition, tmp_path / "sweep.yaml")
-    assert catch_up(archive)
-    record = archive.records[0]
-    run = runs_of(archive)[record.key]
+    stored.ledger.open_study(stored.name, "sweep", stored.entry.definition, tmp_path / "sweep.yaml")
+    assert catch_up(stored)
+    record = stored.records[0]
+    run = runs_of(stored)[record.key]
     tags, [used] = run.data.tags, run.inputs.dataset_inputs
     assert run.info.user_id == tags["mlflow.user"] == getpass.getuser()
     assert tags["mlflow.source.name"] == str(tmp_path / "sweep.yaml")
@@ -51,35 +51,35 @@ def test_a_run_says_where_it_came_from_and_how_to_get_its_plan(study, tmp_path):
     command = ["voltsweep", "show", "study", record.key, "--store", str(tmp_path / "my runs")]
     assert shlex.split(tags[NOTE].splitlines()[-1]) == command
     files = files_of(run)
-    assert json.loads(files["plan.json"]) == archive.plan(record).to_dict()
+    assert json.loads(files["plan.json"]) == stored.plan(record).to_dict()
     assert f"{record.metrics['total_cost']:,.2f}" in "".join(ElementTree.fromstring(files["map.svg"]).itertext())
     assert b"arrival" in files["timetable.csv"]
 
 
 def test_a_large_study_has_maps_for_the_best_run_of_each_city_and_charts_a_fair_sample(study, monkeypatch):
     monkeypatch.setattr(roster, "MOST_MAPS", 2)
-    archive = study(instances=[{"generate": {"zones": 1, "points": 4, "seed": [1, 2, 3]}}])
-    best = [costing(record, 1.0) for record in archive.records if record.setting == "ts"]
-    save(archive, *best, *copies(archive.records[0], 100))
-    assert catch_up(archive)
-    pictured = {key for key, run in runs_of(archive).items() if "map.svg" in files_of(run)}
+    stored = study(instances=[{"generate": {"zones": 1, "points": 4, "seed": [1, 2, 3]}}])
+    best = [costing(record, 1.0) for record in stored.records if record.setting == "ts"]
+    save(stored, *best, *copies(stored.records[0], 100))
+    assert catch_up(stored)
+    pictured = {key for key, run in runs_of(stored).items() if "map.svg" in files_of(run)}
     assert pictured == {record.key for record in best[:2]}
-    means = json.loads(json.loads(experiment_of(archive).tags["mlflow.sharedViewState.voltsweep-settings"])["state"])
+    means = json.loads(json.loads(experiment_of(stored).tags["mlflow.sharedViewState.voltsweep-settings"])["state"])
     assert means["orderByKey"] == "tags.`voltsweep.run`" and "a sample" in means["compareRunSections"][0]["name"]
 
 
 def test_the_description_sums_up_the_settings_and_keeps_what_users_wrote(study):
-    archive = study()
-    gwo, ts = archive.records
-    save(archive, costing(gwo, 150.0), costing(ts, 100.0))
-    assert catch_up(archive)
-    client, experiment = client_of(archive), experiment_of(archive)
+    stored = study()
+    gwo, ts = stored.records
+    save(stored, costing(gwo, 150.0), costing(ts, 100.0))
+    assert catch_up(stored)
+    client, experiment = client_of(stored), experiment_of(stored)
     client.set_experiment_tag(experiment.experiment_id, NOTE, experiment.tags[NOTE] + "\n\nMy remark")
-    client.set_tag(runs_of(archive)[gwo.key].info.run_id, NOTE, "Look at this one")
+    client.set_tag(runs_of(stored)[gwo.key].info.run_id, NOTE, "Look at this one")
     [late] = copies(replace(costing(gwo, None), setting="first"), 1)
-    archive.ledger.save(archive.name, [(-1, late), (0, costing(gwo, 120.0))], {})
-    assert catch_up(archive)
-    text, runs = experiment_of(archive).tags[NOTE], runs_of(archive)
+    stored.ledger.save(stored.name, [(-1, late), (0, costing(gwo, 120.0))], {})
+    assert catch_up(stored)
+    text, runs = experiment_of(stored).tags[NOTE], runs_of(stored)
     rows = [line.replace("&emsp;", "").strip("| ").split(" | ")[:5] for line in text.splitlines() if "|" in line]
     assert rows[2:] == [
         ["ts", "1", "1", "0.00", "100.00"],
@@ -91,10 +91,10 @@ def test_the_description_sums_up_the_settings_and_keeps_what_users_wrote(study):
 
 
 def test_names_stay_text_in_descriptions(study):
-    archive = study()
-    save(archive, replace(archive.records[0], setting=HOSTILE, metrics={}).failed(HOSTILE))
-    assert catch_up(archive)
-    for text in (experiment_of(archive).tags[NOTE], runs_of(archive)[archive.records[0].key].data.tags[NOTE]):
+    stored = study()
+    save(stored, replace(stored.records[0], setting=HOSTILE, metrics={}).failed(HOSTILE))
+    assert catch_up(stored)
+    for text in (experiment_of(stored).tags[NOTE], runs_of(stored)[stored.records[0].key].data.tags[NOTE]):
         [line] = [line for line in text.splitlines() if "onclick" in line]
         assert not re.search(r"<b|&amp;|[\[\]*`]|_g_|www\.|:smile|http:", line)
 
@@ -115,11 +115,11 @@ def test_any_names_become_distinct_names_that_mlflow_takes(names):
 
 
 def test_runs_beyond_every_limit_arrive_and_stay_distinct(study, other_database):
-    archive = study()
-    pair = awkward(archive.records[0])
-    save(archive, *pair)
-    assert catch_up(archive, other_database)
-    runs = runs_of(archive, other_database)
+    stored = study()
+    pair = awkward(stored.records[0])
+    save(stored, *pair)
+    assert catch_up(stored, other_database)
+    runs = runs_of(stored, other_database)
     first, second = (runs[record.key] for record in pair)
     assert first.info.run_name != second.info.run_name and len(first.info.run_name) == 250
     assert first.data.params["param.long"] != second.data.params["param.long"]
@@ -134,10 +134,10 @@ def test_sync_adds_the_new_parts_to_a_released_store_and_doubles_nothing(release
     with closing(Ledger(store)) as ledger:
         relocate(store, ledger.studies())
         for name in ledger.studies():
-            archive = Archive(ledger, name)
-            before = runs_of(archive)
-            voltsweep.sync(name, store=store.root) if name == "sweep" else catch_up(archive)
-            after = runs_of(archive)
+            stored = StoredStudy(ledger, name)
+            before = runs_of(stored)
+            voltsweep.sync(name, store=store.root) if name == "sweep" else catch_up(stored)
+            after = runs_of(stored)
             assert {key for key, run in after.items() if run.info.status == "FINISHED"} == {
                 record.key for record in ledger.stream(name) if record.status != "pending"
             }
@@ -149,4 +149,4 @@ def test_sync_adds_the_new_parts_to_a_released_store_and_doubles_nothing(release
                 if new.data.tags["voltsweep.role"] == "solve":
                     assert len(new.inputs.dataset_inputs) == 1
                     assert {"plan.json", "map.svg", "timetable.csv"} <= files_of(new).keys()
-            assert experiment_of(archive).tags[NOTE].count("report.html") == (name != "half")
+            assert experiment_of(stored).tags[NOTE].count("report.html") == (name != "half")

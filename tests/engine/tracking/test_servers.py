@@ -26,15 +26,15 @@ def port(tmp_path_factory, empty_database):
         yield port
 
 
-def sync(archive, uri, store=None, status=0):
-    store = store or archive.ledger.store.root
-    return command.voltsweep("sync", archive.name, "--store", store, "--tracking-uri", uri, status=status).stderr
+def sync(stored, uri, store=None, status=0):
+    store = store or stored.ledger.store.root
+    return command.voltsweep("sync", stored.name, "--store", store, "--tracking-uri", uri, status=status).stderr
 
 
 @pytest.mark.parametrize(("share", "more_runs"), [(0.01, 98), (0.1, 18)])
 def test_all_runs_arrive_once_through_errors_before_and_after_the_server(study, port, share, more_runs):
-    archive, chance, errors = study(name=f"flaky {share}"), random.Random(1), []
-    save(archive, *copies(archive.records[0], more_runs))
+    stored, chance, errors = study(name=f"flaky {share}"), random.Random(1), []
+    save(stored, *copies(stored.records[0], more_runs))
 
     def meddle(path, _, pass_on):
         if (draw := chance.random()) >= share:
@@ -45,31 +45,31 @@ def test_all_runs_arrive_once_through_errors_before_and_after_the_server(study, 
         return 503, b"try later"
 
     with proxy(port, meddle=meddle) as uri:
-        sync(archive, uri)
-    runs = runs_of(archive, uri := f"http://127.0.0.1:{port}")
-    assert len(errors) > 2 and runs.keys() == set(archive.ledger.run_keys(archive.name))
+        sync(stored, uri)
+    runs = runs_of(stored, uri := f"http://127.0.0.1:{port}")
+    assert len(errors) > 2 and runs.keys() == set(stored.ledger.run_keys(stored.name))
     for run in runs.values():
         assert run.info.status == "FINISHED" and "rpi" in run.data.metrics and len(run.inputs.dataset_inputs) == 1
-        assert len(client_of(archive, uri).list_artifacts(run.info.run_id)) == 3
+        assert len(client_of(stored, uri).list_artifacts(run.info.run_id)) == 3
 
 
 def test_a_refused_run_holds_up_no_other_and_sync_gives_up_when_nothing_gets_through(study, port):
-    archive, uri = study(name="refused"), f"http://127.0.0.1:{port}"
-    odd = replace(archive.records[0], name="unwelcome")
-    save(archive, odd, *awkward(archive.records[1]))
+    stored, uri = study(name="refused"), f"http://127.0.0.1:{port}"
+    odd = replace(stored.records[0], name="unwelcome")
+    save(stored, odd, *awkward(stored.records[1]))
     refusal = json.dumps({"error_code": "INVALID_PARAMETER_VALUE", "message": "not this one"}).encode()
 
     def meddle(path, body, pass_on):
         return (400, refusal) if b"unwelcome" in body or path.endswith("set-experiment-tag") else pass_on()
 
     with proxy(port, meddle=meddle) as picky:
-        said = sync(archive, picky, status=1)
+        said = sync(stored, picky, status=1)
     assert odd.key in said and "not this one" in said
-    assert [run.info.status for run in runs_of(archive, uri).values()] == ["FINISHED"] * 3
+    assert [run.info.status for run in runs_of(stored, uri).values()] == ["FINISHED"] * 3
     with proxy(port, meddle=lambda *_: (503, b"down")) as down:
-        assert "did not take all runs" in sync(archive, down, status=1)
-    sync(archive, uri)
-    assert len(runs_of(archive, uri)) == 4
+        assert "did not take all runs" in sync(stored, down, status=1)
+    sync(stored, uri)
+    assert len(runs_of(stored, uri)) == 4
 
 
 @pytest.mark.parametrize("is_tagged", [True, False], ids=["tagged", "as the first release left it"])
@@ -91,9 +91,9 @@ def test_two_stores_with_one_name_stay_apart_and_a_copy_is_the_same_study(study,
 
 
 def test_a_killed_writer_is_started_again(study):
-    archive, total = study(), 902
-    save(archive, *copies(archive.records[0], total - 2))
-    store = archive.ledger.store
+    stored, total = study(), 902
+    save(stored, *copies(stored.records[0], total - 2))
+    store = stored.ledger.store
 
     def written():
         with closing(sqlite3.connect(store.mlflow_path)) as database:
@@ -107,13 +107,13 @@ def test_a_killed_writer_is_started_again(study):
                     return True
         return False
 
-    with command.background(*command.VOLTSWEEP, "sync", archive.name, "--store", store.root) as syncing:
+    with command.background(*command.VOLTSWEEP, "sync", stored.name, "--store", store.root) as syncing:
         syncing.wait_for(kill_writer)
         syncing.wait_for(lambda: written() and kill_writer())
         syncing.finish()
-    assert store.log_path(archive.name).read_text().count("is started again") == 2
-    runs = runs_of(archive)
-    assert len(runs) == len(list((archive.folder / "artifacts").iterdir())) == total
+    assert store.log_path(stored.name).read_text().count("is started again") == 2
+    runs = runs_of(stored)
+    assert len(runs) == len(list((stored.folder / "artifacts").iterdir())) == total
     assert all(
         json.loads(files_of(run)["plan.json"])["total"] == run.data.metrics["total_cost"] for run in runs.values()
     )

@@ -30,31 +30,31 @@ def row_counts(path):
 
 
 def test_the_tables_are_written_only_at_the_tested_revision(study, monkeypatch):
-    archive = study()
-    with closing(open_destination(archive, None)) as destination:
+    stored = study()
+    with closing(open_destination(stored, None)) as destination:
         assert isinstance(destination, tables.Tables), "MLflow's schema has changed: check tables.py against it"
     monkeypatch.setattr(tables, "TESTED_REVISION", "an older one")
-    with closing(open_destination(archive, None)) as destination:
+    with closing(open_destination(stored, None)) as destination:
         assert isinstance(destination, Client)
-    assert catch_up(archive)
-    assert runs_of(archive).keys() == {record.key for record in archive.records}
+    assert catch_up(stored)
+    assert runs_of(stored).keys() == {record.key for record in stored.records}
 
 
 def test_the_client_reads_back_the_same_from_both_through_a_studys_life(study, other_database, tmp_path):
-    archive = study(seeds=2, instances=[{"generate": {"zones": 2, "points": 7}}], budget={"evaluations": 300})
-    good, poor, broken, retired = archive.records
-    [better], report = copies(costing(good, 1.0), 1), archive.ledger.store.report_path(archive.name)
+    stored = study(seeds=2, instances=[{"generate": {"zones": 2, "points": 7}}], budget={"evaluations": 300})
+    good, poor, broken, retired = stored.records
+    [better], report = copies(costing(good, 1.0), 1), stored.ledger.store.report_path(stored.name)
     trial = RunRecord("t", "trial 1", {"param.x": 0.5}, "summary", status="ok", metrics={"y": -2.5}, finished_at=9.0)
 
     def in_both(act):
         for uri in (None, other_database):
-            act(client_of(archive, uri), runs_of(archive, uri))
+            act(client_of(stored, uri), runs_of(stored, uri))
 
     steps = [
-        lambda: save(archive, costing(poor, None), replace(broken, metrics={}).failed("it broke"), trial),
-        lambda: save(archive, better, broken, replace(retired, current=False)),
+        lambda: save(stored, costing(poor, None), replace(broken, metrics={}).failed("it broke"), trial),
+        lambda: save(stored, better, broken, replace(retired, current=False)),
         lambda: (
-            save(archive, replace(good, name="renamed", extra_metrics={"risk": 0.25})),
+            save(stored, replace(good, name="renamed", extra_metrics={"risk": 0.25})),
             report.write_text("<p>the report"),
             in_both(lambda client, runs: client.delete_run(runs[poor.key].info.run_id)),
         ),
@@ -63,10 +63,10 @@ def test_the_client_reads_back_the_same_from_both_through_a_studys_life(study, o
     seen = []
     for step in steps:
         step()
-        assert catch_up(archive) and catch_up(archive, other_database)
-        seen.append(everything(archive))
-        assert seen[-1] == everything(archive, other_database) and seen[-1] not in seen[:-1]
-    ours, theirs = row_counts(archive.ledger.store.mlflow_path), row_counts(tmp_path / "other.db")
+        assert catch_up(stored) and catch_up(stored, other_database)
+        seen.append(everything(stored))
+        assert seen[-1] == everything(stored, other_database) and seen[-1] not in seen[:-1]
+    ours, theirs = row_counts(stored.ledger.store.mlflow_path), row_counts(tmp_path / "other.db")
     assert ours == theirs | {"experiment_tags": theirs["experiment_tags"] - 1}  # a shared one names its store
 
     last = seen[-1]
@@ -101,46 +101,46 @@ def die_at(moment, patch, owner, names):
 
 @pytest.mark.parametrize("way", ["tables", "client"])
 def test_a_writer_that_is_cut_short_at_any_step_is_made_good_by_the_next(study, empty_database, monkeypatch, way):
-    archive = study(algorithms=["ts"])
-    store = archive.ledger.store
+    stored = study(algorithms=["ts"])
+    store = stored.ledger.store
     steps = (tables.Tables, ["_rows", "_transaction", "_stage_dataset"])
     if way == "client":
         monkeypatch.setattr(tables, "TESTED_REVISION", "an older one")
         steps = (MlflowClient, ["create_run", "log_inputs", "log_batch", "set_terminated", "set_experiment_tag"])
-    assert catch_up(archive)
-    whole = everything(archive)
+    assert catch_up(stored)
+    whole = everything(stored)
     for moment in count():
-        shutil.rmtree(archive.folder / "artifacts")
+        shutil.rmtree(stored.folder / "artifacts")
         with closing(sqlite3.connect(empty_database)) as empty, closing(sqlite3.connect(store.mlflow_path)) as used:
             empty.backup(used)
         with monkeypatch.context() as patch:
             die_at(moment, patch, *steps)
             try:
-                catch_up(archive)
+                catch_up(stored)
                 break
             except Killed:
                 pass
-        assert catch_up(archive)
-        assert everything(archive) == whole, moment
-        assert len(list((archive.folder / "artifacts").iterdir())) == 1
+        assert catch_up(stored)
+        assert everything(stored) == whole, moment
+        assert len(list((stored.folder / "artifacts").iterdir())) == 1
     assert moment > 5
 
 
 def test_the_ui_reads_and_edits_between_transactions(study, monkeypatch):
-    archive = study()
-    save(archive, *copies(archive.records[0], 4))
+    stored = study()
+    save(stored, *copies(stored.records[0], 4))
     monkeypatch.setattr(tables, "_RUNS_PER_TRANSACTION", 2)
     stage, seen = tables.Tables._stage, []
 
     def browsing(*arguments):
-        runs = runs_of(archive).values()
+        runs = runs_of(stored).values()
         for run in runs:
             assert run.info.status == "FINISHED" and "total_cost" in run.data.metrics
-            client_of(archive).set_tag(run.info.run_id, "mine", "kept")
+            client_of(stored).set_tag(run.info.run_id, "mine", "kept")
         seen.append(len(runs))
         return stage(*arguments)
 
     monkeypatch.setattr(tables.Tables, "_stage", browsing)
-    assert catch_up(archive)
+    assert catch_up(stored)
     assert seen == [0, 0, 2, 2, 4, 4]
-    assert sum("mine" in run.data.tags for run in runs_of(archive).values()) == 4
+    assert sum("mine" in run.data.tags for run in runs_of(stored).values()) == 4

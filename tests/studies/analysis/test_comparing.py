@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 from tests.cities import CASES
-from tests.ledgers import archive_of, costing, instance_number, tiny_sweep
+from tests.ledgers import costing, instance_number, stored_study_of, tiny_sweep
 from voltsweep.studies.analysis.convergence import convergence
 from voltsweep.studies.analysis.ranks import Family, compare_pairs, friedman, undivided_groups
 from voltsweep.studies.analysis.results import Results
@@ -19,8 +19,8 @@ def scores(**columns):
 
 
 def results_of(sweep, store, cost):
-    with archive_of(sweep, store, lambda run: costing(run, cost(run))) as archive:
-        return Results(archive)
+    with stored_study_of(sweep, store, lambda run: costing(run, cost(run))) as stored:
+        return Results(stored)
 
 
 def test_seeds_and_variants_do_not_count_as_instances(tmp_path):
@@ -126,8 +126,8 @@ def test_convergence_falls_to_the_median_rpi(tmp_path, along):
         "instances": [{"generate": {"zones": 2, "points": 8}}],
         "budget": {"evaluations": 600},
     }
-    with archive_of(sweep, tmp_path) as archive:
-        results = Results(archive)
+    with stored_study_of(sweep, tmp_path) as stored:
+        results = Results(stored)
         bands = convergence(results, ["gwo", "ts"])[along]
     for setting, median in results.feasible.groupby("setting")["rpi"].median().items():
         assert list(bands[setting].median) == sorted(bands[setting].median, reverse=True)

@@ -4,9 +4,9 @@ import logging
 import time
 from collections.abc import Mapping, Sequence
 
-from voltsweep.engine.archive import Archive, curve_of
 from voltsweep.engine.origin import origin_here
 from voltsweep.engine.records import RunRecord, Summary, percent_above
+from voltsweep.engine.stored_study import StoredStudy, curve_of
 from voltsweep.engine.tracking import entries, limits
 from voltsweep.engine.tracking.colours import Palette
 from voltsweep.engine.tracking.destination import (
@@ -36,17 +36,17 @@ def next_timestamp(latest: int) -> int:
 
 class Composer:
     def __init__(self, roster: Roster) -> None:
-        self._roster, self._archive = roster, roster.archive
-        self._store = self._archive.ledger.store.root.resolve()
-        self._origin_tags = _origin_tags(self._archive)
-        self._pictures, self.palette = Pictures(self._archive), Palette()
+        self._roster, self._study = roster, roster.stored
+        self._store = self._study.ledger.store.root.resolve()
+        self._origin_tags = _origin_tags(self._study)
+        self._pictures, self.palette = Pictures(self._study), Palette()
         self._summaries: Mapping[str, Summary] = {}
         self._traces: Mapping[str, list[list[float]]] = {}
 
     def load(self, keys: Sequence[str]) -> dict[str, RunRecord]:
         """Read what the next few runs need, in few queries."""
-        ledger = self._archive.ledger
-        records = ledger.runs_by_key(self._archive.name, keys)
+        ledger = self._study.ledger
+        records = ledger.runs_by_key(self._study.name, keys)
         jobs = [job for record in records.values() for job in record.jobs]
         self._summaries, self._traces = ledger.summaries(jobs), ledger.traces(jobs)
         return records
@@ -73,7 +73,7 @@ class Composer:
             if solved:
                 curve = curve_of(record, self._traces, "evaluations")
                 change.metrics += [Point(entries.CURVE_METRIC, cost, ended, limits.step(at)) for at, cost in curve]
-                change.files |= plan_file(record, self._archive.ledger.plans(record.jobs), summaries[-1]["is_haul"])
+                change.files |= plan_file(record, self._study.ledger.plans(record.jobs), summaries[-1]["is_haul"])
         has_pictures = MAP_TAG in had.tags and not change.ending  # a run that was cut short may have only the tag
         if solved and (pictured or MAP_TAG in had.tags) and not has_pictures:
             self._add_pictures(change, record)
@@ -94,7 +94,7 @@ class Composer:
         if COLOUR_TAG not in had.tags:
             tags[COLOUR_TAG] = self.palette.colour(tags)
         note, old_note = (
-            entries.description_of(record, summaries, self._archive.name, self._store),
+            entries.description_of(record, summaries, self._study.name, self._store),
             had.tags.get(NOTE_TAG),
         )
         is_ours = old_note in (None, record.tags.get(NOTE_TAG)) or had.tags.get(STATE_TAG, "").endswith(_mark(old_note))
@@ -115,8 +115,8 @@ def _mark(note: str | None) -> str:
     return f"-{digest(note)[:6]}"
 
 
-def _origin_tags(archive: Archive) -> dict[str, str]:
+def _origin_tags(stored: StoredStudy) -> dict[str, str]:
     """The first release noted no user, so its runs go to whoever sends them."""
-    origin = archive.ledger.origin(archive.name)
+    origin = stored.ledger.origin(stored.name)
     user = origin.user or origin_here(origin.id, None).user
-    return entries.origin_tags(origin._replace(user=user), archive.name)
+    return entries.origin_tags(origin._replace(user=user), stored.name)

@@ -14,7 +14,7 @@ from mlflow import MlflowClient, entities
 from mlflow.entities import DatasetInput, Metric, Param, Run, RunInfo, RunTag, ViewType
 from mlflow.store.artifact.artifact_repository_registry import get_artifact_repository
 
-from voltsweep.engine.archive import Archive
+from voltsweep.engine.stored_study import StoredStudy
 from voltsweep.engine.tracking.database import RUNS_AT_ONCE, artifact_location, local_uri
 from voltsweep.engine.tracking.destination import NAME_TAG, RUN_TAG, STATE_TAG, Change, Dataset, Point, Stored
 from voltsweep.engine.tracking.experiments import open_experiment
@@ -32,12 +32,12 @@ Entity = Metric | Param | RunTag
 
 
 class Client:
-    def __init__(self, archive: Archive, tracking_uri: str | None) -> None:
-        store = archive.ledger.store
+    def __init__(self, stored: StoredStudy, tracking_uri: str | None) -> None:
+        store = stored.ledger.store
         uri = tracking_uri or local_uri(store)
         self._client = MlflowClient(uri)
-        location = None if uri.startswith(("http", "databricks")) else artifact_location(store, archive.name)
-        self.experiment_id, self.experiment_name = open_experiment(self._client, archive, location, bool(tracking_uri))
+        location = None if uri.startswith(("http", "databricks")) else artifact_location(store, stored.name)
+        self.experiment_id, self.experiment_name = open_experiment(self._client, stored, location, bool(tracking_uri))
         self._width = 1 if uri.startswith("sqlite") else RUNS_AT_ONCE
         self._threads = ThreadPoolExecutor(self._width)
         self._datasets: set[Dataset] = set()

@@ -6,7 +6,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from statistics import fmean
 
-from voltsweep.engine.archive import Archive
+from voltsweep.engine.stored_study import StoredStudy
 from voltsweep.engine.tracking import markdown
 from voltsweep.engine.tracking.destination import NOTE_TAG
 from voltsweep.engine.tracking.limits import LONGEST_EXPERIMENT_TAG, shortened
@@ -35,13 +35,13 @@ def _verdict(roster: Roster) -> list[str]:
     for record in roster.summaries.values():
         if record.tags.get("stage") == "verdict" and NOTE_TAG in record.tags:
             return record.tags[NOTE_TAG].split("\n\n")
-    return _findings_of_report(roster.archive, roster.revision)
+    return _findings_of_report(roster.stored, roster.revision)
 
 
-def _findings_of_report(archive: Archive, revision: int) -> list[str]:
+def _findings_of_report(stored: StoredStudy, revision: int) -> list[str]:
     """They are quoted, so that the two never disagree and the tests of significance are run once."""
-    report = archive.ledger.store.report_path(archive.name)
-    if not report.exists() or archive.ledger.copied_state(archive.name, report.name) != str(revision):
+    report = stored.ledger.store.report_path(stored.name)
+    if not report.exists() or stored.ledger.copied_state(stored.name, report.name) != str(revision):
         return []
     findings = _FINDINGS.search(report.read_text(encoding="utf-8", errors="replace"))
     return [html.unescape(finding) for finding in _FINDING.findall(findings.group(1))] if findings else []

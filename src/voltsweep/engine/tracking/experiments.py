@@ -3,22 +3,22 @@
 from mlflow import MlflowClient
 from mlflow.entities import Experiment, ViewType
 
-from voltsweep.engine.archive import Archive
+from voltsweep.engine.stored_study import StoredStudy
 from voltsweep.engine.tracking.destination import EXPERIMENT_KIND, ROLE_TAG, RUN_TAG, STUDY_TAG
 from voltsweep.engine.tracking.entries import end_time
 from voltsweep.engine.tracking.retrying import persistently
 
 
-def open_experiment(client: MlflowClient, archive: Archive, location: str | None, shared: bool) -> tuple[str, str]:
+def open_experiment(client: MlflowClient, stored: StoredStudy, location: str | None, shared: bool) -> tuple[str, str]:
     """Its id and name. Where another store's study has the name already, this one's gets a suffix."""
-    study_id = archive.ledger.origin(archive.name).id
-    name, other_name = archive.name, f"{archive.name} ({study_id[:8]})"
+    study_id = stored.ledger.origin(stored.name).id
+    name, other_name = stored.name, f"{stored.name} ({study_id[:8]})"
 
     def named(name: str) -> Experiment | None:
         return persistently(lambda: client.get_experiment_by_name(name))
 
     experiment = named(name)
-    if shared and not (experiment and _is_ours(client, experiment, archive, study_id)):
+    if shared and not (experiment and _is_ours(client, experiment, stored, study_id)):
         set_apart = named(other_name)
         if experiment or set_apart:
             name, experiment = other_name, set_apart
@@ -33,7 +33,7 @@ def open_experiment(client: MlflowClient, archive: Archive, location: str | None
     return experiment_id, name
 
 
-def _is_ours(client: MlflowClient, experiment: Experiment, archive: Archive, study_id: str) -> bool:
+def _is_ours(client: MlflowClient, experiment: Experiment, stored: StoredStudy, study_id: str) -> bool:
     """The first release left no tag. Equal studies share their keys, but not the millisecond in which a run ended."""
     if STUDY_TAG in experiment.tags:
         return bool(experiment.tags[STUDY_TAG] == study_id)
@@ -43,5 +43,5 @@ def _is_ours(client: MlflowClient, experiment: Experiment, archive: Archive, stu
     )
     if not oldest:
         return True
-    records = archive.ledger.runs_by_key(archive.name, [oldest[0].data.tags.get(RUN_TAG, "")])
+    records = stored.ledger.runs_by_key(stored.name, [oldest[0].data.tags.get(RUN_TAG, "")])
     return any(end_time(record) == oldest[0].info.end_time for record in records.values())

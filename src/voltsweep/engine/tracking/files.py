@@ -3,8 +3,8 @@
 import json
 from collections.abc import Mapping
 
-from voltsweep.engine.archive import Archive
 from voltsweep.engine.records import RunRecord
+from voltsweep.engine.stored_study import StoredStudy
 from voltsweep.formats.plans.svg_map import svg_map
 from voltsweep.formats.plans.timetables import timetable_csv
 from voltsweep.model.instance import Instance
@@ -25,12 +25,12 @@ def plan_file(record: RunRecord, stored: Mapping[str, bytes], has_haul: bool) ->
 
 
 class Pictures:
-    def __init__(self, archive: Archive) -> None:
-        self._archive = archive
+    def __init__(self, stored: StoredStudy) -> None:
+        self._study = stored
         self._last: tuple[str, Instance] | None = None
 
     def of(self, record: RunRecord) -> dict[str, bytes]:
         if self._last is None or self._last[0] != record.city:
-            self._last = (record.city, self._archive.instance(record))
-        plan, instance = self._archive.plan(record), self._last[1]
+            self._last = (record.city, self._study.instance(record))
+        plan, instance = self._study.plan(record), self._last[1]
         return {"map.svg": svg_map(plan, instance).encode(), "timetable.csv": timetable_csv(plan, instance).encode()}

@@ -4,8 +4,8 @@ import sys
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-from voltsweep.engine.archive import Archive
 from voltsweep.engine.records import RunRecord, percent_above
+from voltsweep.engine.stored_study import StoredStudy
 from voltsweep.engine.tracking.entries import fingerprint
 
 MOST_MAPS = 500
@@ -32,9 +32,9 @@ class Row(NamedTuple):
 
 
 class Roster:
-    def __init__(self, archive: Archive) -> None:
-        self.archive = archive
-        self._store = str(archive.ledger.store.root.resolve())
+    def __init__(self, stored: StoredStudy) -> None:
+        self.stored = stored
+        self._store = str(stored.ledger.store.root.resolve())
         self._forget()
 
     def _forget(self) -> None:
@@ -50,7 +50,7 @@ class Roster:
 
     def refresh(self) -> list[str]:
         """The keys of the runs that may have changed since the last call."""
-        ledger, study = self.archive.ledger, self.archive.name
+        ledger, study = self.stored.ledger, self.stored.name
         revision, changed = ledger.studies()[study].revision, []
         for record in ledger.stream(study, self.revision) if revision != self.revision else ():
             earlier, row = self.rows.get(record.key), self._row(record)

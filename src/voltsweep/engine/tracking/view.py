@@ -42,7 +42,7 @@ def views_of(roster: Roster) -> list[View]:
     """A sweep opens on its runs, and a tuning on the summaries of its rows and trials."""
     swept, is_cut = list(roster.swept), roster.size > _RUNS_LOADED
     runs = _runs(roster, {ROLE_TAG: "solve"}) | chart_state(run_charts(_best("runs", roster.size), swept))
-    if roster.archive.entry.kind == "sweep":
+    if roster.stored.entry.kind == "sweep":
         # The best runs would flatter the poor settings. Keys are hashes, so their order gives a fair sample.
         fair = runs | {"orderByKey": f"tags.`{RUN_TAG}`"} if is_cut else runs
         extent = f"a sample of {_RUNS_LOADED} runs" if is_cut else "all runs"

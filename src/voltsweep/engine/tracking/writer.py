@@ -15,9 +15,9 @@ from contextlib import closing
 from pathlib import Path
 from typing import TextIO
 
-from voltsweep.engine.archive import Archive
 from voltsweep.engine.ledger import Ledger
 from voltsweep.engine.store import Store
+from voltsweep.engine.stored_study import StoredStudy
 from voltsweep.engine.tracking.database import create_database, relocate
 from voltsweep.engine.tracking.destination import Destination
 from voltsweep.engine.tracking.front_page import update_front_page
@@ -36,22 +36,22 @@ class Refused(Exception):
     """Some runs were, and all others have arrived."""
 
 
-def open_destination(archive: Archive, tracking_uri: str | None) -> Destination:
-    store = archive.ledger.store
+def open_destination(stored: StoredStudy, tracking_uri: str | None) -> Destination:
+    store = stored.ledger.store
     if tracking_uri is None:
         create_database(store)
-        relocate(store, [archive.name])
+        relocate(store, [stored.name])
         if has_tested_schema(store):
-            return Tables(store, archive.name)
+            return Tables(store, stored.name)
     from voltsweep.engine.tracking.client import Client  # MLflow takes seconds to import
 
-    return Client(archive, tracking_uri)
+    return Client(stored, tracking_uri)
 
 
 class Writer:
-    def __init__(self, archive: Archive, tracking_uri: str | None, reports: TextIO) -> None:
-        self._archive, self._tracking_uri, self._reports = archive, tracking_uri, reports
-        self._roster = Roster(archive)
+    def __init__(self, stored: StoredStudy, tracking_uri: str | None, reports: TextIO) -> None:
+        self._study, self._tracking_uri, self._reports = stored, tracking_uri, reports
+        self._roster = Roster(stored)
         self._writes, self._written_at, self._told_at = 0, -math.inf, -math.inf
 
     def run(self, finishing: threading.Event) -> bool:
@@ -60,7 +60,7 @@ class Writer:
         while True:
             is_last, writes = finishing.is_set(), self._writes
             try:
-                with closing(open_destination(self._archive, self._tracking_uri)) as destination:
+                with closing(open_destination(self._study, self._tracking_uri)) as destination:
                     self._follow(destination, finishing)
                 return True
             except Exception as error:
@@ -84,7 +84,7 @@ class Writer:
         changed, opened_at, reviewed, next_review = list(roster.rows), time.monotonic(), -1, 0.0
         while not finishing.is_set():
             # Which runs of a large study are the best, and how large a tuning gets, is known only at the end.
-            pictured = roster.rows if self._archive.entry.kind == "sweep" and roster.size <= MOST_MAPS else ()
+            pictured = roster.rows if self._study.entry.kind == "sweep" and roster.size <= MOST_MAPS else ()
             due = mirror.due(changed, ())
             self._count(mirror.write(due, pictured, finishing.is_set), due)
             # While runs pour in the best keeps moving, so corrections get only a small share of the time.
@@ -108,7 +108,7 @@ class Writer:
         self._count(mirror.write(due, pictured, stop=lambda: False), due)
         outdated = mirror.outdated()
         self._count(mirror.correct(outdated, stop=lambda: False), outdated)
-        report = self._archive.ledger.store.report_path(self._archive.name)
+        report = self._study.ledger.store.report_path(self._study.name)
         if report.exists():
             mirror.attach_report(report)
         update_front_page(destination, self._roster, mirror.report_run())
@@ -148,8 +148,8 @@ def main() -> None:
     order = json.loads(sys.stdin.readline())  # not in the arguments, where any user could read a password
     finishing = threading.Event()
     threading.Thread(target=_listen, args=(finishing,), daemon=True).start()
-    archive = Archive(Ledger(Store(Path(order["store"]))), order["study"])
-    caught_up = Writer(archive, order["tracking_uri"], reports).run(finishing)
+    stored = StoredStudy(Ledger(Store(Path(order["store"]))), order["study"])
+    caught_up = Writer(stored, order["tracking_uri"], reports).run(finishing)
     sys.stderr.flush()
     os._exit(0 if caught_up else 1)  # a plain exit would wait for the thread that reads stdin
 

@@ -26,14 +26,14 @@ def best_plan(results: Results) -> Iterator[Item]:
     record = _chosen(results)
     if record is None:
         return
-    plan = results.archive.plan(record)
-    parts = list(zip(problems_of(results.archive.instance(record)), plan.parts, strict=True))
+    plan = results.stored.plan(record)
+    parts = list(zip(problems_of(results.stored.instance(record)), plan.parts, strict=True))
     which = (
         f"The cheapest plan for the first instance costs {decimal(plan.total)}. It is from {record.name}."
         if plan.feasible
         else f"No plan is feasible. This one is from {record.name}, where {record.reason}."
     )
-    command = shlex.join(["voltsweep", "show", results.archive.name, record.key[:12]])
+    command = shlex.join(["voltsweep", "show", results.stored.name, record.key[:12]])
     yield Prose(f"{which} To list its routes, run “{command}”.")
     drawable = [part for part in parts if can_be_drawn(part[0])]
     if shown := _within_limits(drawable):

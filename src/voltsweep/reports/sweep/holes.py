@@ -17,7 +17,7 @@ _MOST_TOLD = 3
 
 
 def holes(results: Results) -> Iterator[Item]:
-    asked, document = results.asked, parse_document(results.archive.entry.definition, Path("study.yaml"))
+    asked, document = results.asked, parse_document(results.stored.entry.definition, Path("study.yaml"))
     rules = [f"{key}: {flow_text(document[key])}" for key in ("zip", "exclude") if document.get(key)]
     if not rules:
         return

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from voltsweep.engine.archive import Archive
+from voltsweep.engine.stored_study import StoredStudy
 from voltsweep.reports.document import Caution, Finding, Item, Outline, Section
 from voltsweep.reports.palette import looks_of
 from voltsweep.reports.provenance import last_change, provenance
@@ -22,8 +22,8 @@ from voltsweep.studies.analysis.sensitivity import Sensitivity
 from voltsweep.studies.columns.runs import runs_of
 
 
-def sweep_outline(archive: Archive) -> Outline:
-    results = Results(archive)
+def sweep_outline(stored: StoredStudy) -> Outline:
+    results = Results(stored)
     looks = looks_of((setting, run["label"], run["algorithm"]) for setting, run in results.asked.settings.items())
     sections = [Section("Progress", _progress(results)), Section("What was not run", holes(results))]
     consequence = ""
@@ -42,7 +42,7 @@ def sweep_outline(archive: Archive) -> Outline:
     sections += [
         Section("An infeasible plan" if results.feasible.empty else "Best plan", best_plan(results)),
         Section("Infeasible and failed runs", _troubles(results, consequence)),
-        Section("To repeat this study", provenance(archive, "sweep")),
+        Section("To repeat this study", provenance(stored, "sweep")),
     ]
     return Outline("sweep", _facts(results), sections)
 
@@ -58,12 +58,12 @@ def _progress(results: Results) -> Iterator[Item]:
             yield Caution("Until the sweep is finished, settings may have met different instances and seeds.")
     if done and results.feasible.empty:
         yield Finding("No run found a feasible plan, so there is nothing to rank.")
-    yield from map(Caution, runs_of(results.archive).warnings)
+    yield from map(Caution, runs_of(results.stored).warnings)
 
 
 def _troubles(results: Results, consequence: str) -> Iterator[Item]:
     if len(results.feasible) < len(results.runs):
-        yield from troubles((run for run in results.archive.stream() if run.status != "pending"), consequence)
+        yield from troubles((run for run in results.stored.stream() if run.status != "pending"), consequence)
 
 
 def _facts(results: Results) -> list[str]:
@@ -76,4 +76,4 @@ def _facts(results: Results) -> list[str]:
     }
     counts = [count_of(count, noun) for noun, count in distinct.items() if noun != "variant" or count > 1]
     done = "" if len(results.runs) == total else f"{len(results.runs):,} of "
-    return [done + count_of(total, "run"), *counts, last_change(results.archive)]
+    return [done + count_of(total, "run"), *counts, last_change(results.stored)]

@@ -45,7 +45,7 @@ def zones(results: Results, looks: Mapping[str, Look]) -> Iterator[Item]:
 def _zone_runs(results: Results, settings: list[str]) -> pd.DataFrame:
     runs = results.feasible.loc[results.feasible["setting"].isin(settings), ["setting", "origin", "city"]]
     runs = runs[runs.groupby("city")["setting"].transform("nunique") == len(settings)]
-    figures = zones_of(results.archive).figures
+    figures = zones_of(results.stored).figures
     counts = [name for name in figures.columns if name.startswith("vehicles_used.")]
     used = {name: f"{name.removeprefix('vehicles_used.')} used" for name in counts}
     figures = figures.loc[figures["row"].isin(runs.index), ["row", "zone", *used, "cost_first_echelon"]]

@@ -3,7 +3,7 @@
 import json
 from collections.abc import Iterator
 
-from voltsweep.engine.archive import Archive
+from voltsweep.engine.stored_study import StoredStudy
 from voltsweep.errors import InputError
 from voltsweep.formats.text.files import read_bytes
 from voltsweep.reports.document import Finding, Item, Outline, Section
@@ -20,9 +20,9 @@ from voltsweep.studies.tables import finished_runs
 _USES = (("train", "training"), ("test", "test"))
 
 
-def tuning_outline(archive: Archive) -> Outline:
-    document, finished = _document(archive), finished_runs(archive)
-    facts = [count_of(len(finished), "solve"), last_change(archive)]
+def tuning_outline(stored: StoredStudy) -> Outline:
+    document, finished = _document(stored), finished_runs(stored)
+    facts = [count_of(len(finished), "solve"), last_change(stored)]
     sections = [Section("Verdict", _verdict(document))]
     if document:
         instances = [count_of(len(document[part]), f"{use} instance") for part, use in _USES]
@@ -35,14 +35,14 @@ def tuning_outline(archive: Archive) -> Outline:
         ]
     sections += [
         Section("Infeasible and failed runs", troubles(finished, "Each counts against its setting, as a penalty.")),
-        Section("To repeat this study", provenance(archive, "tune")),
+        Section("To repeat this study", provenance(stored, "tune")),
     ]
     return Outline("tuning", facts, sections)
 
 
-def _document(archive: Archive) -> Document:
+def _document(stored: StoredStudy) -> Document:
     """Empty until the first stage is done."""
-    path = archive.folder / "tuning.json"
+    path = stored.folder / "tuning.json"
     try:
         return dict(json.loads(read_bytes(path))) if path.exists() else {}
     except json.JSONDecodeError as error:

@@ -5,7 +5,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from voltsweep.engine.archive import curve_of
+from voltsweep.engine.stored_study import curve_of
 from voltsweep.studies.analysis.results import Results
 
 Along = Literal["evaluations", "seconds"]
@@ -30,7 +30,7 @@ def convergence(results: Results, settings: Sequence[str]) -> dict[Along, dict[s
     for setting in settings:
         runs = results.records_at(_sample(searched.index[searched == setting].to_numpy()))
         jobs = {key for record in runs for key in record.jobs}
-        summaries, traces = results.archive.ledger.summaries(jobs), results.archive.ledger.traces(jobs)
+        summaries, traces = results.stored.ledger.summaries(jobs), results.stored.ledger.traces(jobs)
         for along, by_setting in bands.items():
             curves = [np.array(curve_of(record, traces, along)).reshape(-1, 2) for record in runs]
             end = max((summary.get(along, 0) for summary in summaries.values()), default=0)

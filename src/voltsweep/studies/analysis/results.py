@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from voltsweep.engine.archive import Archive
 from voltsweep.engine.records import RunRecord
+from voltsweep.engine.stored_study import StoredStudy
 from voltsweep.studies.columns.runs import runs_of
 
 _NUMBERED_NAME = re.compile(r"(.+) \(\d+\)")
@@ -19,9 +19,9 @@ _DECIMALS = 9  # a difference below this is the same plan, summed in another ord
 
 
 class Results:
-    def __init__(self, archive: Archive) -> None:
-        read = runs_of(archive)
-        self.archive, self.asked = archive, read.asked
+    def __init__(self, stored: StoredStudy) -> None:
+        read = runs_of(stored)
+        self.stored, self.asked = stored, read.asked
         runs = read.table.reindex(columns=list(dict.fromkeys([*read.table, "setting"])))
         self.runs = runs.assign(case=read.about["case"], city=read.about["city"])
         """The rows of results.csv, with each one's case, city and origin."""
@@ -30,7 +30,7 @@ class Results:
         self._by_city: dict[str, pd.DataFrame] = {}
 
     def records_at(self, rows: Iterable[int]) -> list[RunRecord]:
-        return self.archive.records_of(self.runs["run"].take(list(rows)).tolist())
+        return self.stored.records_of(self.runs["run"].take(list(rows)).tolist())
 
     def record_at(self, row: int) -> RunRecord:
         return self.records_at([row])[0]
@@ -121,7 +121,7 @@ class Results:
         rows = dict(zip(examples, examples.index, strict=True))
 
         def places(name: str) -> list[Any]:
-            instance = self.archive.instance(*self.records_at([rows[name]]))
+            instance = self.stored.instance(*self.records_at([rows[name]]))
             return [(point.id, point.position) for zone in instance.zones for point in zone.points]
 
         origins = {}

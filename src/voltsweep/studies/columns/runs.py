@@ -8,13 +8,13 @@ from weakref import WeakKeyDictionary
 
 import pandas as pd
 
-from voltsweep.engine.archive import Archive
 from voltsweep.engine.records import RunRecord
+from voltsweep.engine.stored_study import StoredStudy
 from voltsweep.studies.analysis.references import BelowReference
 from voltsweep.studies.columns.frames import gathered, in_order, pages, percent_above
 
 _ABOUT = ("about.city", "about.case", "about.reference", "about.competes", "about.jobs")
-_read: "WeakKeyDictionary[Archive, Runs]" = WeakKeyDictionary()
+_read: "WeakKeyDictionary[StoredStudy, Runs]" = WeakKeyDictionary()
 
 
 class Asked:
@@ -128,8 +128,8 @@ class Runs:
                 }
 
 
-def runs_of(archive: Archive) -> Runs:
-    """Its finished runs. They are read once for each `Archive`, so tables, report and terminal share the pass."""
-    if archive not in _read:
-        _read[archive] = Runs((record for record in archive.stream() if record.role == "solve"), with_pending=False)
-    return _read[archive]
+def runs_of(stored: StoredStudy) -> Runs:
+    """Its finished runs. They are read once for each `StoredStudy`, so tables, report and terminal share the pass."""
+    if stored not in _read:
+        _read[stored] = Runs((record for record in stored.stream() if record.role == "solve"), with_pending=False)
+    return _read[stored]

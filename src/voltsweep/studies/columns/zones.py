@@ -6,20 +6,20 @@ from weakref import WeakKeyDictionary
 
 import pandas as pd
 
-from voltsweep.engine.archive import Archive
 from voltsweep.engine.records import measure
+from voltsweep.engine.stored_study import StoredStudy
 from voltsweep.studies.columns.frames import PAGE, gathered, in_order, pages, percent_above
 from voltsweep.studies.columns.runs import runs_of
 
-_read: "WeakKeyDictionary[Archive, Zones]" = WeakKeyDictionary()
+_read: "WeakKeyDictionary[StoredStudy, Zones]" = WeakKeyDictionary()
 
 
 class Zones:
-    def __init__(self, archive: Archive) -> None:
-        self._runs = runs_of(archive)
+    def __init__(self, stored: StoredStudy) -> None:
+        self._runs = runs_of(stored)
         self.versions: list[Mapping[str, str]] = []
         """Each set of versions that a job was solved with."""
-        frame = gathered(self._pages(archive))
+        frame = gathered(self._pages(stored))
         self.figures = frame.reindex(
             columns=list(dict.fromkeys(["row", "zone", "status", "cost_first_echelon", *frame]))
         )
@@ -38,10 +38,10 @@ class Zones:
     def tables(self) -> Iterator[pd.DataFrame]:
         return (self.table(start, start + 5 * PAGE) for start in range(0, max(len(self.figures), 1), 5 * PAGE))
 
-    def _pages(self, archive: Archive) -> Iterator[list[dict[str, Any]]]:
+    def _pages(self, stored: StoredStudy) -> Iterator[list[dict[str, Any]]]:
         for page in pages(enumerate(self._runs.about["jobs"])):
             jobs = [(row, key) for row, keys in page for key in keys.split()]
-            summaries, zones = archive.ledger.summaries({key for _, key in jobs}), {}
+            summaries, zones = stored.ledger.summaries({key for _, key in jobs}), {}
             for key, summary in summaries.items():
                 if "versions" in summary and summary["versions"] not in self.versions:
                     self.versions.append(summary["versions"])
@@ -52,8 +52,8 @@ class Zones:
             yield [{"row": row, **zones[key]} for row, key in jobs if key in zones]
 
 
-def zones_of(archive: Archive) -> Zones:
-    """Read once for each `Archive`."""
-    if archive not in _read:
-        _read[archive] = Zones(archive)
-    return _read[archive]
+def zones_of(stored: StoredStudy) -> Zones:
+    """Read once for each `StoredStudy`."""
+    if stored not in _read:
+        _read[stored] = Zones(stored)
+    return _read[stored]

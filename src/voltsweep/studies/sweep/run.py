@@ -57,9 +57,9 @@ def run_sweep(
         with session.in_spare_time(warm_up):
             session.run_only(sweep.requests)
             record_risks(session, sweep.requests, sweep.file.simulate)
-            archive = session.archive()
+            stored = session.stored()
             session.dispatcher.close()
         if session.dispatcher.jobs_run:
             options.on_progress(Progress("Writing the tables and the report"))
-        refresh_outputs(archive, write_report)
-        return SweepOutcome(session.folder.name, runs_of(archive), session.dispatcher.jobs_run)
+        refresh_outputs(stored, write_report)
+        return SweepOutcome(session.folder.name, runs_of(stored), session.dispatcher.jobs_run)

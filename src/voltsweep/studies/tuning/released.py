@@ -4,9 +4,9 @@ import json
 from contextlib import closing
 from typing import Any
 
-from voltsweep.engine.archive import Archive
 from voltsweep.engine.ledger import Ledger
 from voltsweep.engine.store import Store
+from voltsweep.engine.stored_study import StoredStudy
 from voltsweep.studies.tuning.identity import has_same_code
 from voltsweep.studies.tuning.preparation import Tuning
 
@@ -25,7 +25,7 @@ def finished_by_first_release(tuning: Tuning, store: Store) -> dict[str, Any] | 
     with closing(Ledger(store)) as ledger:
         if folder.name not in ledger.studies():
             return None
-        records = Archive(ledger, folder.name).records
+        records = StoredStudy(ledger, folder.name).records
     stages = {record.tags["stage"] for record in records}
     tested = {record.city for record in records if record.tags["stage"] == "cross_check"}
     same_test = [city.name for city in tuning.test] == document["test"] and tested <= {city.key for city in tuning.test}

@@ -67,9 +67,9 @@ def run_tuning(tuning: Tuning, options: Options, write_report: Reporter | None =
             _write_best(document, tuning, session.folder)
         if session.dispatcher.jobs_run:
             options.on_progress(Progress("Writing the tables and the report"))
-        archive = session.archive()
-        refresh_outputs(archive, write_report)
-        solves = [record for record in archive.records if record.role == "solve"]
+        stored = session.stored()
+        refresh_outputs(stored, write_report)
+        solves = [record for record in stored.records if record.role == "solve"]
         return TuningOutcome(document, solves, session.dispatcher.jobs_run)
 
 

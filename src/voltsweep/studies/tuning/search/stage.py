@@ -56,7 +56,7 @@ class Stage:
         assert tuning.search is not None
         stored, version = Record.read(session.folder), tuning.tunable.default.algorithm.version
         if stored is None:
-            return adopt(session.archive().records, self._bench, tuning.search.space, tuning.search.schedule)
+            return adopt(session.stored().records, self._bench, tuning.search.space, tuning.search.schedule)
         schedule = tuning.search.schedule
         return stored.under(schedule) if stored.version == version else Record(version, schedule)
 

@@ -15,7 +15,7 @@ _MOST_CURVE_POINTS = 100
 _SHORTEST_KEY_PREFIX = 4
 
 
-class Archive:
+class StoredStudy:
     def __init__(self, ledger: Ledger, name: str) -> None:
         studies, name = ledger.studies(), ledger.stored_name(name)
         if name not in studies:
@@ -57,8 +57,8 @@ class Archive:
         if not record.jobs or record.status not in ("ok", "infeasible"):
             why = f"it is {record.status}" if record.jobs else "it sums up other runs"
             raise InputError(f"the run '{record.name}' has no plan: {why}. {record.reason or ''}".strip())
-        stored = self.ledger.plans(record.jobs)
-        parts = [ZonePlan.model_validate_json(stored[key]) for key in record.jobs]
+        plans = self.ledger.plans(record.jobs)
+        parts = [ZonePlan.model_validate_json(plans[key]) for key in record.jobs]
         haul = parts.pop() if self.ledger.summaries(record.jobs[-1:])[record.jobs[-1]]["is_haul"] else None
         return join_plans(record.asked["instance"], parts, haul)
 
@@ -70,9 +70,6 @@ class Archive:
         titles = [*(f"zone '{zone['name']}'" for zone in self.ledger.city(record.city)["zones"]), "the haul"]
         jobs = zip(titles, record.jobs, strict=False)
         return "".join(f"--- {title} ---\n{printed[key].rstrip()}\n" for title, key in jobs if key in printed)
-
-    def curve(self, record: RunRecord, along: Literal["evaluations", "seconds"]) -> list[tuple[float, float]]:
-        return curve_of(record, self.ledger.traces(record.jobs), along)
 
 
 def curve_of(
