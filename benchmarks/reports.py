@@ -23,10 +23,10 @@ from voltsweep.engine.ledger import Ledger
 from voltsweep.engine.store import Store
 from voltsweep.engine.stored_study import StoredStudy
 from voltsweep.reports.writing import warm_up, write_report
-from voltsweep.studies.columns.frames import pages
+from voltsweep.results.columns import pages
+from voltsweep.results.csv_files import write_tables
 from voltsweep.studies.study_text import read_study_text
 from voltsweep.studies.sweep.expansion import expand
-from voltsweep.studies.tables import write_tables
 
 NAME = "large"
 SOLVES_PER_ZONE = 12

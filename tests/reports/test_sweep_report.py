@@ -8,7 +8,7 @@ import pytest
 import voltsweep
 from tests.ledgers import costing, instance_number, stored_study_of, tiny_sweep
 from tests.reports.pages import figures, findings, table
-from voltsweep.reports.palette import COLOURS, looks_of
+from voltsweep.reports.canvas import COLOURS, looks_of
 from voltsweep.reports.writing import write_report, write_report_or_warn
 from voltsweep.studies.outputs import refresh_outputs
 

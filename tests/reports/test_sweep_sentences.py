@@ -6,10 +6,9 @@ import pytest
 
 from tests.ledgers import costing, instance_number, stored_study_of, tiny_sweep
 from voltsweep.cli.summary_view import say_runs
-from voltsweep.reports.document import Caution, Finding, Prose, Table
+from voltsweep.reports.document import Caution, Finding, Prose, Table, cells_of
 from voltsweep.reports.sweep.outline import sweep_outline
-from voltsweep.reports.tabulating import cells_of
-from voltsweep.studies.tables import runs_of
+from voltsweep.results.csv_files import runs_of
 
 SECTIONS = ("Progress", "What was not run", "Ranking", "Is it chance?", "Along each axis")
 THREE = {"gwo": {"population": [5, 6]}, "ts": {}}
@@ -66,7 +65,7 @@ def test_zipped_axes_are_one_axis(told):
 
 
 def test_a_grid_that_is_nearly_empty_is_not_compared(told, monkeypatch):
-    monkeypatch.setattr("voltsweep.studies.analysis.results._MOST_CELLS", 8)
+    monkeypatch.setattr("voltsweep.results.ranking._MOST_CELLS", 8)
     sweep = tiny_sweep(3, {"gwo": {"population": [5, 6, 7]}}, zip=[["instance", "param.population"]])
     text, tables = told(sweep, lambda run: 100)
     assert "3 settings and 3 instance variants meet in only 3 pairs" in text and not tables

@@ -16,12 +16,12 @@ from voltsweep.engine.stored_study import StoredStudy
 from voltsweep.engine.sync import sync_study
 from voltsweep.errors import VoltsweepWarning
 from voltsweep.reports.writing import warm_up, write_report_or_warn
+from voltsweep.results.csv_files import Runs
 from voltsweep.studies.browsing import browse
 from voltsweep.studies.study import Study, list_studies
 from voltsweep.studies.study_text import read_study_text
 from voltsweep.studies.sweep.expansion import expand
 from voltsweep.studies.sweep.run import asked_runs, run_sweep
-from voltsweep.studies.tables import Runs
 
 
 def sweep(

@@ -10,8 +10,8 @@ import pandas as pd
 from voltsweep.api.options import engine_options
 from voltsweep.api.planning import FilePath
 from voltsweep.reports.writing import write_report_or_warn
+from voltsweep.results.csv_files import runs_table
 from voltsweep.studies.study_text import read_study_text
-from voltsweep.studies.tables import runs_table
 from voltsweep.studies.tuning.preparation import prepare
 from voltsweep.studies.tuning.run import check_resumable, run_tuning
 

@@ -9,7 +9,7 @@ import pandas as pd
 from voltsweep.cli.options import command_for
 from voltsweep.cli.terminal import counted, figure, note, say, say_table
 from voltsweep.engine.records import RunRecord
-from voltsweep.studies.tables import Runs
+from voltsweep.results.csv_files import Runs
 
 _MOST_REASONS_SHOWN = 5
 _MOST_ROWS_SHOWN = 100

@@ -10,8 +10,19 @@ import jinja2
 from markupsafe import Markup
 
 from voltsweep.reports.canvas import printable, render
-from voltsweep.reports.document import Caution, Chart, Finding, Item, Outline, Section, Table
-from voltsweep.reports.tabulating import cells_of, csv_of, header_of, latex_of
+from voltsweep.reports.document import (
+    Caution,
+    Chart,
+    Finding,
+    Item,
+    Outline,
+    Section,
+    Table,
+    cells_of,
+    csv_of,
+    header_of,
+    latex_of,
+)
 
 log = logging.getLogger(__name__)
 

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from voltsweep.engine.ledger import Ledger
 from voltsweep.engine.stored_study import StoredStudy
-from voltsweep.studies.tables import write_tables
+from voltsweep.results.csv_files import write_tables
 
 Reporter = Callable[[StoredStudy], object]
 """Writes the report, or returns False if it could not. It is handed in, because a layer above draws it."""

@@ -13,7 +13,7 @@ from voltsweep.engine.store import Store
 from voltsweep.engine.stored_study import StoredStudy
 from voltsweep.formats.text.documents import read_document
 from voltsweep.model.plan import Plan
-from voltsweep.studies.tables import runs_of, zones_table
+from voltsweep.results.csv_files import runs_of, zones_table
 
 
 class Study:

@@ -10,12 +10,11 @@ from voltsweep.engine.records import RunRecord
 from voltsweep.formats.plans.map_layout import can_be_drawn
 from voltsweep.model.plan import PricedRoute, ZonePlan
 from voltsweep.model.problem import Problem, problems_of
-from voltsweep.reports.canvas import panels
+from voltsweep.reports.canvas import GREY, INK, panels
 from voltsweep.reports.document import Chart, Item, Prose
 from voltsweep.reports.maps import draw_routes
-from voltsweep.reports.palette import GREY, INK
-from voltsweep.reports.wording import decimal
-from voltsweep.studies.analysis.results import Results
+from voltsweep.results.ranking import Results
+from voltsweep.results.wording import decimal
 
 _MOST_ZONES, _MOST_POINTS = 8, 4000
 

@@ -8,13 +8,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, NullLocator
 
-from voltsweep.reports.canvas import MOST_SETTINGS, add_legend, compact, panels, plain_log_ticks
+from voltsweep.reports.canvas import MOST_SETTINGS, Look, add_legend, compact, panels, plain_log_ticks
 from voltsweep.reports.document import Caution, Chart, Item
-from voltsweep.reports.palette import Look
 from voltsweep.reports.sweep.holes import common_ground
-from voltsweep.reports.wording import listed, significant
-from voltsweep.studies.analysis.convergence import MOST_RUNS, Along, Band, convergence
-from voltsweep.studies.analysis.results import Results
+from voltsweep.results.anytime import MOST_RUNS, Along, Band, convergence
+from voltsweep.results.ranking import Results
+from voltsweep.results.wording import listed, significant
 
 _MOST_DOTS = 80  # per setting
 _NOTABLE_TIME_RATIO = 1.5

@@ -7,8 +7,8 @@ import pandas as pd
 
 from voltsweep.reports.document import Caution, Finding, Item
 from voltsweep.reports.sweep.holes import common_ground, everything
-from voltsweep.reports.wording import count_of, decimal, listed, places_apart
-from voltsweep.studies.analysis.results import Results
+from voltsweep.results.ranking import Results
+from voltsweep.results.wording import count_of, decimal, listed, places_apart
 
 
 def headline(results: Results) -> Iterator[Item]:

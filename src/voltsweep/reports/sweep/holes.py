@@ -8,9 +8,9 @@ import pandas as pd
 
 from voltsweep.formats.text.documents import parse_document
 from voltsweep.reports.document import Caution, Item, Listing, Prose, Table
-from voltsweep.reports.wording import count_of, listed
-from voltsweep.studies.analysis.results import Results
-from voltsweep.studies.columns.runs import Asked
+from voltsweep.results.ranking import Results
+from voltsweep.results.runs import Asked
+from voltsweep.results.wording import count_of, listed
 from voltsweep.studies.sweep.exclusion import flow_text
 
 _MOST_TOLD = 3

@@ -3,23 +3,21 @@
 from collections.abc import Iterator
 
 from voltsweep.engine.stored_study import StoredStudy
+from voltsweep.reports.canvas import looks_of
 from voltsweep.reports.document import Caution, Finding, Item, Outline, Section
-from voltsweep.reports.palette import looks_of
-from voltsweep.reports.provenance import last_change, provenance
+from voltsweep.reports.sections import last_change, provenance, troubles
 from voltsweep.reports.sweep.best_plan import best_plan
-from voltsweep.reports.sweep.cost_parts import cost_parts
+from voltsweep.reports.sweep.costs import cost_parts, zones
 from voltsweep.reports.sweep.curves import curves
 from voltsweep.reports.sweep.effort import effort
 from voltsweep.reports.sweep.holes import holes
 from voltsweep.reports.sweep.ranking import ranking
 from voltsweep.reports.sweep.risk import risk
 from voltsweep.reports.sweep.significance import significance
-from voltsweep.reports.sweep.zones import zones
-from voltsweep.reports.troubles import troubles
-from voltsweep.reports.wording import count_of
-from voltsweep.studies.analysis.results import Results
-from voltsweep.studies.analysis.sensitivity import Sensitivity
-from voltsweep.studies.columns.runs import runs_of
+from voltsweep.results.ranking import Results
+from voltsweep.results.runs import runs_of
+from voltsweep.results.sensitivity import Sensitivity
+from voltsweep.results.wording import count_of
 
 
 def sweep_outline(stored: StoredStudy) -> Outline:

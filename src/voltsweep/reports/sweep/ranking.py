@@ -6,13 +6,12 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from voltsweep.reports.canvas import MOST_SETTINGS, named_rows
+from voltsweep.reports.canvas import INK, MOST_SETTINGS, Look, named_rows
 from voltsweep.reports.document import Caution, Chart, Item, Table
-from voltsweep.reports.palette import INK, Look
 from voltsweep.reports.sweep.headline import headline
 from voltsweep.reports.sweep.holes import common_ground
-from voltsweep.reports.wording import significant
-from voltsweep.studies.analysis.results import Results
+from voltsweep.results.ranking import Results
+from voltsweep.results.wording import significant
 
 _MOST_DOTS = 120  # per setting
 

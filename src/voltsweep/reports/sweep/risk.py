@@ -6,12 +6,11 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from voltsweep.reports.canvas import COST_UNIT, add_legend, panels
+from voltsweep.reports.canvas import COLOURS, COST_UNIT, MARKERS, Look, add_legend, panels
 from voltsweep.reports.document import Caution, Chart, Finding, Item, Table
-from voltsweep.reports.palette import COLOURS, MARKERS, Look
-from voltsweep.reports.wording import decimal, listed
-from voltsweep.studies.analysis.results import Results
-from voltsweep.studies.analysis.sensitivity import Sensitivity, mean_with_interval
+from voltsweep.results.ranking import Results
+from voltsweep.results.sensitivity import Sensitivity, mean_with_interval
+from voltsweep.results.wording import decimal, listed
 
 _BETA = "vary.rules.beta"
 _MOST_SERIES = 8

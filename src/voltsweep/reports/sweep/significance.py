@@ -6,15 +6,13 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from voltsweep.reports.canvas import MOST_SETTINGS, named_rows, wrapped
+from voltsweep.reports.canvas import FAINT, GREY, INK, MOST_SETTINGS, Look, named_rows, wrapped
 from voltsweep.reports.document import Chart, Finding, Item, Prose
-from voltsweep.reports.pairs import pairs_table
-from voltsweep.reports.palette import FAINT, GREY, INK, Look
+from voltsweep.reports.sections import pairs_table
 from voltsweep.reports.sweep.verdicts import verdicts
-from voltsweep.reports.wording import count_of, decimal, p_clause
-from voltsweep.studies.analysis.ranks import Family, Friedman, compare_pairs, friedman, undivided_groups
-from voltsweep.studies.analysis.results import Results
-from voltsweep.studies.analysis.statistics import ALPHA, Comparison
+from voltsweep.results.ranking import Results
+from voltsweep.results.statistics import ALPHA, Comparison, Family, Friedman, compare_pairs, friedman, undivided_groups
+from voltsweep.results.wording import count_of, decimal, p_clause
 
 
 def significance(results: Results, looks: Mapping[str, Look]) -> Iterator[Item]:

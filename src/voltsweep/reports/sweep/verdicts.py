@@ -3,8 +3,8 @@
 from collections.abc import Iterator, Sequence
 
 from voltsweep.reports.document import Caution, Finding, Item
-from voltsweep.reports.wording import count_of, decimal, listed, p_clause, places_to_show
-from voltsweep.studies.analysis.statistics import Comparison
+from voltsweep.results.statistics import Comparison
+from voltsweep.results.wording import count_of, decimal, listed, p_clause, places_to_show
 
 
 def verdicts(pairs: Sequence[Comparison], needed: int) -> Iterator[Item]:

@@ -6,12 +6,11 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from voltsweep.reports.canvas import named_rows
+from voltsweep.reports.canvas import FAINT, INK, named_rows
 from voltsweep.reports.document import Chart, Item, Table
-from voltsweep.reports.pairs import pairs_table
-from voltsweep.reports.palette import FAINT, INK
+from voltsweep.reports.sections import pairs_table
 from voltsweep.reports.tuning.scores import METHODS, NAMES, Document, value_text
-from voltsweep.studies.analysis.statistics import Comparison
+from voltsweep.results.statistics import Comparison
 
 
 def cross_check(document: Document) -> Iterator[Item]:

@@ -7,15 +7,14 @@ from voltsweep.engine.stored_study import StoredStudy
 from voltsweep.errors import InputError
 from voltsweep.formats.text.files import read_bytes
 from voltsweep.reports.document import Finding, Item, Outline, Section
-from voltsweep.reports.provenance import last_change, provenance
-from voltsweep.reports.troubles import troubles
+from voltsweep.reports.sections import last_change, provenance, troubles
 from voltsweep.reports.tuning.cross_check import cross_check
 from voltsweep.reports.tuning.overlay import overlay
 from voltsweep.reports.tuning.scores import Document
 from voltsweep.reports.tuning.taguchi import taguchi
 from voltsweep.reports.tuning.trials import trials
-from voltsweep.reports.wording import count_of, listed
-from voltsweep.studies.tables import finished_runs
+from voltsweep.results.csv_files import finished_runs
+from voltsweep.results.wording import count_of, listed
 
 _USES = (("train", "training"), ("test", "test"))
 

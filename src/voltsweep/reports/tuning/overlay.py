@@ -12,9 +12,8 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator
 
-from voltsweep.reports.canvas import legend_below, panels, plain_log_ticks, wrapped
+from voltsweep.reports.canvas import COLOURS, GREY, INK, legend_below, panels, plain_log_ticks, wrapped
 from voltsweep.reports.document import Chart, Item
-from voltsweep.reports.palette import COLOURS, GREY, INK
 from voltsweep.reports.tuning.scores import METHODS, NAMES, RESPONSE, Document, ceiling_for, standing, value_text
 from voltsweep.reports.tuning.trials import tried_settings
 

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from voltsweep.reports.canvas import COLOURS, GREY, Look
 from voltsweep.reports.document import Formats, Table
-from voltsweep.reports.palette import COLOURS, GREY, Look
-from voltsweep.reports.wording import decimal
-from voltsweep.studies.analysis.sensitivity import level_text
+from voltsweep.results.sensitivity import level_text
+from voltsweep.results.wording import decimal
 
 Document = Mapping[str, Any]  # tuning.json, or a part of it
 

@@ -10,11 +10,10 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from voltsweep.reports.canvas import panels, wrapped
+from voltsweep.reports.canvas import GREY, INK, MARKERS, panels, wrapped
 from voltsweep.reports.document import Chart, Formats, Item, Prose, Table
-from voltsweep.reports.palette import GREY, INK, MARKERS
 from voltsweep.reports.tuning.scores import METHODS, RESPONSE, Document, scores_table, three_places, value_text
-from voltsweep.reports.wording import p_text
+from voltsweep.results.wording import p_text
 
 _SCALES = {"sn": "S/N (dB; higher is better)", "means": RESPONSE}
 _MOST_COLUMNS, _MOST_INTERACTIONS = 4, 6

@@ -7,9 +7,8 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from voltsweep.reports.canvas import legend_below, named_rows, panels
+from voltsweep.reports.canvas import INK, legend_below, named_rows, panels
 from voltsweep.reports.document import Chart, Item, Table
-from voltsweep.reports.palette import INK
 from voltsweep.reports.tuning.scores import INACTIVE, METHODS, RESPONSE, Document, ceiling_for, scores_table, standing
 from voltsweep.studies.tuning.tunable import describe
 

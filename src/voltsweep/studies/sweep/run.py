@@ -10,10 +10,10 @@ from voltsweep.engine.recorder import pages
 from voltsweep.engine.records import RunRecord
 from voltsweep.engine.session import open_session
 from voltsweep.engine.store import Store
+from voltsweep.results.csv_files import Runs, runs_of
 from voltsweep.studies.outputs import Reporter, refresh_outputs
 from voltsweep.studies.simulation.jobs import record_risks
 from voltsweep.studies.sweep.expansion import Sweep
-from voltsweep.studies.tables import Runs, runs_of
 
 KIND = "sweep"
 

@@ -7,7 +7,7 @@ from typing import Any
 
 from voltsweep.engine.records import RunRecord, Standings
 from voltsweep.engine.requests import RunRequest
-from voltsweep.studies.analysis.statistics import Comparison, compare_all
+from voltsweep.results.statistics import Comparison, compare_all
 from voltsweep.studies.tuning.bench import Bench, Setting
 from voltsweep.studies.tuning.space.settings import Params
 

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import stats
 
-from voltsweep.studies.analysis.statistics import ALPHA
+from voltsweep.results.statistics import ALPHA
 from voltsweep.studies.tuning.arrays import Matrix
 
 Floats = NDArray[np.float64]

@@ -13,8 +13,8 @@ from voltsweep.errors import InputError, VoltsweepWarning
 from voltsweep.formats.text.validation import validate
 from voltsweep.hashing import digest
 from voltsweep.model.problem import Problem
+from voltsweep.results.statistics import fewest_instances
 from voltsweep.solvers.run import admit, admit_budget
-from voltsweep.studies.analysis.statistics import fewest_instances
 from voltsweep.studies.axes import seeds_of
 from voltsweep.studies.patterns import matches
 from voltsweep.studies.sources import Source, count_originals, load_originals

@@ -5,7 +5,7 @@ from typing import Any
 
 from pydantic import TypeAdapter
 
-from voltsweep.studies.analysis.statistics import ALPHA, fewest_instances
+from voltsweep.results.statistics import ALPHA, fewest_instances
 from voltsweep.studies.patterns import Pattern, matches
 from voltsweep.studies.tuning.preparation import NO_BUDGET
 from voltsweep.studies.tuning.tunable import describe, shown

@@ -7,9 +7,8 @@ import pandas as pd
 from voltsweep.engine.records import RunRecord
 from voltsweep.engine.stored_study import StoredStudy
 from voltsweep.formats.text.files import replace_file
-from voltsweep.studies.columns.frames import PAGE, csv_pieces
-from voltsweep.studies.columns.runs import Runs, runs_of
-from voltsweep.studies.columns.zones import zones_of
+from voltsweep.results.columns import PAGE, csv_pieces
+from voltsweep.results.runs import Runs, runs_of, zones_of
 
 __all__ = ["Runs", "finished_runs", "runs_of", "runs_table", "summary_table", "write_tables", "zones_table"]
 

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from voltsweep.studies.analysis.statistics import compare_all, fewest_instances, hodges_lehmann, holm, wilcoxon_p
+from voltsweep.results.statistics import compare_all, fewest_instances, hodges_lehmann, holm, wilcoxon_p
 
 
 def test_the_papers_table_21_shows_no_difference():

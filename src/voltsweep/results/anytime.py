@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from voltsweep.engine.stored_study import curve_of
-from voltsweep.studies.analysis.results import Results
+from voltsweep.results.ranking import Results
 
 Along = Literal["evaluations", "seconds"]
 MOST_RUNS = 60  # per setting

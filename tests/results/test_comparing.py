@@ -7,10 +7,10 @@ from scipy import stats
 
 from tests.cities import CASES
 from tests.ledgers import costing, instance_number, stored_study_of, tiny_sweep
-from voltsweep.studies.analysis.convergence import convergence
-from voltsweep.studies.analysis.ranks import Family, compare_pairs, friedman, undivided_groups
-from voltsweep.studies.analysis.results import Results
-from voltsweep.studies.analysis.sensitivity import Sensitivity
+from voltsweep.results.anytime import convergence
+from voltsweep.results.ranking import Results
+from voltsweep.results.sensitivity import Sensitivity
+from voltsweep.results.statistics import Family, compare_pairs, friedman, undivided_groups
 
 
 def scores(**columns):

@@ -1,17 +1,57 @@
-"""A study's runs, from one pass over their records."""
+"""A study's runs and zones, each read in one pass, so that 100,000 runs fit in little memory."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from functools import cached_property
 from typing import Any
 from weakref import WeakKeyDictionary
 
 import pandas as pd
 
-from voltsweep.engine.records import RunRecord
+from voltsweep.engine.records import RunRecord, measure
 from voltsweep.engine.stored_study import StoredStudy
-from voltsweep.studies.analysis.references import BelowReference
-from voltsweep.studies.columns.frames import gathered, in_order, pages, percent_above
+from voltsweep.results.columns import PAGE, gathered, in_order, pages, percent_above
+
+# Percent. A new record on a public instance is smaller, and so is the rounding of a printed total.
+_SUSPECT = 0.5
+_MOST_NAMED = 3
+
+
+class BelowReference:
+    """Takes one run at a time, and keeps only the furthest."""
+
+    def __init__(self) -> None:
+        self._count = 0
+        self._instances: dict[str, None] = {}
+        self._furthest = (0.0, "")
+        self._changed = False
+
+    def add(self, record: RunRecord) -> None:
+        if not (record.current and record.status == "ok" and record.reference):
+            return
+        total = record.metrics["total_cost"]
+        below = round(100 * (1 - total / record.reference), 9)
+        if below > _SUSPECT:
+            self._count += 1
+            self._instances[record.asked["instance"]] = None
+            self._changed |= bool(record.case)
+            if below > self._furthest[0]:
+                self._furthest = (below, f"{record.name} costs {total:,.2f} against {record.reference:,.2f}")
+
+    @property
+    def warning(self) -> str | None:
+        if not self._count:
+            return None
+        names, (below, example) = list(self._instances), self._furthest
+        more = f" and {len(names) - _MOST_NAMED:,} more" if len(names) > _MOST_NAMED else ""
+        runs = "1 run is well below its" if self._count == 1 else f"{self._count:,} runs are well below their"
+        return (
+            f"{runs} reference, on {', '.join(names[:_MOST_NAMED])}{more}: {example}, which is {below:.2f}% less. "
+            "A different convention is likelier than a record. Check that the reference has the same rounding "
+            "(rules.rounding), units, vehicle costs and limits"
+            f"{', and that it holds for each variant' if self._changed else ''}."
+        )
+
 
 _ABOUT = ("about.city", "about.case", "about.reference", "about.competes", "about.jobs")
 _read: "WeakKeyDictionary[StoredStudy, Runs]" = WeakKeyDictionary()
@@ -133,3 +173,51 @@ def runs_of(stored: StoredStudy) -> Runs:
     if stored not in _read:
         _read[stored] = Runs((record for record in stored.stream() if record.role == "solve"), with_pending=False)
     return _read[stored]
+
+
+_zones: "WeakKeyDictionary[StoredStudy, Zones]" = WeakKeyDictionary()
+
+
+class Zones:
+    def __init__(self, stored: StoredStudy) -> None:
+        self._runs = runs_of(stored)
+        self.versions: list[Mapping[str, str]] = []
+        """Each set of versions that a job was solved with."""
+        frame = gathered(self._pages(stored))
+        self.figures = frame.reindex(
+            columns=list(dict.fromkeys(["row", "zone", "status", "cost_first_echelon", *frame]))
+        )
+        """What came of each zone. `row` is that of its run, and RPI is against the best run on the zone."""
+        costs = self.figures["cost_first_echelon"].where(self.figures["status"] == "ok")
+        cities = pd.factorize(self._runs.about["city"])[0][self.figures["row"].to_numpy(dtype=int)]
+        rpi = percent_above(costs, costs.groupby([cities, self.figures["zone"]]).transform("min"))
+        self.figures = self.figures.assign(rpi=rpi, rpi_first_echelon=rpi)
+
+    def table(self, start: int = 0, stop: int | None = None) -> pd.DataFrame:
+        """Rows of zones.csv."""
+        figures = self.figures.iloc[start:stop].reset_index(drop=True)
+        labels = self._runs.table[list(self._runs.labels)].take(figures.pop("row").to_numpy(dtype=int))
+        return in_order(pd.concat([figures, labels.reset_index(drop=True)], axis=1))
+
+    def tables(self) -> Iterator[pd.DataFrame]:
+        return (self.table(start, start + 5 * PAGE) for start in range(0, max(len(self.figures), 1), 5 * PAGE))
+
+    def _pages(self, stored: StoredStudy) -> Iterator[list[dict[str, Any]]]:
+        for page in pages(enumerate(self._runs.about["jobs"])):
+            jobs = [(row, key) for row, keys in page for key in keys.split()]
+            summaries, zones = stored.ledger.summaries({key for _, key in jobs}), {}
+            for key, summary in summaries.items():
+                if "versions" in summary and summary["versions"] not in self.versions:
+                    self.versions.append(summary["versions"])
+                if not summary["is_haul"]:
+                    status = "ok" if summary["feasible"] else "infeasible"
+                    zones[key] = {"zone": summary["name"], "status": status, "reason": summary["violation"]}
+                    zones[key] |= measure([summary])
+            yield [{"row": row, **zones[key]} for row, key in jobs if key in zones]
+
+
+def zones_of(stored: StoredStudy) -> Zones:
+    """Read once for each `StoredStudy`."""
+    if stored not in _zones:
+        _zones[stored] = Zones(stored)
+    return _zones[stored]

@@ -12,14 +12,14 @@ from voltsweep.engine.ledger import Ledger
 from voltsweep.engine.records import Standings
 from voltsweep.engine.store import Store
 from voltsweep.engine.stored_study import StoredStudy
-from voltsweep.studies.tables import runs_of, write_tables
+from voltsweep.results.csv_files import runs_of, write_tables
 
 FILES = ("results.csv", "zones.csv")
 
 
 def written(stored, monkeypatch, page):
-    for module in ("columns.frames", "columns.zones", "tables"):
-        monkeypatch.setattr(f"voltsweep.studies.{module}.PAGE", page)
+    for module in ("columns", "runs", "csv_files"):
+        monkeypatch.setattr(f"voltsweep.results.{module}.PAGE", page)
     write_tables(StoredStudy(stored.ledger, stored.name))
     return [(stored.folder / name).read_text() for name in FILES]
 

@@ -11,7 +11,7 @@ import pandas as pd
 
 from voltsweep.engine.records import RunRecord
 from voltsweep.engine.stored_study import StoredStudy
-from voltsweep.studies.columns.runs import runs_of
+from voltsweep.results.runs import runs_of
 
 _NUMBERED_NAME = re.compile(r"(.+) \(\d+\)")
 _MOST_CELLS = 1_000_000

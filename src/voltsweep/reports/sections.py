@@ -1,0 +1,109 @@
+"""The parts that the reports of sweeps and of tunings share."""
+
+import math
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from datetime import datetime
+from importlib.metadata import version
+
+import pandas as pd
+
+from voltsweep.engine.records import RunRecord
+from voltsweep.engine.stored_study import StoredStudy
+from voltsweep.engine.tracking.entries import version_tags
+from voltsweep.reports.document import Caution, Formats, Item, Listing, Prose, Table
+from voltsweep.results.runs import runs_of, zones_of
+from voltsweep.results.statistics import Comparison
+from voltsweep.results.wording import count_of, decimal, listed, p_text, places_to_show
+
+
+def pairs_table(comparisons: Sequence[Comparison]) -> Table:
+    rows = [
+        {
+            **{name: getattr(pair, name) for name in ("first", "second", "wins", "ties", "losses", "effect")},
+            **dict(zip(("95% from", "to"), pair.interval or (math.nan, math.nan), strict=True)),
+            "p": pair.p_value if pair.instances else math.nan,
+            "corrected p": pair.p_adjusted if pair.instances else math.nan,
+            "better": _verdict(pair),
+        }
+        for pair in comparisons
+    ]
+    caption = (
+        "Wins are the instances on which the first is cheaper. The effect is first − second where they differ, "
+        "in points of RPI."
+    )
+    formats: Formats = {"effect": _points, "95% from": _points, "to": _points, "p": p_text, "corrected p": p_text}
+    return Table("tests", "Pairwise tests", caption, pd.DataFrame(rows), formats)
+
+
+def _points(difference: float) -> str:
+    return decimal(difference, places_to_show(difference))
+
+
+def _verdict(pair: Comparison) -> str:
+    if pair.better:
+        return "first" if pair.better == pair.first else "second"
+    if pair.ties == pair.instances:
+        return "equal" if pair.instances else "nothing in common"
+    return "too few instances" if pair.too_few else "cannot tell"
+
+
+_LONGEST_REASON = 300
+
+
+def troubles(finished: Iterable[RunRecord], consequence: str) -> Iterator[Item]:
+    """`consequence` says how the study's figures treat them."""
+    runs, statuses, by_setting = Counter[str](), Counter[str](), Counter[str]()
+    groups: Counter[tuple[str, str, str]] = Counter()
+    examples: dict[tuple[str, str, str], tuple[str, str]] = {}
+    for record in finished:
+        runs[record.setting] += 1
+        if record.status != "ok":
+            group = (record.setting, record.asked["instance"], record.status)
+            statuses[record.status] += 1
+            by_setting[record.setting] += 1
+            groups[group] += 1
+            examples.setdefault(group, (record.key[:12], (record.reason or "")[:_LONGEST_REASON]))
+    if not groups:
+        return
+    outcomes = {"infeasible": "found no feasible plan", "failed": "failed"}
+    told = [f"{statuses[status]:,} {outcome}" for status, outcome in outcomes.items() if statuses[status]]
+    worst = by_setting.most_common()
+    where = listed([f"{setting}: {times:,} of {runs[setting]:,}" for setting, times in worst], most=3)
+    yield Caution(f"Of {count_of(runs.total(), 'run')}, {listed(told)} ({where}). {consequence}")
+    rows = [[*group, count, *examples[group]] for group, count in groups.items()]
+    frame = pd.DataFrame(rows, columns=["setting", "instance", "status", "runs", "first run", "its reason"])
+    caption = "The reason is the first rule that the plan breaks, or the error. results.csv has that of every run."
+    yield Table("troubles", "Infeasible and failed runs", caption, frame)
+
+
+def last_change(stored: StoredStudy) -> str:
+    return f"{datetime.fromtimestamp(stored.entry.updated_at).astimezone():%Y-%m-%d %H:%M %Z}"
+
+
+def provenance(stored: StoredStudy, command: str) -> Iterator[Item]:
+    settings, timed = runs_of(stored).asked.settings, runs_of(stored).asked.is_timed
+    promise = (
+        "Some budgets are in seconds, so those results will vary with the machine and its load."
+        if timed
+        else "No budget is in seconds, so the same versions give the same plans on any number of workers."
+    )
+    yield Prose(f"Save this as study.yaml, with the files that it names, and run “voltsweep {command} study.yaml”.")
+    yield Listing(stored.entry.definition.strip())
+    yield Prose(promise)
+    parameters = {
+        setting: ", ".join(
+            [asked["algorithm"]]
+            + [f"{name.removeprefix('param.')}={value}" for name, value in asked.items() if name.startswith("param.")]
+        )
+        for setting, asked in settings.items()
+    }
+    if parameters and command == "sweep":
+        frame = pd.DataFrame(parameters.items(), columns=["setting", "algorithm and parameters"])
+        yield Table("parameters", "Parameters", "Defaults included.", frame)
+    solving = version_tags(zones_of(stored).versions)
+    rows = [[name.removeprefix("version."), found, "solving"] for name, found in sorted(solving.items())]
+    libraries = ["scipy", "matplotlib", *(["optuna"] if command == "tune" else [])]
+    rows += [[name, version(name), "this report"] for name in libraries]
+    frame = pd.DataFrame(rows, columns=["software", "version", "installed for"])
+    yield Table("versions", "Versions", "Those of solving were recorded by the workers.", frame)

@@ -1,0 +1,1 @@
+"""What the ledger says, computed once: runs, RPI, summaries, tests and findings. Nothing here draws or prints."""
