@@ -23,7 +23,7 @@ import psutil
 import yaml
 
 from benchmarks.wide import HERE, write_cities
-from voltsweep.engine.tracking.database import OFFLINE
+from voltsweep.mlflow.database import OFFLINE
 
 ALGORITHM = f"{HERE / 'planted.py'}:search"
 UNIT = {"low": 0, "high": 1}
@@ -44,7 +44,7 @@ STUDIES = {
     },
 }
 VICTIMS = {"driver": 2, "writer": 3, "actor": 4}  # their odds
-TITLES = {"writer": "voltsweep.engine.tracking.writer", "actor": "ray::Worker"}
+TITLES = {"writer": "voltsweep.mlflow.writer", "actor": "ray::Worker"}
 WORKERS, JOB_SECONDS, LONGEST_PAUSE, PATIENCE = 3, 0.12, 3.0, 240
 
 

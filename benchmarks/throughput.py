@@ -13,7 +13,8 @@ from pathlib import Path
 from voltsweep.engine.cluster.environment import keep_ray_private
 from voltsweep.engine.options import Options
 from voltsweep.engine.session import open_session
-from voltsweep.engine.tracking.database import OFFLINE
+from voltsweep.mlflow.database import OFFLINE
+from voltsweep.mlflow.publisher import Publisher
 from voltsweep.studies.study_text import read_study_text
 from voltsweep.studies.sweep.expansion import expand
 
@@ -50,7 +51,7 @@ def evaluations_for(seconds):
 def engine_rate(runs, workers, mlflow=False):
     """Jobs per second and the driver's CPU seconds per job, once the workers have started."""
     with tempfile.TemporaryDirectory() as store:
-        with open_session("bench", "sweep", "", Options(Path(store), workers, mlflow=mlflow)) as session:
+        with open_session("bench", "sweep", "", Options(Path(store), workers, mlflow=mlflow), Publisher) as session:
             session.run(requests(8 if mlflow else 40, 30_000 if mlflow else 10_000))
             if mlflow:
                 time.sleep(8)  # for its database to be made

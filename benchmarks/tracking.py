@@ -25,13 +25,12 @@ from voltsweep.engine.ledger import Ledger
 from voltsweep.engine.recorder import pages
 from voltsweep.engine.store import Store
 from voltsweep.engine.stored_study import StoredStudy
-from voltsweep.engine.tracking.changes import Composer
-from voltsweep.engine.tracking.database import OFFLINE, create_database, fold_in_log
-from voltsweep.engine.tracking.files import Pictures
-from voltsweep.engine.tracking.mirror import Mirror
-from voltsweep.engine.tracking.roster import Roster
-from voltsweep.engine.tracking.tables import Tables
 from voltsweep.hashing import digest
+from voltsweep.mlflow.changes import Composer, Pictures
+from voltsweep.mlflow.database import OFFLINE, create_database, fold_in_log
+from voltsweep.mlflow.mirror import Mirror
+from voltsweep.mlflow.run_index import RunIndex
+from voltsweep.mlflow.tables import TableWriter
 
 os.environ.update(OFFLINE)
 
@@ -74,17 +73,17 @@ def timed(work):
 
 def through_tables(stored):
     """Seconds to fill MLflow, all reading of the ledger included, and then to correct every RPI."""
-    roster = Roster(stored)
+    index = RunIndex(stored)
 
     def catch_up():
-        roster.refresh()
-        pictured = roster.pictured()
-        list(mirror.write(mirror.due(roster.rows, pictured), pictured, stop=lambda: False))
+        index.refresh()
+        pictured = index.pictured()
+        list(mirror.write(mirror.due(index.rows, pictured), pictured, stop=lambda: False))
         list(mirror.correct(mirror.outdated(), stop=lambda: False))
         fold_in_log(stored.ledger.store)
 
-    with closing(Tables(stored.ledger.store, stored.name)) as tables:
-        mirror = Mirror(tables, roster, alive=lambda: None)
+    with closing(TableWriter(stored.ledger.store, stored.name)) as tables:
+        mirror = Mirror(tables, index, alive=lambda: None)
         filling = timed(catch_up)
         set_new_bests(stored)
         return filling, timed(catch_up)
@@ -94,13 +93,13 @@ def through_client(stored, runs):
     """Seconds a run. The client only writes: what it is to write is made beforehand, and it need not wait for disks."""
     from sqlalchemy import Engine, event
 
-    from voltsweep.engine.tracking.client import Client
+    from voltsweep.mlflow.client import Client
 
     event.listen(Engine, "connect", lambda connection, _: connection.execute("PRAGMA synchronous = NORMAL"))
-    roster = Roster(stored)
-    roster.refresh()
-    composer = Composer(roster)
-    changes = [composer.change(record, None, False) for record in composer.load(list(roster.rows)[:runs]).values()]
+    index = RunIndex(stored)
+    index.refresh()
+    composer = Composer(index)
+    changes = [composer.change(record, None, False) for record in composer.load(list(index.rows)[:runs]).values()]
     with closing(Client(stored, None)) as client:
         list(client.write(changes[:20]))
         return timed(lambda: list(client.write(changes[20:]))) / (runs - 20)

@@ -10,8 +10,8 @@ import pytest
 from tests import needs
 from tests.cluster.machines import SCRIPTS, machines
 from tests.command import voltsweep
-from tests.engine.tracking.mirrors import awkward, copies, save
 from tests.ledgers import stored_study_of, tiny_sweep
+from tests.mlflow.mirrors import awkward, copies, save
 from tests.workshop import Workshop
 
 pytestmark = pytest.mark.slow

@@ -14,6 +14,7 @@ from voltsweep.engine.options import Options
 from voltsweep.engine.session import open_session
 from voltsweep.engine.store import Store, check_study_name
 from voltsweep.errors import InputError
+from voltsweep.mlflow.publisher import Publisher
 
 
 def origin_after_opening(store, name, source=None):
@@ -60,7 +61,7 @@ def test_a_name_is_the_same_study_however_its_accents_are_spelled(tmp_path):
     composed, decomposed = (unicodedata.normalize(form, "São Tomé") for form in ("NFC", "NFD"))
     with stored_study_of(tiny_sweep(name=composed, algorithms=["tests.unruly:search"]), tmp_path):
         pass
-    with open_session(decomposed, "sweep", "", Options(tmp_path, mlflow=False)) as session:
+    with open_session(decomposed, "sweep", "", Options(tmp_path, mlflow=False), Publisher) as session:
         assert (session.name, session.folder.name) == (composed, composed)
     assert voltsweep.show(store=tmp_path)["name"].tolist() == [composed]
     assert len(voltsweep.show(decomposed, store=tmp_path).runs) == 1

@@ -19,6 +19,7 @@ from voltsweep.engine.cluster.spool import KEPT_BYTES
 from voltsweep.engine.options import Options
 from voltsweep.engine.session import open_session
 from voltsweep.errors import VoltsweepWarning
+from voltsweep.mlflow.publisher import Publisher
 from voltsweep.studies.study_text import read_study_text
 from voltsweep.studies.sweep.expansion import expand
 from voltsweep.studies.sweep.run import run_sweep
@@ -46,7 +47,7 @@ def test_the_death_of_an_idle_worker_does_not_count_against_the_next_job(tmp_pat
     shop = Workshop(tmp_path, seeds=1, mishap=["none", "crash twice"])
     shop.city["zones"].pop()
     calm, one_life_left = requests_of(shop)
-    with open_session("trial", "sweep", "", Options(shop.store, workers=1, mlflow=False)) as session:
+    with open_session("trial", "sweep", "", Options(shop.store, workers=1, mlflow=False), Publisher) as session:
         session.run([calm])
         os.kill(idle := shop.starts()[-1].pid, signal.SIGKILL)
         wait_until(lambda: not psutil.pid_exists(idle))

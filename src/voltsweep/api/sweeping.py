@@ -13,11 +13,11 @@ from voltsweep.api.planning import FilePath
 from voltsweep.engine.ledger import Ledger
 from voltsweep.engine.store import Store
 from voltsweep.engine.stored_study import StoredStudy
-from voltsweep.engine.sync import sync_study
 from voltsweep.errors import VoltsweepWarning
+from voltsweep.mlflow.publisher import sync_study
+from voltsweep.mlflow.server import browse
 from voltsweep.reports.writing import warm_up, write_report_or_warn
 from voltsweep.results.csv_files import Runs
-from voltsweep.studies.browsing import browse
 from voltsweep.studies.study import Study, list_studies
 from voltsweep.studies.study_text import read_study_text
 from voltsweep.studies.sweep.expansion import expand

@@ -11,7 +11,7 @@ def sync(name: StudyName, store: StoreFolder = DEFAULT_STORE, tracking_uri: Trac
     from voltsweep.engine.ledger import Ledger
     from voltsweep.engine.store import Store
     from voltsweep.engine.stored_study import StoredStudy
-    from voltsweep.engine.sync import sync_study
+    from voltsweep.mlflow.publisher import sync_study
 
     with resumable(), progress_display() as display:
         options = engine_options(store, tracking_uri=tracking_uri, on_progress=display)

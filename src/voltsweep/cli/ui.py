@@ -20,7 +20,7 @@ def ui(
     from voltsweep.api.options import engine_options
     from voltsweep.cli.progress import progress_display
     from voltsweep.engine.options import Progress
-    from voltsweep.studies.browsing import browse
+    from voltsweep.mlflow.server import browse
 
     with ExitStack() as server:
         with progress_display() as display:

@@ -7,7 +7,7 @@ from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 from threading import Thread
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 from voltsweep.engine.dispatch import Dispatcher
 from voltsweep.engine.jobs import Failure, Job
@@ -19,18 +19,40 @@ from voltsweep.engine.records import RunRecord
 from voltsweep.engine.requests import RunRequest
 from voltsweep.engine.store import Store, StoreError
 from voltsweep.engine.stored_study import StoredStudy
-from voltsweep.engine.tracking.publisher import Publisher
 
 log = logging.getLogger(__name__)
 
 _RUNS_PER_REFILL = 200
 
 
+class Follower(Protocol):
+    """What copies a study elsewhere while it runs, as MLflow's publisher does. Only `finish` may wait."""
+
+    def start(self) -> None:
+        """There are jobs to run."""
+
+    def relay_warning(self) -> None:
+        """Warn of any trouble, in the driver's thread."""
+
+    def yield_to_solvers(self) -> None:
+        """Jobs with a budget of seconds are running."""
+
+    def finish(self) -> None:
+        """The ledger has all of the study."""
+
+    def close(self) -> None: ...
+
+
 @contextmanager
 def open_session(
-    name: str, kind: str, definition: str, options: Options, source: Path | None = None
+    name: str,
+    kind: str,
+    definition: str,
+    options: Options,
+    follower: Callable[[Ledger, str, Options], Follower],
+    source: Path | None = None,
 ) -> Iterator["Session"]:
-    """`source` is the study's file. Ray starts only if a job is missing. A clean exit waits for MLflow to catch up."""
+    """`source` is the study's file. Ray starts only if a job is missing. A clean exit waits for the follower."""
     store = Store(options.store)
     store.folder(name)  # refuses a bad name before anything is made
     with ExitStack() as stack:
@@ -38,7 +60,7 @@ def open_session(
         stack.enter_context(store.blamed_for_a_full_disk())
         ledger = stack.enter_context(closing(Ledger(store, create=True)))
         name = ledger.stored_name(name)
-        publisher = stack.enter_context(closing(Publisher(ledger, name, options)))
+        publisher = stack.enter_context(closing(follower(ledger, name, options)))
         stack.enter_context(store.claim(name))
         stack.enter_context(log_to(store.log_path(name)))
         stack.callback(publisher.close)  # while the claim still holds
@@ -65,7 +87,7 @@ class _OpenRun(NamedTuple):
 class Session:
     """It holds the runs that are in flight, and of the others only their keys."""
 
-    def __init__(self, name: str, ledger: Ledger, dispatcher: Dispatcher, publisher: Publisher) -> None:
+    def __init__(self, name: str, ledger: Ledger, dispatcher: Dispatcher, publisher: Follower) -> None:
         self.name, self.ledger, self.folder = name, ledger, ledger.store.folder(name)
         self.dispatcher, self._publisher = dispatcher, publisher
         self._recorder = Recorder(ledger, name)

@@ -10,7 +10,7 @@ import pandas as pd
 
 from voltsweep.engine.records import RunRecord
 from voltsweep.engine.stored_study import StoredStudy
-from voltsweep.engine.tracking.entries import version_tags
+from voltsweep.mlflow.entries import version_tags
 from voltsweep.reports.document import Caution, Formats, Item, Listing, Prose, Table
 from voltsweep.results.runs import runs_of, zones_of
 from voltsweep.results.statistics import Comparison

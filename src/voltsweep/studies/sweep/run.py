@@ -10,6 +10,7 @@ from voltsweep.engine.recorder import pages
 from voltsweep.engine.records import RunRecord
 from voltsweep.engine.session import open_session
 from voltsweep.engine.store import Store
+from voltsweep.mlflow.publisher import Publisher
 from voltsweep.results.csv_files import Runs, runs_of
 from voltsweep.studies.outputs import Reporter, refresh_outputs
 from voltsweep.studies.simulation.jobs import record_risks
@@ -53,7 +54,7 @@ def run_sweep(
     sweep: Sweep, options: Options, write_report: Reporter | None = None, warm_up: Callable[[], None] | None = None
 ) -> SweepOutcome:
     """`warm_up` is what the report can do ahead, while the jobs run."""
-    with open_session(sweep.file.name, KIND, sweep.text, options, sweep.source) as session:
+    with open_session(sweep.file.name, KIND, sweep.text, options, Publisher, sweep.source) as session:
         with session.in_spare_time(warm_up):
             session.run_only(sweep.requests)
             record_risks(session, sweep.requests, sweep.file.simulate)

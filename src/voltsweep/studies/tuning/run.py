@@ -11,6 +11,7 @@ from voltsweep.engine.records import RunRecord
 from voltsweep.engine.session import open_session
 from voltsweep.engine.store import Store
 from voltsweep.formats.text.files import replace_file
+from voltsweep.mlflow.publisher import Publisher
 from voltsweep.studies.outputs import Reporter, refresh_outputs
 from voltsweep.studies.parameter_file import parameter_text
 from voltsweep.studies.tuning.bench import Bench, Setting
@@ -59,7 +60,7 @@ def run_tuning(tuning: Tuning, options: Options, write_report: Reporter | None =
     document = finished_by_first_release(tuning, Store(options.store))
     counter = _RunCounter(options.on_progress, sum(tuning.most_runs.values()))
     counted = replace(options, on_progress=counter)
-    with open_session(tuning.file.name, KIND, tuning.text, counted, source=tuning.path) as session:
+    with open_session(tuning.file.name, KIND, tuning.text, counted, Publisher, source=tuning.path) as session:
         if document is None:
             counter.bench = Bench(tuning, session)
             document = _tune(counter.bench)

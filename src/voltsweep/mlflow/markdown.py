@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable, Sequence
 
-from voltsweep.engine.tracking.limits import shortened
+from voltsweep.mlflow.limits import shortened
 
 # Only what the UI would act on is replaced, so that a description also reads well through the API.
 _ACTIVE = re.compile(

@@ -16,14 +16,14 @@ from hypothesis import strategies as st
 from mlflow.utils.validation import _validate_metric_name, _validate_param_name, _validate_tag_name
 
 import voltsweep
-from tests.engine.tracking.mirrors import HOSTILE, awkward, catch_up, client_of, copies, files_of, runs_of, save
 from tests.ledgers import costing
+from tests.mlflow.mirrors import HOSTILE, awkward, catch_up, client_of, copies, files_of, runs_of, save
 from tests.released import RELEASES, unpack
 from voltsweep.engine.ledger import Ledger
 from voltsweep.engine.store import Store
 from voltsweep.engine.stored_study import StoredStudy
-from voltsweep.engine.tracking import limits, roster
-from voltsweep.engine.tracking.database import relocate
+from voltsweep.mlflow import limits, run_index
+from voltsweep.mlflow.database import relocate
 
 NOTE = "mlflow.note.content"
 
@@ -57,7 +57,7 @@ def test_a_run_says_where_it_came_from_and_how_to_get_its_plan(study, tmp_path):
 
 
 def test_a_large_study_has_maps_for_the_best_run_of_each_city_and_charts_a_fair_sample(study, monkeypatch):
-    monkeypatch.setattr(roster, "MOST_MAPS", 2)
+    monkeypatch.setattr(run_index, "MOST_MAPS", 2)
     stored = study(instances=[{"generate": {"zones": 1, "points": 4, "seed": [1, 2, 3]}}])
     best = [costing(record, 1.0) for record in stored.records if record.setting == "ts"]
     save(stored, *best, *copies(stored.records[0], 100))

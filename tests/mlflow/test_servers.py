@@ -11,8 +11,8 @@ import psutil
 import pytest
 
 from tests import command
-from tests.engine.tracking.mirrors import awkward, client_of, copies, files_of, runs_of, save
 from tests.ledgers import costing
+from tests.mlflow.mirrors import awkward, client_of, copies, files_of, runs_of, save
 from tests.servers import free_port, mlflow_server, proxy
 
 pytestmark = pytest.mark.slow
@@ -102,7 +102,7 @@ def test_a_killed_writer_is_started_again(study):
     def kill_writer():
         for process in syncing.family():
             with suppress(psutil.Error):
-                if "voltsweep.engine.tracking.writer" in process.cmdline():
+                if "voltsweep.mlflow.writer" in process.cmdline():
                     process.kill()
                     return True
         return False

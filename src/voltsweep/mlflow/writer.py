@@ -18,12 +18,12 @@ from typing import TextIO
 from voltsweep.engine.ledger import Ledger
 from voltsweep.engine.store import Store
 from voltsweep.engine.stored_study import StoredStudy
-from voltsweep.engine.tracking.database import create_database, relocate
-from voltsweep.engine.tracking.destination import Destination
-from voltsweep.engine.tracking.front_page import update_front_page
-from voltsweep.engine.tracking.mirror import Mirror
-from voltsweep.engine.tracking.roster import MOST_MAPS, Roster
-from voltsweep.engine.tracking.tables import Tables, has_tested_schema
+from voltsweep.mlflow.database import create_database, relocate
+from voltsweep.mlflow.description import update_front_page
+from voltsweep.mlflow.destination import Destination
+from voltsweep.mlflow.mirror import Mirror
+from voltsweep.mlflow.run_index import MOST_MAPS, RunIndex
+from voltsweep.mlflow.tables import TableWriter, has_tested_schema
 
 _POLL_SECONDS, _RETRY_SECONDS, _NEWS_SECONDS = 1.0, 3.0, 0.1
 _FRUITLESS_ATTEMPTS = 2
@@ -42,8 +42,8 @@ def open_destination(stored: StoredStudy, tracking_uri: str | None) -> Destinati
         create_database(store)
         relocate(store, [stored.name])
         if has_tested_schema(store):
-            return Tables(store, stored.name)
-    from voltsweep.engine.tracking.client import Client  # MLflow takes seconds to import
+            return TableWriter(store, stored.name)
+    from voltsweep.mlflow.client import Client  # MLflow takes seconds to import
 
     return Client(stored, tracking_uri)
 
@@ -51,7 +51,7 @@ def open_destination(stored: StoredStudy, tracking_uri: str | None) -> Destinati
 class Writer:
     def __init__(self, stored: StoredStudy, tracking_uri: str | None, reports: TextIO) -> None:
         self._study, self._tracking_uri, self._reports = stored, tracking_uri, reports
-        self._roster = Roster(stored)
+        self._index = RunIndex(stored)
         self._writes, self._written_at, self._told_at = 0, -math.inf, -math.inf
 
     def run(self, finishing: threading.Event) -> bool:
@@ -75,43 +75,43 @@ class Writer:
                 time.sleep(0 if refused else min(fruitless, _RETRY_SECONDS))
 
     def _follow(self, destination: Destination, finishing: threading.Event) -> None:
-        roster = self._roster
-        mirror = Mirror(destination, roster, alive=lambda: self._say(reading=True))
-        roster.refresh()
+        index = self._index
+        mirror = Mirror(destination, index, alive=lambda: self._say(reading=True))
+        index.refresh()
         if not finishing.is_set():
-            update_front_page(destination, roster, mirror.report_run())  # the link from `ui` needs its view
+            update_front_page(destination, index, mirror.report_run())  # the link from `ui` needs its view
         self._say(experiment_id=destination.experiment_id, experiment_name=destination.experiment_name)
-        changed, opened_at, reviewed, next_review = list(roster.rows), time.monotonic(), -1, 0.0
+        changed, opened_at, reviewed, next_review = list(index.rows), time.monotonic(), -1, 0.0
         while not finishing.is_set():
             # Which runs of a large study are the best, and how large a tuning gets, is known only at the end.
-            pictured = roster.rows if self._study.entry.kind == "sweep" and roster.size <= MOST_MAPS else ()
+            pictured = index.rows if self._study.entry.kind == "sweep" and index.size <= MOST_MAPS else ()
             due = mirror.due(changed, ())
             self._count(mirror.write(due, pictured, finishing.is_set), due)
             # While runs pour in the best keeps moving, so corrections get only a small share of the time.
-            if reviewed != roster.revision and (started := time.monotonic()) >= next_review:
+            if reviewed != index.revision and (started := time.monotonic()) >= next_review:
                 outdated = mirror.outdated()
                 self._count(mirror.correct(outdated, finishing.is_set), outdated)
-                update_front_page(destination, roster, mirror.report_run())
-                reviewed = roster.revision
+                update_front_page(destination, index, mirror.report_run())
+                reviewed = index.revision
                 next_review = started + max(_REVIEW_SECONDS, (time.monotonic() - started) / _REVIEW_SHARE)
             if time.monotonic() - opened_at > _REFUSAL_SECONDS:
                 self._raise_refusals(mirror)
             finishing.wait(_POLL_SECONDS)
-            changed = roster.refresh()
+            changed = index.refresh()
         self._finish(destination, mirror)
 
     def _finish(self, destination: Destination, mirror: Mirror) -> None:
         """Now the final RPI is known, so each run that is left is written once."""
-        self._roster.refresh()
-        pictured = self._roster.pictured()
-        due = mirror.due(self._roster.rows, pictured)
+        self._index.refresh()
+        pictured = self._index.pictured()
+        due = mirror.due(self._index.rows, pictured)
         self._count(mirror.write(due, pictured, stop=lambda: False), due)
         outdated = mirror.outdated()
         self._count(mirror.correct(outdated, stop=lambda: False), outdated)
         report = self._study.ledger.store.report_path(self._study.name)
         if report.exists():
             mirror.attach_report(report)
-        update_front_page(destination, self._roster, mirror.report_run())
+        update_front_page(destination, self._index, mirror.report_run())
         self._raise_refusals(mirror)
 
     def _raise_refusals(self, mirror: Mirror) -> None:

@@ -9,9 +9,10 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from voltsweep.engine.store import StoreError
-from voltsweep.engine.tracking import entries
-from voltsweep.engine.tracking.changes import Composer, next_timestamp
-from voltsweep.engine.tracking.destination import (
+from voltsweep.hashing import digest
+from voltsweep.mlflow import entries
+from voltsweep.mlflow.changes import Composer, next_timestamp
+from voltsweep.mlflow.destination import (
     CURRENT_TAG,
     MAP_TAG,
     MOVING_METRICS,
@@ -21,11 +22,10 @@ from voltsweep.engine.tracking.destination import (
     UNFINISHED,
     Change,
     Destination,
-    Point,
+    MetricPoint,
     Stored,
 )
-from voltsweep.engine.tracking.roster import Roster
-from voltsweep.hashing import digest
+from voltsweep.mlflow.run_index import RunIndex
 
 _RUNS_PER_READ = 100
 _SIGN_OF_LIFE_EVERY = 500
@@ -44,7 +44,7 @@ class Held:
     has_map: bool = False
     report: str | None = None
 
-    def take_in(self, tags: dict[str, str], metrics: Iterable[Point]) -> None:
+    def take_in(self, tags: dict[str, str], metrics: Iterable[MetricPoint]) -> None:
         self.fingerprint = tags.get(STATE_TAG, self.fingerprint).partition("-")[0]
         self.has_map |= MAP_TAG in tags
         self.report = tags.get(REPORT_TAG, self.report)
@@ -55,8 +55,8 @@ class Held:
 
 
 class Mirror:
-    def __init__(self, destination: Destination, roster: Roster, alive: Callable[[], None]) -> None:
-        self._destination, self._roster, self._composer = destination, roster, Composer(roster)
+    def __init__(self, destination: Destination, index: RunIndex, alive: Callable[[], None]) -> None:
+        self._destination, self._index, self._composer = destination, index, Composer(index)
         self._held: dict[str, Held] = {}
         self._deleted: set[str] = set()  # by a user, in the UI; they stay deleted
         self.refused: dict[str, Exception] = {}  # whether MLflow has part of these is known only by listing it again
@@ -73,13 +73,13 @@ class Mirror:
 
     def due(self, keys: Iterable[str], pictured: Collection[str]) -> list[str]:
         """Those that MLflow lacks or has in an older state, in the order in which they ended."""
-        rows = self._roster.rows
+        rows = self._index.rows
         due = [key for key in keys if self._is_open(key) and self._is_behind(key, key in pictured)]
         return sorted(due, key=lambda key: rows[key].finished_at)
 
     def outdated(self) -> list[str]:
         """Those whose RPI has moved since it was written."""
-        rows, rpi = self._roster.rows, self._roster.rpi
+        rows, rpi = self._index.rows, self._index.rpi
         return [
             key
             for key, held in self._held.items()
@@ -99,7 +99,7 @@ class Mirror:
 
     def attach_report(self, report: Path) -> None:
         """MLflow keeps files only on runs, so it goes to a tuning's verdict, or else to the cheapest run."""
-        rows = [(key, row) for key, row in self._roster.finished() if key in self._held and self._is_open(key)]
+        rows = [(key, row) for key, row in self._index.finished() if key in self._held and self._is_open(key)]
         ranks = [(row.stage != "verdict", not row.competes, row.costs, key) for key, row in rows]
         if ranks:
             key, content = min(ranks)[-1], report.read_bytes()
@@ -131,7 +131,7 @@ class Mirror:
         return key not in self._deleted and key not in self.refused
 
     def _is_behind(self, key: str, pictured: bool) -> bool:
-        row, held = self._roster.rows[key], self._held.get(key)
+        row, held = self._index.rows[key], self._held.get(key)
         if row.status == "pending":  # it may have failed earlier, and been dropped before it was tried again
             return held is not None and not row.current and held.fingerprint != _WITHDRAWN
         if held is None or (pictured and not held.has_map):
@@ -149,7 +149,7 @@ class Mirror:
                     self.refused[key] = had
                 elif had and not had.active:
                     self._deleted.add(key)
-                elif record.status != self._roster.rows[key].status:
+                elif record.status != self._index.rows[key].status:
                     continue  # the ledger has moved on, and the next round brings it
                 elif had and record.status == "pending":
                     yield Change(key, had.run_id, tags={CURRENT_TAG: "false", STATE_TAG: _WITHDRAWN})
@@ -163,9 +163,11 @@ class Mirror:
 
     def _correction(self, key: str) -> Change:
         held = self._held[key]
-        figures = zip(MOVING_METRICS, self._roster.rpi(self._roster.rows[key]), held.rpi, strict=True)
+        figures = zip(MOVING_METRICS, self._index.rpi(self._index.rows[key]), held.rpi, strict=True)
         timestamp = next_timestamp(held.timestamp)
-        moved = [Point(name, now, timestamp) for name, now, written in figures if now is not None and now != written]
+        moved = [
+            MetricPoint(name, now, timestamp) for name, now, written in figures if now is not None and now != written
+        ]
         return Change(key, held.run_id, metrics=moved)
 
     def _apply(self, changes: Iterable[Change], stop: Callable[[], bool]) -> Iterator[str]:

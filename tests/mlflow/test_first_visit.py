@@ -9,7 +9,7 @@ from playwright.sync_api import expect
 
 from tests import command
 from tests.browser import open_page
-from tests.engine.tracking.mirrors import HOSTILE
+from tests.mlflow.mirrors import HOSTILE
 from tests.namespaces import loopback_only
 
 pytestmark = pytest.mark.slow

@@ -1,4 +1,4 @@
-"""The driver's hold on the process that writes to MLflow. Nothing here waits for MLflow until the study is done."""
+"""The driver's hold on the process that writes to MLflow, during a study and for `sync`."""
 
 import json
 import logging
@@ -9,16 +9,18 @@ import sys
 import threading
 import time
 import warnings
-from contextlib import suppress
+from contextlib import closing, suppress
 from typing import IO
 
 from voltsweep.engine.ledger import Ledger
 from voltsweep.engine.options import Options, Progress
+from voltsweep.engine.process import log_to, stop_on_sigterm
 from voltsweep.engine.redaction import public_address, redact
-from voltsweep.engine.tracking.database import RUNS_AT_ONCE, experiment_ids, fold_in_log, mlflow_environment, relocate
-from voltsweep.engine.tracking.entries import LAYOUT
-from voltsweep.errors import InputError, VoltsweepWarning
+from voltsweep.engine.stored_study import StoredStudy
+from voltsweep.errors import InputError, VoltsweepError, VoltsweepWarning
 from voltsweep.hashing import digest
+from voltsweep.mlflow.database import RUNS_AT_ONCE, experiment_ids, fold_in_log, mlflow_environment, relocate
+from voltsweep.mlflow.entries import LAYOUT
 
 log = logging.getLogger(__name__)
 
@@ -67,7 +69,7 @@ class Publisher:
         if self._process or not self._options.mlflow:
             return
         self._process = process = subprocess.Popen(
-            [sys.executable, "-P", "-m", "voltsweep.engine.tracking.writer"],
+            [sys.executable, "-P", "-m", "voltsweep.mlflow.writer"],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=subprocess.PIPE,
@@ -212,3 +214,20 @@ class Publisher:
     def _read_chatter(self, stream: IO[str]) -> None:
         for line in stream:
             log.info("%s", redact(line.rstrip(), self._options.tracking_uri))
+
+
+def sync_study(stored: StoredStudy, options: Options, only_if_behind: bool = False) -> str:
+    """Returns where the runs went. Unless told otherwise it asks MLflow itself, which may have been emptied."""
+    store = stored.ledger.store
+    with (
+        stop_on_sigterm(),
+        store.claim(stored.name),
+        log_to(store.log_path(stored.name)),
+        closing(Publisher(stored.ledger, stored.name, options)) as publisher,
+    ):
+        if not (only_if_behind and publisher.is_up_to_date()) and (reason := publisher.catch_up(patient=True)):
+            raise VoltsweepError(
+                f"MLflow at {publisher.destination} did not take all runs ({reason}). Nothing is lost: "
+                f"run this again once it is up. The details are in {store.log_path(stored.name)}."
+            )
+        return publisher.destination

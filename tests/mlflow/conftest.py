@@ -5,7 +5,7 @@ import pytest
 
 from tests.ledgers import stored_study_of, tiny_sweep
 from voltsweep.engine.store import Store
-from voltsweep.engine.tracking.database import create_database
+from voltsweep.mlflow.database import create_database
 
 
 @pytest.fixture(scope="session")

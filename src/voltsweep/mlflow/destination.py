@@ -21,7 +21,7 @@ MOVING_METRICS = ("rpi", "rpi_first_echelon")
 """These change whenever another run sets a new best."""
 
 
-class Point(NamedTuple):
+class MetricPoint(NamedTuple):
     name: str
     value: float
     timestamp: int
@@ -42,7 +42,7 @@ class Stored(NamedTuple):
     active: bool
     status: str
     tags: Mapping[str, str]
-    metrics: Mapping[str, Point]  # the latest of each
+    metrics: Mapping[str, MetricPoint]  # the latest of each
     params: Mapping[str, str] = {}
     has_dataset: bool = False
 
@@ -55,7 +55,7 @@ class Change:
     run_id: str | None = None  # None: make the run
     start_time: int = 0
     ending: tuple[str, int] | None = None  # status and time
-    metrics: list[Point] = field(default_factory=list)
+    metrics: list[MetricPoint] = field(default_factory=list)
     params: dict[str, str] = field(default_factory=dict)
     revised_params: dict[str, str] = field(default_factory=dict)  # a server cannot take these
     tags: dict[str, str] = field(default_factory=dict)

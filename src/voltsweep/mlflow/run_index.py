@@ -6,14 +6,14 @@ from typing import Any, NamedTuple
 
 from voltsweep.engine.records import RunRecord, percent_above
 from voltsweep.engine.stored_study import StoredStudy
-from voltsweep.engine.tracking.entries import fingerprint
+from voltsweep.mlflow.entries import fingerprint
 
 MOST_MAPS = 500
 _CHOSEN = ("param.", "budget.")
 _VARIED = ("vary.", "variant")
 
 
-class Row(NamedTuple):
+class IndexedRun(NamedTuple):
     fingerprint: str
     status: str
     current: bool
@@ -31,7 +31,7 @@ class Row(NamedTuple):
         return self.current and self.role == "solve" and self.status == "ok"
 
 
-class Roster:
+class RunIndex:
     def __init__(self, stored: StoredStudy) -> None:
         self.stored = stored
         self._store = str(stored.ledger.store.root.resolve())
@@ -39,7 +39,7 @@ class Roster:
 
     def _forget(self) -> None:
         self.revision = -1
-        self.rows: dict[str, Row] = {}
+        self.rows: dict[str, IndexedRun] = {}
         self.summaries: dict[str, RunRecord] = {}
         self.size = 0  # the runs that the study asks for, without summaries
         self.swept: dict[str, None] = {}  # the params that take several values
@@ -63,14 +63,14 @@ class Roster:
         self.revision = revision
         return changed
 
-    def rpi(self, row: Row) -> tuple[float | None, float | None]:
+    def rpi(self, row: IndexedRun) -> tuple[float | None, float | None]:
         """In all, and of the first echelon."""
         if not row.competes:
             return (None, None)
         best = self._best[row.city]
         return (percent_above(row.costs[0], best[0]), percent_above(row.costs[1], best[1]))
 
-    def finished(self) -> Iterator[tuple[str, Row]]:
+    def finished(self) -> Iterator[tuple[str, IndexedRun]]:
         return ((key, row) for key, row in self.rows.items() if row.current and row.status != "pending")
 
     def pictured(self) -> set[str]:
@@ -84,11 +84,11 @@ class Roster:
             best[row.city] = min(rank, best.get(row.city, rank))
         return {key for _, _, key in list(best.values())[:MOST_MAPS]}
 
-    def _row(self, record: RunRecord) -> Row:
+    def _row(self, record: RunRecord) -> IndexedRun:
         metrics = record.metrics
         words = (record.role, record.city, record.setting, record.case, record.tags.get("stage", ""))
         role, city, setting, case, stage = map(sys.intern, words)  # many runs share each of these
-        return Row(
+        return IndexedRun(
             "" if record.status == "pending" else fingerprint(record, self._store),
             sys.intern(record.status),
             record.current,
@@ -98,7 +98,7 @@ class Roster:
             metrics.get("seconds", 0),
         )
 
-    def _add(self, record: RunRecord, row: Row, is_counted: bool) -> None:
+    def _add(self, record: RunRecord, row: IndexedRun, is_counted: bool) -> None:
         self.rows[record.key] = row
         if row.competes:
             best = self._best.get(row.city, row.costs)

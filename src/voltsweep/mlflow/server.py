@@ -1,4 +1,4 @@
-"""Serve the MLflow UI on loopback."""
+"""Serve the MLflow UI on loopback, and open a study in it."""
 
 import os
 import signal
@@ -7,15 +7,23 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager, suppress
 from http.client import HTTPConnection, HTTPException
 from importlib.metadata import entry_points
 from pathlib import Path
+from typing import NamedTuple
 
-from voltsweep.engine.redaction import redact
-from voltsweep.engine.tracking.database import mlflow_environment
+from voltsweep.engine.ledger import Ledger
+from voltsweep.engine.options import Options
+from voltsweep.engine.process import stop_on_sigterm
+from voltsweep.engine.redaction import public_address, redact
+from voltsweep.engine.store import Store
+from voltsweep.engine.stored_study import StoredStudy
 from voltsweep.errors import InputError, VoltsweepError
+from voltsweep.mlflow.database import local_uri, mlflow_environment, relocate
+from voltsweep.mlflow.publisher import experiment_id, sync_study
+from voltsweep.mlflow.views import runs_table_link
 
 HOST, USUAL_PORT = "127.0.0.1", 5000
 _START_SECONDS = 180
@@ -80,3 +88,32 @@ def _stop(process: "subprocess.Popen[bytes]") -> None:
             os.killpg(process.pid, ending)
         with suppress(subprocess.TimeoutExpired):
             process.wait(timeout=3)
+
+
+class Viewing(NamedTuple):
+    study: str
+    link: str
+    wait: Callable[[], object] | None  # until the server stops; None where the server is someone else's
+
+
+@contextmanager
+def browse(name: str | None, port: int | None, options: Options) -> Iterator[Viewing]:
+    """With no name, the link leads to the study that changed last."""
+    store, uri = Store(options.store), options.tracking_uri
+    with closing(Ledger(store)) as ledger:
+        studies = ledger.studies()
+        if not studies:
+            raise InputError(f"the store {store.root} has no studies. Run a sweep first, or name another --store.")
+        stored = StoredStudy(ledger, name or max(studies.values(), key=lambda study: study.updated_at).name)
+        if uri is None:
+            relocate(store, studies)
+        if not store.holder(stored.name):
+            sync_study(stored, options, only_if_behind=True)
+        experiment = experiment_id(ledger, stored.name, uri)
+        if experiment is None:
+            raise InputError(f"'{stored.name}' is running and has no runs in this MLflow yet; try again in a moment")
+    if uri and uri.startswith("http"):
+        yield Viewing(stored.name, runs_table_link(public_address(uri), experiment), None)
+        return
+    with stop_on_sigterm(), serve(uri or local_uri(store), port) as (server, process):
+        yield Viewing(stored.name, runs_table_link(server, experiment), process.wait)

@@ -2,23 +2,105 @@
 
 import json
 import logging
+import random
 import tempfile
 import threading
+import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from functools import partial
 from itertools import islice
 from pathlib import Path
+from typing import TypeVar
 
 from mlflow import MlflowClient, entities
-from mlflow.entities import DatasetInput, Metric, Param, Run, RunInfo, RunTag, ViewType
+from mlflow.entities import DatasetInput, Experiment, Metric, Param, Run, RunInfo, RunTag, ViewType
+from mlflow.exceptions import MlflowException
 from mlflow.store.artifact.artifact_repository_registry import get_artifact_repository
 
 from voltsweep.engine.stored_study import StoredStudy
-from voltsweep.engine.tracking.database import RUNS_AT_ONCE, artifact_location, local_uri
-from voltsweep.engine.tracking.destination import NAME_TAG, RUN_TAG, STATE_TAG, Change, Dataset, Point, Stored
-from voltsweep.engine.tracking.experiments import open_experiment
-from voltsweep.engine.tracking.retrying import http_status, is_refusal, persistently
+from voltsweep.mlflow.database import RUNS_AT_ONCE, artifact_location, local_uri
+from voltsweep.mlflow.destination import (
+    EXPERIMENT_KIND,
+    NAME_TAG,
+    ROLE_TAG,
+    RUN_TAG,
+    STATE_TAG,
+    STUDY_TAG,
+    Change,
+    Dataset,
+    MetricPoint,
+    Stored,
+)
+from voltsweep.mlflow.entries import end_time
+
+_ATTEMPTS, _FIRST_PAUSE_SECONDS, _MOST_SECONDS = 6, 0.05, 10.0
+_WORTH_ANOTHER_TRY = (408, 429)
+
+Answer = TypeVar("Answer")
+
+
+def http_status(error: Exception) -> int:
+    if isinstance(error, MlflowException):
+        return int(error.get_http_status_code())  # type: ignore[no-untyped-call]
+    return int(getattr(getattr(error, "response", None), "status_code", 500))
+
+
+def is_refusal(error: Exception) -> bool:
+    """MLflow understood the request and said no."""
+    return http_status(error) < 500 and http_status(error) not in _WORTH_ANOTHER_TRY
+
+
+def persistently(request: Callable[[], Answer], retry: Callable[[], Answer] | None = None) -> Answer:
+    """`retry` takes the place of `request` from the second attempt on."""
+    deadline, attempt = time.monotonic() + _MOST_SECONDS, 0
+    while True:
+        try:
+            return retry() if retry and attempt else request()
+        except Exception as error:
+            attempt += 1
+            if is_refusal(error) or attempt == _ATTEMPTS or time.monotonic() > deadline:
+                raise
+        time.sleep(_FIRST_PAUSE_SECONDS * 2**attempt * random.uniform(0.5, 1))
+
+
+def open_experiment(client: MlflowClient, stored: StoredStudy, location: str | None, shared: bool) -> tuple[str, str]:
+    """Its id and name. Where another store's study has the name already, this one's gets a suffix."""
+    study_id = stored.ledger.origin(stored.name).id
+    name, other_name = stored.name, f"{stored.name} ({study_id[:8]})"
+
+    def named(name: str) -> Experiment | None:
+        return persistently(lambda: client.get_experiment_by_name(name))
+
+    experiment = named(name)
+    if shared and not (experiment and _is_ours(client, experiment, stored, study_id)):
+        set_apart = named(other_name)
+        if experiment or set_apart:
+            name, experiment = other_name, set_apart
+    if experiment is None:
+        tags = EXPERIMENT_KIND | ({STUDY_TAG: study_id} if shared else {})
+        return persistently(lambda: client.create_experiment(name, location, tags)), name
+    experiment_id = experiment.experiment_id
+    if experiment.lifecycle_stage != "active":  # a deleted experiment keeps its name
+        persistently(lambda: client.restore_experiment(experiment_id))
+    if shared and STUDY_TAG not in experiment.tags:
+        persistently(lambda: client.set_experiment_tag(experiment_id, STUDY_TAG, study_id))
+    return experiment_id, name
+
+
+def _is_ours(client: MlflowClient, experiment: Experiment, stored: StoredStudy, study_id: str) -> bool:
+    """The first release left no tag. Equal studies share their keys, but not the millisecond in which a run ended."""
+    if STUDY_TAG in experiment.tags:
+        return bool(experiment.tags[STUDY_TAG] == study_id)
+    solved = f"tags.`{ROLE_TAG}` = 'solve' and attributes.status = 'FINISHED'"
+    oldest = persistently(
+        lambda: client.search_runs([experiment.experiment_id], solved, ViewType.ALL, 1, ["attributes.end_time ASC"])
+    )
+    if not oldest:
+        return True
+    records = stored.ledger.runs_by_key(stored.name, [oldest[0].data.tags.get(RUN_TAG, "")])
+    return any(end_time(record) == oldest[0].info.end_time for record in records.values())
+
 
 log = logging.getLogger(__name__)
 
@@ -186,7 +268,7 @@ class Client:
 
 def _stored(run: Run) -> Stored:
     latest = {
-        metric.key: Point(metric.key, metric.value, metric.timestamp, metric.step)
+        metric.key: MetricPoint(metric.key, metric.value, metric.timestamp, metric.step)
         for metric in run.data.to_proto().metrics
     }
     active, has_dataset = run.info.lifecycle_stage == "active", bool(run.inputs and run.inputs.dataset_inputs)

@@ -10,12 +10,12 @@ from types import SimpleNamespace
 import pytest
 from mlflow import MlflowClient
 
-from tests.engine.tracking.mirrors import catch_up, client_of, copies, everything, runs_of, save
 from tests.ledgers import costing
+from tests.mlflow.mirrors import catch_up, client_of, copies, everything, runs_of, save
 from voltsweep.engine.records import RunRecord
-from voltsweep.engine.tracking import changes, tables
-from voltsweep.engine.tracking.client import Client
-from voltsweep.engine.tracking.writer import open_destination
+from voltsweep.mlflow import changes, tables
+from voltsweep.mlflow.client import Client
+from voltsweep.mlflow.writer import open_destination
 
 
 @pytest.fixture(autouse=True)
@@ -32,7 +32,7 @@ def row_counts(path):
 def test_the_tables_are_written_only_at_the_tested_revision(study, monkeypatch):
     stored = study()
     with closing(open_destination(stored, None)) as destination:
-        assert isinstance(destination, tables.Tables), "MLflow's schema has changed: check tables.py against it"
+        assert isinstance(destination, tables.TableWriter), "MLflow's schema has changed: check tables.py against it"
     monkeypatch.setattr(tables, "TESTED_REVISION", "an older one")
     with closing(open_destination(stored, None)) as destination:
         assert isinstance(destination, Client)
@@ -103,7 +103,7 @@ def die_at(moment, patch, owner, names):
 def test_a_writer_that_is_cut_short_at_any_step_is_made_good_by_the_next(study, empty_database, monkeypatch, way):
     stored = study(algorithms=["ts"])
     store = stored.ledger.store
-    steps = (tables.Tables, ["_rows", "_transaction", "_stage_dataset"])
+    steps = (tables.TableWriter, ["_rows", "_transaction", "_stage_dataset"])
     if way == "client":
         monkeypatch.setattr(tables, "TESTED_REVISION", "an older one")
         steps = (MlflowClient, ["create_run", "log_inputs", "log_batch", "set_terminated", "set_experiment_tag"])
@@ -130,7 +130,7 @@ def test_the_ui_reads_and_edits_between_transactions(study, monkeypatch):
     stored = study()
     save(stored, *copies(stored.records[0], 4))
     monkeypatch.setattr(tables, "_RUNS_PER_TRANSACTION", 2)
-    stage, seen = tables.Tables._stage, []
+    stage, seen = tables.TableWriter._stage, []
 
     def browsing(*arguments):
         runs = runs_of(stored).values()
@@ -140,7 +140,7 @@ def test_the_ui_reads_and_edits_between_transactions(study, monkeypatch):
         seen.append(len(runs))
         return stage(*arguments)
 
-    monkeypatch.setattr(tables.Tables, "_stage", browsing)
+    monkeypatch.setattr(tables.TableWriter, "_stage", browsing)
     assert catch_up(stored)
     assert seen == [0, 0, 2, 2, 4, 4]
     assert sum("mine" in run.data.tags for run in runs_of(stored).values()) == 4

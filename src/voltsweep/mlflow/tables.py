@@ -14,8 +14,9 @@ from itertools import islice
 from typing import Any
 
 from voltsweep.engine.store import Store
-from voltsweep.engine.tracking.database import BUSY_SECONDS, artifact_folder, artifact_location
-from voltsweep.engine.tracking.destination import (
+from voltsweep.hashing import digest
+from voltsweep.mlflow.database import BUSY_SECONDS, artifact_folder, artifact_location
+from voltsweep.mlflow.destination import (
     EXPERIMENT_KIND,
     LISTED_TAGS,
     MOVING_METRICS,
@@ -23,10 +24,9 @@ from voltsweep.engine.tracking.destination import (
     USER_TAG,
     Change,
     Dataset,
-    Point,
+    MetricPoint,
     Stored,
 )
-from voltsweep.hashing import digest
 
 TESTED_REVISION = "f4a9b2c7d1e6"
 _RUNS_PER_TRANSACTION = 250  # a tenth of a second, for which an edit in the UI may have to wait
@@ -60,7 +60,7 @@ def has_tested_schema(store: Store) -> bool:
         return connection.execute("SELECT version_num FROM alembic_version").fetchall() == [(TESTED_REVISION,)]
 
 
-class Tables:
+class TableWriter:
     def __init__(self, store: Store, study: str) -> None:
         self._folder, self._location = artifact_folder(store, study), artifact_location(store, study)
         self._connection = sqlite3.connect(store.mlflow_path, timeout=BUSY_SECONDS, isolation_level=None)
@@ -156,9 +156,9 @@ class Tables:
     def _tags(self, run_id: str, only: Sequence[str] = ()) -> dict[str, str]:
         return dict(self._rows(f"SELECT key, value FROM tags WHERE run_uuid = ?{_among(only)}", run_id, *only))
 
-    def _latest(self, run_id: str, only: Sequence[str] = ()) -> dict[str, Point]:
+    def _latest(self, run_id: str, only: Sequence[str] = ()) -> dict[str, MetricPoint]:
         query = f"SELECT key, value, timestamp, step FROM latest_metrics WHERE run_uuid = ?{_among(only)}"
-        return {row[0]: Point(*row) for row in self._rows(query, run_id, *only)}
+        return {row[0]: MetricPoint(*row) for row in self._rows(query, run_id, *only)}
 
     def _open_experiment(self) -> str:
         with self._transaction():

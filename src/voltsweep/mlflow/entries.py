@@ -11,8 +11,9 @@ from pathlib import Path
 
 from voltsweep.engine.origin import Origin
 from voltsweep.engine.records import RunRecord, Summary
-from voltsweep.engine.tracking import limits, markdown
-from voltsweep.engine.tracking.destination import (
+from voltsweep.hashing import digest
+from voltsweep.mlflow import limits, markdown
+from voltsweep.mlflow.destination import (
     CURRENT_TAG,
     NAME_TAG,
     NOTE_TAG,
@@ -22,7 +23,6 @@ from voltsweep.engine.tracking.destination import (
     USER_TAG,
     Dataset,
 )
-from voltsweep.hashing import digest
 from voltsweep.model.plan import COST_PARTS
 from voltsweep.version import __version__
 

@@ -10,9 +10,9 @@ from mlflow import MlflowClient
 from mlflow.entities import ViewType
 
 from voltsweep.engine.stored_study import StoredStudy
-from voltsweep.engine.tracking.database import local_uri
-from voltsweep.engine.tracking.writer import Writer
 from voltsweep.hashing import digest
+from voltsweep.mlflow.database import local_uri
+from voltsweep.mlflow.writer import Writer
 
 HOSTILE = "<b onclick=x>&amp; [a](http://b) *c* `d` | ![e](f) _g_ www.h.example :smile:"
 

@@ -1,1 +1,0 @@
-"""The only package that imports MLflow, and only in processes of its own."""
