@@ -14,8 +14,8 @@ from tests.workshop import Workshop
 from voltsweep.engine import recorder
 from voltsweep.engine.cluster.connection import connect
 from voltsweep.engine.cluster.environment import keep_ray_private
-from voltsweep.engine.cluster.freight import Shipper
-from voltsweep.engine.cluster.spool import KEPT_BYTES
+from voltsweep.engine.cluster.job_output import KEPT_BYTES
+from voltsweep.engine.cluster.serialization import Serializer
 from voltsweep.engine.options import Options
 from voltsweep.engine.session import open_session
 from voltsweep.errors import VoltsweepWarning
@@ -76,12 +76,12 @@ def test_a_matrix_and_a_large_plugin_are_stored_once_whatever_the_jobs_and_varia
     with (tmp_path / "unruly.py").open("a") as source:
         print("#", numbers.randbytes(150_000).hex(), file=source)
     jobs = [job for request in requests_of(shop) for job in request.jobs]
-    shipper, workers = Shipper(), [set(), set()]
-    shipments = [[shipper.ship([job], held) for job in jobs] for held in workers]
-    for received in shipments:
-        assert sum(len(shipment.large) for shipment in received) == 2
-        assert sum(len(piece) for shipment in received for piece in (*shipment.jobs, *shipment.small.values())) < 30_000
-    stored = {reference for received in shipments for shipment in received for reference in shipment.large.values()}
+    serializer, workers = Serializer(), [set(), set()]
+    payloads = [[serializer.serialize([job], held) for job in jobs] for held in workers]
+    for received in payloads:
+        assert sum(len(payload.large) for payload in received) == 2
+        assert sum(len(piece) for payload in received for piece in (*payload.jobs, *payload.small.values())) < 30_000
+    stored = {reference for received in payloads for payload in received for reference in payload.large.values()}
     assert [len(content) > 150_000 for content in ray.get(list(stored))] == [True, True]
     sweep(shop)
     results = shop.results().query("`vary.vehicle_types.van.capacity` == 50")

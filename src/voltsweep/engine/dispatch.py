@@ -25,7 +25,6 @@ class Dispatcher:
         self._pool: Pool | None = None
         self._weights: dict[str, float] = {}  # of the unfinished jobs
         self.jobs_run = 0
-        self.busy_seconds = 0.0  # that the workers have spent in jobs
         self.begin_stage("Solving")
 
     @property
@@ -51,7 +50,6 @@ class Dispatcher:
         assert self._pool is not None
         endings = self._pool.collect()
         for key, ending in endings.items():
-            self.busy_seconds += ending.seconds
             self._done_weight += self._weights.pop(key)
             if isinstance(ending.outcome, Failure):
                 endings[key] = ending._replace(outcome=Failure(*map(redact, ending.outcome)))

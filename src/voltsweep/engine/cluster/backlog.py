@@ -7,7 +7,7 @@ from voltsweep.engine.jobs import Job
 
 BATCH_SECONDS = 0.2
 _LARGEST_BATCH = 200
-Barred = frozenset[str]  # the nodes on which a job has failed
+AvoidedNodes = frozenset[str]  # the nodes on which a job has failed
 
 
 class Backlog:
@@ -15,8 +15,8 @@ class Backlog:
 
     def __init__(self) -> None:
         self._fresh: deque[Job] = deque()
-        self._retries: dict[Barred, deque[Job]] = {}  # none is empty
-        self._barred: dict[str, Barred] = {}
+        self._retries: dict[AvoidedNodes, deque[Job]] = {}  # none is empty
+        self._avoided: dict[str, AvoidedNodes] = {}
         self._seconds: dict[Hashable, float] = {}
         self._suspects: set[str] = set()
 
@@ -24,24 +24,24 @@ class Backlog:
         return len(self._fresh) + sum(map(len, self._retries.values()))
 
     @property
-    def bars(self) -> list[Barred]:
+    def avoided_nodes(self) -> list[AvoidedNodes]:
         return list(self._retries)
 
     def add(self, jobs: Sequence[Job]) -> None:
         self._fresh.extend(jobs)
 
-    def retry(self, job: Job, barred: Barred) -> None:
-        self._barred[job.key] = barred
-        self._retries.setdefault(barred, deque()).append(job)
+    def retry(self, job: Job, avoided: AvoidedNodes) -> None:
+        self._avoided[job.key] = avoided
+        self._retries.setdefault(avoided, deque()).append(job)
 
-    def withdraw(self, barred: Barred) -> Sequence[Job]:
-        return self._retries.pop(barred)
+    def withdraw(self, avoided: AvoidedNodes) -> Sequence[Job]:
+        return self._retries.pop(avoided)
 
     def put_back(self, jobs: Sequence[Job], suspect: bool = False) -> None:
         """A suspect may have ended its worker. It runs alone from now on, so that it takes no other job with it."""
         for job in reversed(jobs):
-            barred = self._barred.get(job.key)
-            (self._retries.setdefault(barred, deque()) if barred else self._fresh).appendleft(job)
+            avoided = self._avoided.get(job.key)
+            (self._retries.setdefault(avoided, deque()) if avoided else self._fresh).appendleft(job)
         if suspect:
             self._suspects.update(job.key for job in jobs)
 
@@ -67,12 +67,12 @@ class Backlog:
             if seconds <= BATCH_SECONDS:
                 batch.append(queue.popleft())
         if not queue and queue is not self._fresh:
-            del self._retries[self._barred[batch[0].key]]
+            del self._retries[self._avoided[batch[0].key]]
         return batch
 
     def _queue(self, node: str | None) -> deque[Job]:
-        for barred, queue in self._retries.items():
-            if node not in barred:
+        for avoided, queue in self._retries.items():
+            if node not in avoided:
                 return queue
         return self._fresh
 

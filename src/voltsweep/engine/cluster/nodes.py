@@ -19,8 +19,8 @@ from voltsweep.hashing import digest_sources
 from voltsweep.version import __version__
 
 _FIRST_CHECK_SECONDS = 120
-_SURVEY_SECONDS = 2.0
-_LOCAL_SURVEY_SECONDS = 10.0  # no node can join, so it only notices that Ray has died
+_REFRESH_SECONDS = 2.0
+_LOCAL_REFRESH_SECONDS = 10.0  # no node can join, so it only notices that Ray has died
 _FILES_PER_CORE, _OTHER_FILES = 2, 100  # the head and the driver keep connections to every worker
 
 
@@ -78,15 +78,15 @@ class Nodes:
         self._check_open_files()
 
     def name(self, node_id: str) -> str:
-        if node_id not in self._names:  # it has joined since the last survey
+        if node_id not in self._names:  # it has joined since the last refresh
             self._look()
         return self._names.get(node_id, f"node {node_id[:8]}")
 
-    def survey(self) -> None:
+    def refresh(self) -> None:
         """Take up new nodes. One with another voltsweep that joins mid-study is left out, and the study goes on."""
         for mismatch in self._mismatches():
             _warn(f"{mismatch}, so it is not used. {_remedy()}")
-        if time.monotonic() - self._looked_at > (_SURVEY_SECONDS if self.is_cluster else _LOCAL_SURVEY_SECONDS):
+        if time.monotonic() - self._looked_at > (_REFRESH_SECONDS if self.is_cluster else _LOCAL_REFRESH_SECONDS):
             self._look()
             self._check_open_files()
 

@@ -20,7 +20,7 @@ _TRIM_SECONDS = 0.5
 _PLACE = struct.Struct("qq")
 
 
-class Remains(NamedTuple):
+class LastJob(NamedTuple):
     """Of the last job that a worker began."""
 
     call: int
@@ -28,7 +28,7 @@ class Remains(NamedTuple):
     output: bytes
 
 
-class Spool:
+class JobOutput:
     def __init__(self, folder: Path) -> None:
         """Takes over the process's standard output and error, which its children inherit."""
         folder.mkdir(parents=True, exist_ok=True)
@@ -67,12 +67,12 @@ class Spool:
                     os.write(self._output, end)
 
 
-def read_remains(folder: str) -> Remains | None:
+def read_last_job(folder: str) -> LastJob | None:
     """Run on the node of a worker that was lost. None if its files are gone."""
     try:
         call, index = _PLACE.unpack(Path(folder, "job").read_bytes())
         with Path(folder, "output").open("rb") as output:
-            return Remains(call, index, _packed(output.fileno()))
+            return LastJob(call, index, _packed(output.fileno()))
     except (OSError, struct.error):
         return None
 
