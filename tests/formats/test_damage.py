@@ -25,7 +25,7 @@ from voltsweep.model.pricing import price
 from voltsweep.model.problem import problems_of
 from voltsweep.model.screening import obstacles
 from voltsweep.starter.draft import draft_city
-from voltsweep.starter.texts import city_text
+from voltsweep.starter.folder import city_text
 
 pytestmark = pytest.mark.filterwarnings("ignore::voltsweep.errors.VoltsweepWarning", "error::RuntimeWarning")
 

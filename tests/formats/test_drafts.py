@@ -13,7 +13,7 @@ from voltsweep.formats.instances.loading import load_instance
 from voltsweep.model.plan import Route
 from voltsweep.model.pricing import price
 from voltsweep.model.problem import problems_of
-from voltsweep.starter.from_table import write_from_table
+from voltsweep.starter.folder import write_from_table
 
 pytestmark = pytest.mark.filterwarnings("ignore::voltsweep.errors.VoltsweepWarning")
 
@@ -145,7 +145,7 @@ def test_the_longest_sheet_of_a_workbook_in_the_folder(tmp_path):
 
 
 def test_a_table_too_long_for_one_zone_is_told_how_to_split(start, monkeypatch):
-    monkeypatch.setattr("voltsweep.starter.zones.MAX_POINTS", 50)
+    monkeypatch.setattr("voltsweep.starter.draft.MAX_POINTS", 50)
     with pytest.raises(InputError, match=r"60 rows.*--zone could split it by 'ward' \(3 values\)"):
         start("ward,lat,lon\n" + "".join(f"{n % 3},52.5,13.4\n" for n in range(60)))
 

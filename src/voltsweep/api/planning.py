@@ -9,7 +9,7 @@ from voltsweep.errors import InputError
 from voltsweep.formats.instances.loading import load_instance, write_instance
 from voltsweep.formats.plans.routings import read_plan
 from voltsweep.formats.text.validation import validate
-from voltsweep.generator.recipe import USUAL_POINTS, generate_instance, zone_sizes
+from voltsweep.generator import USUAL_POINTS, generate_instance, zone_sizes
 from voltsweep.model.instance import Instance
 from voltsweep.model.plan import Plan, Routing
 from voltsweep.model.pricing import price_plan

@@ -61,7 +61,7 @@ def _table_options(texts: list[str]) -> dict[str, Any]:
 
 
 def _from_table(folder: Path, table: Path, zone: str | None, crs: str | None, options: dict[str, Any]) -> list[str]:
-    from voltsweep.starter.from_table import write_from_table
+    from voltsweep.starter.folder import write_from_table
 
     try:
         draft, files = write_from_table(folder, table, zone, crs, options)

@@ -5,8 +5,8 @@ from collections.abc import Callable
 from pathlib import Path
 
 from voltsweep.errors import InputError, VoltsweepWarning
-from voltsweep.formats.plans.destinations import holds_input
 from voltsweep.formats.plans.geojson import geojson_text
+from voltsweep.formats.plans.routings import holds_input
 from voltsweep.formats.plans.solutions import solution_fleet, solution_text
 from voltsweep.formats.plans.svg_map import svg_map
 from voltsweep.formats.plans.timetables import timetable_csv, timetable_workbook

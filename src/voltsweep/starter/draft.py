@@ -1,27 +1,125 @@
-"""Draft a city from a table of places: which columns it takes, what it guesses, and what it leaves out."""
+"""Draft a city from a table of places: its zones, depots and truck, what is guessed, and what is left out."""
 
+import math
 import warnings
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from statistics import fmean, median
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from voltsweep.errors import InputError, VoltsweepWarning
 from voltsweep.formats.instances.clock_times import with_plain_times
-from voltsweep.formats.tables.cells import on_one_line
+from voltsweep.formats.instances.geography import metres_between
+from voltsweep.formats.tables.cells import cell_at, cell_text, on_one_line
+from voltsweep.formats.tables.options import PlacesFile
 from voltsweep.formats.tables.places.candidates import column_headed
-from voltsweep.formats.tables.places.table import PlaceTable
+from voltsweep.formats.tables.places.table import PlaceTable, comparable
+from voltsweep.formats.text.pretty_printing import yaml_line
 from voltsweep.formats.text.validation import validate
+from voltsweep.model.limits import MAX_POINTS, MAX_ZONES
 from voltsweep.model.places import Point
 from voltsweep.model.vehicles import Units
-from voltsweep.starter.amount_guesses import settle_amounts, settle_optional_columns
-from voltsweep.starter.fleet import KM_PER_HOUR, Truck, guess_truck
-from voltsweep.starter.position_guesses import settle_position
-from voltsweep.starter.reading import Reading
-from voltsweep.starter.zones import LARGE_ZONE, ZoneDraft, draft_zones, zone_hint
+from voltsweep.starter.guesses import Reading, settle_amounts, settle_optional_columns, settle_position
+
+LARGE_ZONE = 1_000
+_UNNAMED = "(empty)"
+
+DETOUR = 1.3
+KM_PER_HOUR, COST_PER_KM, KWH_PER_KM = 20, 0.7, 0.8
+_STOPS_ON_A_ROUTE = 25
+_LEAST_KWH = 150
 
 _USUAL_SERVICE = "2 min"
 _FLAT_METRES = ("m", "metres", "meters")
 _OPTIONAL = {"window": ("window", "earliest", "latest"), **{key: (key,) for key in ("class", "elevation", "service")}}
+
+
+class ZoneDraft(NamedTuple):
+    name: str
+    value: str | None  # in the column of zones; None if there is no such column
+    rows: list[int]  # those that can be read, by their position in the table
+    places: list[dict[str, Any]]
+
+    def middle(self) -> dict[str, float]:
+        keys = ("lat", "lon") if "lat" in self.places[0] else ("x", "y")
+        return {key: round(median(place[key] for place in self.places), 5) for key in keys}
+
+
+def _draft_zones(table: PlaceTable, options: dict[str, Any], column: int | None, name: str) -> list[ZoneDraft]:
+    """In the order of the file. A value none of whose rows can be read makes no zone."""
+    grid, kept = table.grid, table.filter.kept(PlacesFile.model_validate(options).where)
+    values = [None if column is None else on_one_line(cell_text(cell_at(grid.rows[row][1], column))) for row in kept]
+    groups: dict[str, tuple[str | None, list[int]]] = {}
+    for row, value in zip(kept, values, strict=True):
+        groups.setdefault(comparable(value or ""), (value, []))[1].append(row)
+    _require_within_limits(table, column, [(value, len(rows)) for value, rows in groups.values()])
+    unnamed = _UNNAMED
+    while unnamed in groups:
+        unnamed = f"({unnamed})"
+    zones = [
+        ZoneDraft(name if value is None else value or unnamed, value, list(places), list(places.values()))
+        for value, rows in groups.values()
+        if (places := table.read(rows))
+    ]
+    if not zones:
+        raise InputError(f"no row can be read: {table.skipped[min(table.skipped)]}")
+    return zones
+
+
+def _require_within_limits(table: PlaceTable, column: int | None, sizes: list[tuple[str | None, int]]) -> None:
+    source, (value, largest) = table.grid.source, max(sizes, key=lambda pair: pair[1])
+    if column is not None and len(sizes) > MAX_ZONES:
+        reason = f"{table.grid.header[column][:60]!r} has {len(sizes):,} values, and the limit is {MAX_ZONES:,} zones"
+    elif largest > MAX_POINTS:
+        which = "it has" if value is None else f"the zone {value[:60]!r} would have"
+        reason = f"{which} {largest:,} rows, and the limit is {MAX_POINTS:,} points in a zone"
+    else:
+        return
+    keep = f"Keep fewer rows with --with 'where: {yaml_line({'HEADING': 'VALUE'})}'."
+    raise InputError(f"{source}: {reason}. {_zone_hint(table)} {keep}".replace("  ", " "))
+
+
+def _zone_hint(table: PlaceTable) -> str:
+    """A sentence with the columns that split the table into zones of a size that solves well, if there are any."""
+    choices = [f"{heading[:40]!r} ({count:,} values)" for _, count, heading in sorted(_splits(table))[:5]]
+    return f"--zone could split it by {', '.join(choices)}." if choices else ""
+
+
+def _splits(table: PlaceTable) -> Iterator[tuple[int, int, str]]:
+    for at, heading in enumerate(table.grid.header[:100]):
+        if heading and at not in table.used:
+            sizes = [len(rows) for rows in table.filter.groups(at).values()]
+            if 1 < len(sizes) <= min(MAX_ZONES, sum(sizes) / 20) and max(sizes) <= MAX_POINTS:
+                yield max(sizes), len(sizes), heading
+
+
+class GuessedTruck(NamedTuple):
+    capacity: float
+    battery: float
+
+
+def _guess_truck(zones: Sequence[ZoneDraft], in_metres: bool) -> GuessedTruck:
+    loads = [sum(np.max(amount) for amount in place["waste"].values()) for zone in zones for place in zone.places]
+    there_and_back = 2 * DETOUR * KWH_PER_KM * max(_farthest_km(zone, in_metres) for zone in zones)
+    capacity = max(*loads, _STOPS_ON_A_ROUTE * fmean(loads)) or 1000
+    return GuessedTruck(_rounded_up(capacity), max(_LEAST_KWH, _rounded_up(2 * there_and_back or 1)))
+
+
+def _farthest_km(zone: ZoneDraft, in_metres: bool) -> float:
+    depot = zone.middle()
+    keys = ("lon", "lat") if "lat" in depot else ("x", "y")
+    start, ends = (depot[keys[0]], depot[keys[1]]), np.array([[place[key] for key in keys] for place in zone.places])
+    lengths: Any = metres_between(start, ends) if "lat" in depot else np.hypot(*(ends - start).T)
+    return float(lengths.max()) / (1000 if in_metres or "lat" in depot else 1)
+
+
+def _rounded_up(value: float) -> float:
+    """To one digit, so that it looks like the guess that it is."""
+    step = 10.0 ** math.floor(math.log10(value))
+    return float(f"{math.ceil(value / step) * step:.2g}")
 
 
 @dataclass(frozen=True)
@@ -31,7 +129,7 @@ class Draft:
     zone_heading: str | None
     zones: list[ZoneDraft]
     depot_id: str
-    truck: Truck
+    truck: GuessedTruck
     in_metres: bool
     system: str | None
     unused: list[str]  # headings
@@ -59,7 +157,7 @@ def _draft(name: str, reading: Reading, zone: str | None, in_metres: bool) -> Dr
         reading.leave_out("zone")
     notes = _leave_out_unreadable_columns(reading)
     table = reading.table()
-    zones = draft_zones(table, reading.options, column, name)
+    zones = _draft_zones(table, reading.options, column, name)
     notes += _settle_ids(reading, table, zones)
     if table.skipped:
         reading.options["skip_bad_rows"] = True
@@ -67,14 +165,14 @@ def _draft(name: str, reading: Reading, zone: str | None, in_metres: bool) -> Dr
     if table.columns.at("service") is None and "service" not in reading.defaults:
         reading.defaults["service"] = _USUAL_SERVICE
         guesses["service"] = f"{_USUAL_SERVICE} at each point"
-    truck = guess_truck(zones, in_metres)
+    truck = _guess_truck(zones, in_metres)
     guesses["depot"] = "in the middle of the points" + (" of each zone" if len(zones) > 1 else "")
     guesses["fleet"] = (
         f"any number of electric trucks for {truck.capacity:,.10g} kg, with {truck.battery:,.10g} kWh, at "
         f"{KM_PER_HOUR} km/h, and all costs"
     )
     if (largest := max(len(zone.rows) for zone in zones)) > LARGE_ZONE:
-        notes.append(f"A zone of {largest:,} points takes long to solve well. {zone_hint(table)}".strip())
+        notes.append(f"A zone of {largest:,} points takes long to solve well. {_zone_hint(table)}".strip())
     final, projection = reading.table(), table.reader.positions.projection
     used = {*final.used, *final.columns.firm_ids[:1], column}
     cells = {cell for at in final.columns.firm_ids[:1] for cell in grid.column(at)}

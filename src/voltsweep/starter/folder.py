@@ -1,21 +1,36 @@
-"""Write a city, with its sweep, its tuning and the schemas for editors, into a folder."""
+"""Write a city, with its sweep, its tuning and the schemas for editors, into a folder. Each guess is marked."""
 
 import os
+import textwrap
+import warnings
 from collections.abc import Mapping
 from importlib.resources import files
 from pathlib import Path
+from statistics import median
+from typing import Any
 
-from voltsweep.errors import InputError
+from voltsweep.errors import InputError, VoltsweepWarning
+from voltsweep.formats.instances.loading import load_instance
+from voltsweep.formats.text.documents import parse_document
 from voltsweep.formats.text.files import read_bytes, replace_file, require_writable
+from voltsweep.formats.text.pretty_printing import yaml_line
+from voltsweep.starter.draft import COST_PER_KM, DETOUR, KM_PER_HOUR, KWH_PER_KM, Draft, ZoneDraft, draft_city
 
 STARTER_FILES = ("city.yaml", "bins.csv", "stations.csv", "sweep.yaml", "tuning.yaml")
 
+_GUESSES_BY_OPTION = {
+    "sheet": ("sheet",),
+    "columns": ("columns", "position", "times"),
+    "defaults": ("amounts", "service"),
+}
+_OPTION_ORDER = ("file", "sheet", "encoding", "decimal", "crs", "columns", "lon_first", "defaults")
+
 
 def write_starter(folder: Path) -> None:
-    write_folder(folder, {name: (files("voltsweep") / "starter" / name).read_bytes() for name in STARTER_FILES})
+    _write_folder(folder, {name: (files("voltsweep") / "starter" / name).read_bytes() for name in STARTER_FILES})
 
 
-def write_folder(folder: Path, contents: Mapping[str, bytes]) -> None:
+def _write_folder(folder: Path, contents: Mapping[str, bytes]) -> None:
     """Writes nothing if it would replace a file that has other content."""
     for name in contents:
         require_writable(folder / name)
@@ -28,3 +43,144 @@ def write_folder(folder: Path, contents: Mapping[str, bytes]) -> None:
         replace_file(folder / name, content)
     for schema in (files("voltsweep") / "schemas").iterdir():
         replace_file(folder / ".schemas" / schema.name, schema.read_bytes())
+
+
+def write_from_table(
+    folder: Path, table: Path, zone: str | None = None, crs: str | None = None, options: dict[str, Any] | None = None
+) -> tuple[Draft, list[str]]:
+    """The draft, and the names of the files. A table from elsewhere is copied, so that the folder is complete."""
+    draft = draft_city(folder.resolve().name, table, zone, crs, options or {})
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*: ignored columns: ", VoltsweepWarning)  # the draft lists them
+        load_instance(parse_document(city_text(draft, str(table)), Path("city.yaml")))
+    place = table.parent.resolve() / table.name
+    inside = place.is_relative_to(folder.resolve())
+    name = place.relative_to(folder.resolve()).as_posix() if inside else table.name
+    texts = {"city.yaml": city_text(draft, name), "sweep.yaml": _sweep_text(draft), "tuning.yaml": _tuning_text(draft)}
+    contents = {file: text.encode() for file, text in texts.items()} | ({} if inside else {name: read_bytes(table)})
+    _write_folder(folder, contents)
+    return draft, list(contents)
+
+
+def _marked(draft: Draft, *subjects: str, indent: str = "") -> list[str]:
+    texts = (f"GUESS ({subject}): {draft.guesses[subject]}." for subject in subjects if subject in draft.guesses)
+    return [f"{indent}# {line}" for text in texts for line in textwrap.wrap(text, 110, break_long_words=False)]
+
+
+def city_text(draft: Draft, table_name: str) -> str:
+    km = 1000 if draft.in_metres else 1
+    unit = "metres" if draft.in_metres else "km"
+    lines = [
+        "# yaml-language-server: $schema=.schemas/instance.schema.json",
+        "# Solve it with:  voltsweep solve city.yaml --out map.png",
+        "# What the table does not tell is marked as a guess. Put your own figures there before you trust a cost.",
+        "format: 1",
+        f"name: {yaml_line(draft.name)}",
+        "",
+        f"# Distances are in {unit} and times in hours, so speeds are in {unit} per hour. Waste is in kg.",
+        *(["units: {distance_m: 1, time_s: 3600}"] if draft.in_metres else []),
+        f"rules: {{detour: {DETOUR}}}             # roads are this much longer than the straight line",
+        "prices: {energy: 0.3, late: 60}  # per kWh, and per hour after a window has closed",
+        "",
+        *_marked(draft, "fleet"),
+        "vehicle_types:",
+        "  truck:",
+        f"    capacity: {yaml_line(draft.truck.capacity)}",
+        f"    speed: {KM_PER_HOUR * km}",
+        "    fixed_cost: 140",
+        f"    distance_cost: {COST_PER_KM / km:g}",
+        f"    battery: {yaml_line(draft.truck.battery)}",
+        f"    consumption: {{per_distance: {KWH_PER_KM / km:g}}}",
+        "",
+        "zones:",
+        *_first_zone(draft, table_name),
+    ]
+    for zone in draft.zones[1:]:
+        lines += [
+            f"  - name: {yaml_line(zone.name)}",
+            f"    depot: {_depot(draft, zone)}  # GUESS",
+            "    fleet: *fleet",
+            f"    points: {{<<: *table, where: {yaml_line(_where(draft, zone))}}}",
+        ]
+    return "\n".join(lines) + "\n"
+
+
+def _first_zone(draft: Draft, table_name: str) -> list[str]:
+    zone, shared = draft.zones[0], len(draft.zones) > 1
+    lines = [
+        f"  - name: {yaml_line(zone.name)}",
+        *_marked(draft, "depot", indent="    "),
+        f"    depot: {_depot(draft, zone)}",
+        f"    fleet: {'&fleet ' * shared}{{truck: null}}  # null means no limit",
+        "    points: &table  # the other zones share these options" if shared else "    points:",
+    ]
+    options = dict.fromkeys(_OPTION_ORDER) | draft.options | {"file": table_name, "where": _where(draft, zone)}
+    for key, value in options.items():
+        lines += _marked(draft, *_GUESSES_BY_OPTION.get(key, ()), indent="      ")
+        if value not in (None, {}):
+            lines.append(f"      {key}: {yaml_line(value)}")
+    return lines
+
+
+def _depot(draft: Draft, zone: ZoneDraft) -> str:
+    return yaml_line({"id": draft.depot_id, **zone.middle()})
+
+
+def _where(draft: Draft, zone: ZoneDraft) -> dict[str, object]:
+    own = {} if draft.zone_heading is None else {draft.zone_heading: zone.value or None}
+    return {**draft.options.get("where", {}), **own}
+
+
+def _evaluations(draft: Draft) -> int:
+    """A short search, so that a study of a large city also ends within minutes."""
+    usual_size = median(len(zone.rows) for zone in draft.zones)
+    return int(float(f"{max(1000, min(100 * usual_size, 20_000, 100_000 / len(draft.zones))):.1g}"))
+
+
+def _sweep_text(draft: Draft) -> str:
+    capacities = [float(f"{draft.truck.capacity * factor:.3g}") for factor in (1, 1.5, 2)]
+    return f"""\
+# yaml-language-server: $schema=.schemas/sweep.schema.json
+# What would larger trucks save?  voltsweep sweep sweep.yaml
+format: 1
+name: my-sweep
+
+instances:
+  - file: city.yaml
+
+algorithms:
+  lns: {{}}    # the default of `solve`; `voltsweep algorithms` lists the others
+
+vary:        # any value of the instance, by its dotted path
+  vehicle_types.truck.capacity: {yaml_line(capacities)}
+
+seeds: {3 if len(draft.zones) <= 20 else 2}
+budget: {{evaluations: {_evaluations(draft)}}}    # for each zone; or {{seconds: 2}}
+"""
+
+
+def _tuning_text(draft: Draft) -> str:
+    points = min(100, max(15, round(median(len(zone.rows) for zone in draft.zones))))
+    return f"""\
+# yaml-language-server: $schema=.schemas/tuning.schema.json
+# Which parameters suit this city?  voltsweep tune tuning.yaml
+format: 1
+name: my-tuning
+algorithm: lns
+
+# Parameters are chosen on `train` and judged on `test`, which must be other instances.
+# Generated ones stand in for those, until you have other districts or days of your own.
+train:
+  - file: city.yaml
+test:
+  - generate: {{zones: 1, points: {points}, seed: [1, 2, 3, 4, 5, 6, 7, 8]}}
+
+optuna:
+  solves: {100 if len(draft.zones) <= 20 else 40}    # all that Optuna may spend; raise it to go on
+  space:
+    removed: {{low: 3, high: 30, log: true}}
+    start_temperature: {{low: 0.2, high: 20, log: true}}
+
+seeds: 2
+budget: {{evaluations: {_evaluations(draft)}}}
+"""

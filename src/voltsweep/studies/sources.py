@@ -15,7 +15,7 @@ from voltsweep.engine.requests import City
 from voltsweep.errors import InputError, VoltsweepWarning
 from voltsweep.formats.instances.loading import load_instance
 from voltsweep.formats.tables.references import read_references
-from voltsweep.generator.recipe import USUAL_POINTS, USUAL_ZONES, generate_instance, zone_sizes
+from voltsweep.generator import USUAL_POINTS, USUAL_ZONES, generate_instance, zone_sizes
 from voltsweep.model.fields import PositiveCount, Section, Text
 from voltsweep.model.instance import Instance
 from voltsweep.studies.axes import DISTINCT, Axis, Counts, PositiveCounts, combinations, count_combinations

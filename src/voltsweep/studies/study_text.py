@@ -9,9 +9,8 @@ from typing import Any, NamedTuple
 
 import yaml
 
-from voltsweep.formats.text.charsets import decode
 from voltsweep.formats.text.documents import parse_document
-from voltsweep.formats.text.files import read_bytes
+from voltsweep.formats.text.files import decode, read_bytes
 from voltsweep.solvers.contract import Plugin
 from voltsweep.solvers.names import name_of
 from voltsweep.solvers.plugins.functions import packed

@@ -4,8 +4,15 @@ import re
 from typing import Any
 
 from voltsweep.errors import InputError
-from voltsweep.formats.benchmarks.lines import NODE_FIELDS, BenchmarkFile, Line, Unstated, Vehicles
-from voltsweep.formats.benchmarks.nodes import is_header, read_nodes
+from voltsweep.formats.benchmarks.lines import (
+    NODE_FIELDS,
+    BenchmarkFile,
+    Line,
+    Unstated,
+    Vehicles,
+    is_header,
+    read_nodes,
+)
 from voltsweep.formats.text.validation import Row
 
 ELECTRIC_RULES = {"charge_first": True, "charging_takes_time": True, "stations_in_a_row": 2}

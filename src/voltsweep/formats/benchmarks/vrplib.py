@@ -1,16 +1,60 @@
-"""VRPLIB files, and the WCCI-2020 files that add stations and a battery to them."""
+"""VRPLIB files, with PyVRP's mixed fleets and the stations and battery of the WCCI-2020 files."""
 
 import math
 import re
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Iterator
+from difflib import get_close_matches
+from itertools import groupby
+from typing import Any, NoReturn
 
 from voltsweep.errors import InputError
-from voltsweep.formats.benchmarks.lines import BenchmarkFile, Unstated, Vehicles
+from voltsweep.formats.benchmarks.lines import BenchmarkFile, Line, Unstated, Vehicles
 from voltsweep.formats.benchmarks.schneider import ELECTRIC_RULES
-from voltsweep.formats.benchmarks.vrplib_fleet import is_mixed, read_fleet
-from voltsweep.formats.benchmarks.vrplib_parts import NODE_SECTIONS, ROUTE_LIMITS, SECTIONS, Parts
 from voltsweep.formats.text.validation import Row
+
+_KEYWORD = re.compile(r"([A-Za-z]\w*)\s*:?\s*(.*)")
+NODE_SECTIONS = {
+    "NODE_COORD_SECTION": ("x", "y"),
+    "DISPLAY_DATA_SECTION": ("x", "y"),
+    "DEMAND_SECTION": ("waste",),
+    "TIME_WINDOW_SECTION": ("earliest", "latest"),
+    "SERVICE_TIME_SECTION": ("service",),
+}
+# Each is a key for all vehicles, or with _SECTION has a line for each.
+VEHICLE_KEYS = {
+    "CAPACITY": "capacity",
+    "VEHICLES_FIXED_COST": "fixed_cost",
+    "VEHICLES_UNIT_DISTANCE_COST": "distance_cost",
+}
+ROUTE_LIMITS = ("DISTANCE", "VEHICLES_MAX_DISTANCE", "VEHICLES_MAX_DURATION")
+SECTIONS = (
+    *NODE_SECTIONS,
+    *("DEPOT_SECTION", "VEHICLES_DEPOT_SECTION", "STATIONS_COORD_SECTION", "EDGE_WEIGHT_SECTION"),
+    *(f"{key}_SECTION" for key in VEHICLE_KEYS),
+)
+_KEYS = (
+    *("NAME", "COMMENT", "TYPE", "OPTIMAL_VALUE", "DIMENSION", "VEHICLES", "SERVICE_TIME", "STATIONS"),
+    *("ENERGY_CAPACITY", "ENERGY_CONSUMPTION", "EDGE_WEIGHT_TYPE", "EDGE_WEIGHT_FORMAT"),
+    *("NODE_COORD_TYPE", "DISPLAY_DATA_TYPE", *VEHICLE_KEYS, *ROUTE_LIMITS),
+)
+_LACKING_BY_KEYWORD = {
+    "(BACK|LINE)HAUL_SECTION": "deliveries beside collections (backhauls)",
+    "(PICKUP|DELIVERY).*_SECTION": "pickups and deliveries",
+    "PRIZE_SECTION": "optional customers with prizes",
+    "RELEASE_TIME_SECTION": "release times, before which a customer's vehicle may not leave",
+    "MUTUALLY_EXCLUSIVE_GROUP_SECTION|GVRP_.*|(GTSP_)?SET_SECTION": "groups of customers of which only one is visited",
+    "VEHICLES_ALLOWED_CLIENTS_SECTION": "a list of allowed customers for each vehicle",
+    "VEHICLES_MAX_(DISTANCE|DURATION)_SECTION": "a limit on length or duration for each vehicle",
+    "VEHICLES_(MAX_RELOADS|RELOAD_DEPOT)(_SECTION)?": "several trips by one vehicle",
+    "FIXED_EDGES_SECTION|EDGE_DATA_SECTION": "edges that must be used, or a graph that is not complete",
+    "SATELLITES?(_SECTION)?": "satellites between two echelons that are chosen by the search",
+    "DRAFT_LIMIT_SECTION": "a limit on the load at each customer",
+}
+_LACKING_BY_TYPE = {
+    "OVRP(TW)?": "open routes that do not return",
+    "(1-|M-)?PD.*|VRP[SM]PD(TW)?": "pickups and deliveries",
+    "VRPB(TW)?": "deliveries beside collections (backhauls)",
+}
 
 # The sets of Christofides, Mingozzi and Toth, of Golden, of Li and of Taillard, by the names that their files go by.
 _UNROUNDED_SETS = re.compile(r"(cmt|vrpnc|golden|kelly|li|tai)[-_ ]?\d+[a-d]?(\.vrp)?", re.IGNORECASE)
@@ -23,6 +67,80 @@ _MATRIX_SHAPES: dict[str, Callable[[int, int], range]] = {
     "UPPER_ROW": lambda i, n: range(i + 1, n),
     "UPPER_DIAG_ROW": lambda i, n: range(i, n),
 }
+
+
+def _lacking(name: str, table: dict[str, str]) -> str | None:
+    return next((lack for pattern, lack in table.items() if re.fullmatch(pattern, name)), None)
+
+
+def _hint(name: str) -> str:
+    """Only for a slip of the pen: that two names end in _SECTION makes them no more alike."""
+    known = {
+        other.removesuffix("_SECTION"): other
+        for other in ((*_KEYS, *SECTIONS) if "_SEC" in name else (*SECTIONS, *_KEYS))
+    }
+    nearest = get_close_matches(re.sub(r"_SEC\w*", "", name[:100]), known, n=1, cutoff=0.8)
+    return f" Did you mean '{known[nearest[0]]}'?" if nearest else ""
+
+
+class Parts:
+    """The `KEY : value` lines, and the lines of each section."""
+
+    def __init__(self, file: BenchmarkFile) -> None:
+        self.file = file
+        self.keys: dict[str, tuple[Line, str]] = {}
+        self.sections: dict[str, list[Line]] = {}
+        section: list[Line] | None = None
+        for line in file.lines:
+            keyword = _KEYWORD.fullmatch(" ".join(line.words))
+            if keyword and keyword[1].upper() == "EOF":
+                section = None
+            elif keyword:
+                section = self._start(line, keyword[1].upper(), keyword[2], section is not None)
+            elif section is not None:
+                section.append(Line(line.number, line.words))
+            elif line.numbers:
+                file.refuse(line, "these numbers belong to no section; put a line such as NODE_COORD_SECTION above")
+        if lack := _lacking(self.word("TYPE"), _LACKING_BY_TYPE):
+            self.refuse_as_lacking(self.keys["TYPE"][0], f"the TYPE {self.word('TYPE')}", lack)
+
+    def _start(self, line: Line, name: str, value: str, in_section: bool) -> list[Line] | None:
+        if name != "COMMENT" and (name in self.keys or name in self.sections):
+            self.file.refuse(line, f"{name} is given twice; keep one")
+        if name in SECTIONS:
+            return self.sections.setdefault(name, [])
+        if name in _KEYS:
+            self.keys[name] = (line, value)
+        elif lack := _lacking(name, _LACKING_BY_KEYWORD):
+            self.refuse_as_lacking(line, name, lack)
+        elif in_section or name.endswith("_SECTION") or re.fullmatch(r"[\d.,]+", value):  # it may change the problem
+            self.file.refuse(
+                line, f"{name} is not modelled; remove it to solve this VRPLIB file without it.{_hint(name)}"
+            )
+        else:
+            self.file.warn(f"line {line.number} ({name}) is ignored")
+        return None
+
+    def refuse_as_lacking(self, line: Line, name: str, lack: str) -> NoReturn:
+        self.file.refuse(
+            line,
+            f"{name} is not modelled: in a VRPLIB file it stands for {lack}, which the model lacks. "
+            "Remove it to solve without that.",
+        )
+
+    def word(self, key: str) -> str:
+        return self.keys[key][1].upper() if key in self.keys else ""
+
+    def number(self, key: str, default: Any = None) -> Any:
+        return self.file.number(*self.keys[key], key) if key in self.keys else default
+
+    def listed(self, section: str, nodes: dict[str, Row]) -> Iterator[str]:
+        for line in self.sections.get(section, ()):
+            for name in line.cells if section == "DEPOT_SECTION" else line.cells[:1]:
+                if name in nodes:
+                    yield name
+                elif name != "-1":
+                    self.file.refuse(line, f"{section} names {name!r}, which is not among the nodes that it can name")
 
 
 def is_vrplib(file: BenchmarkFile) -> bool:
@@ -41,14 +159,14 @@ def read_vrplib(file: BenchmarkFile) -> dict[str, Any]:
             station.pop(key, None)
     points = _completed_points(parts, list(nodes.values()))
     _limit_routes(parts, depot, points, bool(stations))
-    fleet = read_fleet(parts)
+    fleet = _read_fleet(parts)
     zone = {"stations": stations, "distances": distances}
     if stations or "ENERGY_CAPACITY" in parts.keys:
         battery = parts.number("ENERGY_CAPACITY", Unstated("the ENERGY_CAPACITY"))
         per_distance = parts.number("ENERGY_CONSUMPTION", Unstated("the ENERGY_CONSUMPTION"))
         electric = {"battery": battery, "consumption": {"per_distance": per_distance}}
         # There, VEHICLES is only a least number.
-        fleet = [Vehicles(kind | electric, number if is_mixed(parts) else None) for kind, number in fleet]
+        fleet = [Vehicles(kind | electric, number if _is_mixed(parts) else None) for kind, number in fleet]
         return file.city(ELECTRIC_RULES, fleet, depot, points, **zone)
     return file.city({"rounding": "round"} if _is_rounded(parts) else {}, fleet, depot, points, **zone)
 
@@ -58,7 +176,7 @@ def _is_rounded(parts: Parts) -> bool:
     if "TIME_WINDOW_SECTION" in parts.sections or parts.word("EDGE_WEIGHT_TYPE") not in ("", "EUC_2D"):
         return False
     named = any(map(_UNROUNDED_SETS.fullmatch, (parts.word("NAME"), parts.file.path.stem)))
-    return not (named or is_mixed(parts) or _UNROUNDED_TOTAL.fullmatch(parts.word("COMMENT")))
+    return not (named or _is_mixed(parts) or _UNROUNDED_TOTAL.fullmatch(parts.word("COMMENT")))
 
 
 def _limit_routes(parts: Parts, depot: Row, points: list[Row], electric: bool) -> None:
@@ -156,3 +274,43 @@ def _distances(parts: Parts, ids: list[str]) -> dict[str, Any] | None:
         if layout != "FULL_MATRIX":
             rows[target][origin] = rows[origin][target]
     return {"ids": ids, "rows": rows}
+
+
+def _is_mixed(parts: Parts) -> bool:
+    return any(f"{key}_SECTION" in parts.sections for key in VEHICLE_KEYS)
+
+
+def _read_fleet(parts: Parts) -> list[Vehicles]:
+    """Equal vehicles that follow one another are one type."""
+    shared: dict[str, Any] = {"capacity": Unstated("the vehicles' CAPACITY")}
+    shared |= {field: parts.number(key) for key, field in VEHICLE_KEYS.items() if key in parts.keys}
+    if not _is_mixed(parts):
+        return [Vehicles(shared, parts.number("VEHICLES"))]
+    own = {field: _by_vehicle(parts, key) for key, field in VEHICLE_KEYS.items() if f"{key}_SECTION" in parts.sections}
+    count = parts.number("VEHICLES", max(map(len, own.values())))
+    for key, field in VEHICLE_KEYS.items():
+        if field in own and (len(own[field]) != count or not count):
+            raise InputError(
+                f"{parts.file.path}: {key}_SECTION has {len(own[field])} lines, but there are {count:g} VEHICLES; "
+                "give one line for each, or see if the file was cut short"
+            )
+    runs = groupby(zip(*own.values(), strict=True))
+    return [Vehicles(shared | dict(zip(own, values, strict=True)), len(list(run))) for values, run in runs]
+
+
+def _by_vehicle(parts: Parts, key: str) -> list[float]:
+    file, section = parts.file, f"{key}_SECTION"
+    if key in parts.keys:
+        file.refuse(parts.keys[key][0], f"both {key} and {section} are given; keep one")
+    values: dict[float, float] = {}
+    lines = parts.sections[section]
+    for line in lines:
+        if len(line.cells) != 2:
+            file.refuse(line, f"it has {len(line.cells)} values, but {section} needs two: the vehicle and one number")
+        vehicle, value = (file.number(line, text, section) for text in line.cells)
+        if vehicle in values or not (vehicle.is_integer() and 1 <= vehicle <= len(lines)):
+            file.refuse(line, f"{section} must have each of the vehicles 1 to {len(lines)} once, not {vehicle:g} here")
+        if value < 0 or (value == 0 and key == "CAPACITY"):
+            file.refuse(line, f"{line.cells[1]} is not valid: it is too little for {section}")
+        values[vehicle] = value
+    return [values[vehicle] for vehicle in sorted(values)]

@@ -5,10 +5,9 @@ from collections.abc import Callable, Mapping
 from typing import Any, get_origin
 
 from voltsweep.errors import InputError, suggest
-from voltsweep.formats.instances.file_names import options_of
+from voltsweep.formats.instances.unchecked import options_of
 from voltsweep.formats.tables.options import TableFile
-from voltsweep.formats.text.field_paths import child_of, choices, is_model, keys_of
-from voltsweep.formats.text.validation import Row
+from voltsweep.formats.text.validation import Row, child_of, choices, is_model, keys_of
 from voltsweep.model.fuzzy import Triangle
 from voltsweep.model.instance import Instance
 

@@ -6,9 +6,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from voltsweep.errors import InputError, VoltsweepWarning
-from voltsweep.formats.text.numerals import is_number
-from voltsweep.formats.text.spelled_numbers import spelled
-from voltsweep.formats.text.times import read_time
+from voltsweep.formats.text.documents import spelled
+from voltsweep.formats.text.quantities import is_number, read_time
 from voltsweep.formats.text.validation import Row
 
 

@@ -1,11 +1,17 @@
-"""Put the distances of each zone and of the haul in place of the file that holds them."""
+"""Put the distances of each zone and of the haul in place of the file that holds them.
 
+That is a table, or a saved response of OSRM's table service, which is in metres and carries no ids.
+"""
+
+import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from voltsweep.errors import InputError
-from voltsweep.formats.instances.osrm import read_osrm
+from pydantic import BaseModel
+
+from voltsweep.errors import InputError, VoltsweepWarning
+from voltsweep.formats.instances.geography import metres_between
 from voltsweep.formats.instances.unchecked import (
     Document,
     id_of,
@@ -18,12 +24,16 @@ from voltsweep.formats.instances.unchecked import (
 )
 from voltsweep.formats.tables.matrices import complete_matrix, read_matrix
 from voltsweep.formats.tables.options import MatrixFile
+from voltsweep.formats.tables.places.coordinates import LonLat
 from voltsweep.formats.tables.workbooks import is_workbook
-from voltsweep.formats.text.charsets import decode
 from voltsweep.formats.text.documents import parse_document
-from voltsweep.formats.text.files import read_bytes
+from voltsweep.formats.text.files import decode, read_bytes
 from voltsweep.formats.text.validation import validate
+from voltsweep.model.fields import NonNegative, Number, Text
 from voltsweep.model.places import Matrix
+
+_USUAL_SNAP_M = 30.0  # OSRM moves each place to the nearest road, and says how far
+_FARTHEST_M = 1000.0
 
 
 def with_distances(city: Document, distance_m: float, source: str) -> Document:
@@ -72,4 +82,93 @@ def _matrix_from(table: MatrixFile, places: dict[str, Any], owner: str, distance
         raise InputError(f"{path}: this is neither a table nor an OSRM table response")
     if "rows" in document and not table.unit:
         return validate(Matrix, _inline_matrix(document, str(path)), str(path))
-    return read_osrm(document, table, {name: lon_lat_of(place) for name, place in places.items()}, distance_m)
+    return _read_osrm(document, table, {name: lon_lat_of(place) for name, place in places.items()}, distance_m)
+
+
+class _Waypoint(BaseModel):
+    location: tuple[Number, Number] | None = None
+    distance: NonNegative = _USUAL_SNAP_M
+
+
+class _Response(BaseModel):
+    distances: list[list[NonNegative | None]]
+    sources: list[_Waypoint] = []
+    destinations: list[_Waypoint] = []
+    ids: list[Text] | None = None
+    fallback_speed_cells: list[Any] = []
+
+
+def _read_osrm(
+    document: dict[str, Any], table: MatrixFile, places: Mapping[str, LonLat | None], distance_m: float
+) -> dict[str, Any]:
+    """`places` are in the order that a request is expected to have: depot, points, stations."""
+    source = table.file
+    if document.get("code", "Ok") != "Ok":
+        answer = f"{document['code']!r} ({str(document.get('message', 'no message'))[:200]!r})"
+        raise InputError(f"{source}: OSRM answered {answer}; mend the request, and save its response again")
+    if "distances" not in document:
+        raise InputError(f"{source}: it has no distances; ask OSRM's table service with ?annotations=distance")
+    response = validate(_Response, document, source)
+    given = response.distances
+    if len({len(row) for row in given}) != 1:
+        raise InputError(f"{source}: the rows of distances differ in length, or there are none; save it again")
+    if response.fallback_speed_cells:
+        message = f"{source}: {len(response.fallback_speed_cells)} distances are straight lines; OSRM found no road"
+        warnings.warn(message, VoltsweepWarning, stacklevel=2)
+    ids = list(table.ids) if table.ids else response.ids
+    origins = _positions(source, places, ids, response.sources, len(given))
+    targets = _positions(source, places, ids, response.destinations or response.sources, len(given[0]))
+    rows = [[None if (metres := given[i][j]) is None else metres / distance_m for j in targets] for i in origins]
+    return complete_matrix(list(places), rows, source)
+
+
+def _positions(
+    source: str, places: Mapping[str, LonLat | None], ids: list[str] | None, waypoints: list[_Waypoint], size: int
+) -> list[int]:
+    """Where each place is along one edge of the matrix."""
+    if ids is not None:
+        missing = [repr(name) for name in places if name not in ids]
+        if missing or len(ids) != size or len(set(ids)) != size:
+            lacking = f"; it lacks {', '.join(missing[:10])}" if missing else ""
+            raise InputError(f"{source}: `ids` must name each of the response's {size} places once{lacking}")
+        return [ids.index(name) for name in places]
+    located = {name: position for name, position in places.items() if position}
+    if len(located) == len(places) and len(waypoints) == size and all(point.location for point in waypoints):
+        return _by_location(source, located, waypoints)
+    if size != len(places):
+        raise InputError(
+            f"{source}: the response has {size} places, but {len(places)} are needed, in the order depot, points, "
+            "stations (for the haul: centre, zones). Ask again, or give its order as {file: …, ids: […]}."
+        )
+    return list(range(size))
+
+
+def _by_location(source: str, places: Mapping[str, LonLat], waypoints: list[_Waypoint]) -> list[int]:
+    """The expected order where the locations bear it out, else each place's nearest waypoint."""
+    import numpy as np
+
+    locations = np.array([point.location for point in waypoints])
+    snaps = np.array([point.distance for point in waypoints])
+    nearest = []
+    in_order = len(waypoints) == len(places)
+    for expected, (name, position) in enumerate(places.items()):
+        metres = metres_between(position, locations)
+        beyond_snap = np.maximum(0.0, metres - snaps)
+        nearest.append(int(np.argmin(np.abs(metres - snaps))))
+        if beyond_snap.min() > _FARTHEST_M:
+            raise InputError(
+                f"{source}: no place in the response is near {name!r} (the nearest is {metres.min() / 1000:,.1f} km "
+                "away). Ask again with every place, each as longitude,latitude."
+            )
+        in_order = in_order and beyond_snap[expected] <= beyond_snap.min() + 5
+    if in_order:
+        return list(range(len(places)))
+    taken: dict[int, str] = {}
+    for name, waypoint in zip(places, nearest, strict=True):
+        other = taken.setdefault(waypoint, name)
+        if places[other] != places[name]:
+            raise InputError(
+                f"{source}: {other!r} and {name!r} both lie nearest to the response's place {waypoint}. "
+                "Ask again with every place, or give the order as {file: …, ids: […]}."
+            )
+    return nearest

@@ -1,30 +1,44 @@
-"""Load an instance from any of its formats, and write one."""
+"""Load an instance from any of its formats, which are told apart by content, and write one."""
 
+import re
 import warnings
 from collections.abc import Iterator, Mapping
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NoReturn
 
 from pydantic import BaseModel
 
 from voltsweep.errors import InputError, VoltsweepWarning
-from voltsweep.formats.benchmarks.lines import Unstated
+from voltsweep.formats.benchmarks.lines import TABLE_HINT, BenchmarkFile, Line, Unstated
+from voltsweep.formats.benchmarks.schneider import is_schneider, read_schneider
+from voltsweep.formats.benchmarks.solomon import is_solomon, read_solomon, refuse_other_problems
+from voltsweep.formats.benchmarks.vrplib import is_vrplib, read_vrplib
 from voltsweep.formats.instances.changes import apply_change
 from voltsweep.formats.instances.clock_times import with_plain_times
-from voltsweep.formats.instances.coordinate_systems import has_projected_metres, in_one_system, require_a_scale
 from voltsweep.formats.instances.distances import with_distances
-from voltsweep.formats.instances.file_names import anchored
-from voltsweep.formats.instances.plausibility import warn_of_odd_geography
-from voltsweep.formats.instances.recognition import read_city
+from voltsweep.formats.instances.geography import (
+    has_projected_metres,
+    in_one_system,
+    require_a_scale,
+    warn_of_odd_geography,
+)
+from voltsweep.formats.instances.unchecked import Document, anchored
 from voltsweep.formats.instances.zone_tables import ZoneTables
-from voltsweep.formats.text.files import replace_file
+from voltsweep.formats.tables.cells import cell_text
+from voltsweep.formats.tables.workbooks import is_workbook, read_sheets
+from voltsweep.formats.text.documents import parse_document
+from voltsweep.formats.text.files import decode, read_bytes, replace_file
 from voltsweep.formats.text.pretty_printing import json_text, yaml_text
 from voltsweep.formats.text.validation import validate
 from voltsweep.model.instance import Instance
 from voltsweep.model.vehicles import Units
 
 _WRITERS = {".yaml": yaml_text, ".yml": yaml_text, ".json": json_text}
+
+_DOCUMENT = re.compile(r"""\A\s*[{\[]|^[ \t{]*["']?(zones|vehicle_types)["']?[ \t]*:""", re.MULTILINE)
+_EXTENSIONS = (".yaml", ".yml", ".json")
+_KEYS_OF_OTHER_FILES = {"instances": "a sweep file", "train": "a tuning file", "feasible": "a plan"}
 
 
 class _WithUnits(BaseModel):
@@ -45,7 +59,7 @@ def load_instance(
     elif isinstance(source, Mapping):
         city, label = anchored(dict(source), folder, "the instance"), "the instance"
     else:
-        city, label = anchored(read_city(Path(source)), Path(source).parent, str(source)), str(source)
+        city, label = anchored(_read_city(Path(source)), Path(source).parent, str(source)), str(source)
     tables = ZoneTables()
     for path, value in (changes or {}).items():
         city = anchored(apply_change(city, path, value, label, partial(tables.rows, city)), folder, label)
@@ -86,3 +100,38 @@ def write_instance(instance: Instance, path: Path) -> None:
     if has_projected_metres(document):  # a reader would ask for the units, which are left out where they are the usual
         document["units"] = instance.units.model_dump()
     replace_file(path, _WRITERS[path.suffix.lower()](document))
+
+
+def _read_city(path: Path) -> Document:
+    content = read_bytes(path)
+    if is_workbook(content):
+        rows = next(filter(None, read_sheets(content, path).values()), [])
+        lines = (Line(number, list(map(cell_text, cells))) for number, cells in rows)
+        return _read_benchmark(BenchmarkFile(path, lines, "\t")) or _refuse(path)
+    text = decode(content, path)
+    if not text.strip():
+        raise InputError(f"{path}: it is empty; `voltsweep init FOLDER` writes an instance to start from")
+    if not _DOCUMENT.search(text) and (benchmark := _read_benchmark(BenchmarkFile.from_text(text, path))):
+        return benchmark
+    city = parse_document(text, path) if _DOCUMENT.search(text) or path.suffix.lower() in _EXTENSIONS else None
+    if not isinstance(city, dict) or city.get("type") == "FeatureCollection":
+        _refuse(path)
+    if "vehicle_types" not in city and (others := _KEYS_OF_OTHER_FILES.keys() & city.keys()):
+        raise InputError(f"{path}: this is {_KEYS_OF_OTHER_FILES[min(others)]}, not an instance")
+    return {"name": path.stem, **city}
+
+
+def _refuse(path: Path) -> NoReturn:
+    raise InputError(
+        f"{path}: this is no instance in YAML or JSON, and no Solomon, Schneider, VRPLIB or WCCI-2020 file. "
+        + TABLE_HINT
+    )
+
+
+def _read_benchmark(file: BenchmarkFile) -> dict[str, Any] | None:
+    if is_vrplib(file):
+        return read_vrplib(file)
+    if is_schneider(file):
+        return read_schneider(file)
+    refuse_other_problems(file)
+    return read_solomon(file) if is_solomon(file) else None

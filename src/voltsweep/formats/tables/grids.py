@@ -1,21 +1,37 @@
-"""Find the table in a file: its sheet, and its header below any title."""
+"""Find the table in a file (its sheet, and its header below any title), and read its numbers."""
 
+import io
+import re
 import warnings
-from collections.abc import Sequence
+import zipfile
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 from typing import NoReturn
 
 from voltsweep.errors import InputError, VoltsweepWarning, suggest
 from voltsweep.formats.tables.cells import Cell, HeaderScore, Rows, best_header, cell_at, cell_text
 from voltsweep.formats.tables.delimited import read_delimited, without_aligning_tabs
-from voltsweep.formats.tables.features import is_json, read_features
+from voltsweep.formats.tables.geojson import is_json, read_features
 from voltsweep.formats.tables.options import TableFile
-from voltsweep.formats.tables.other_files import refuse_other_files
 from voltsweep.formats.tables.workbooks import is_workbook, read_sheets
-from voltsweep.formats.text.charsets import decode
-from voltsweep.formats.text.files import read_bytes
-from voltsweep.formats.text.numerals import is_number
+from voltsweep.formats.text.files import decode, read_bytes
+from voltsweep.formats.text.quantities import decimal_marks, is_ambiguous, is_number, read_number
+
+_CONVERT = "Download it as CSV or GeoJSON, or convert it with QGIS or `ogr2ogr -f GeoJSON`."
+_UNPACK = "Unpack it, and name the table inside."
+_BY_START = {
+    rb"\x00\x00\x27\x0a": f"a shapefile. {_CONVERT}",
+    rb"SQLite format 3\x00": f"a GeoPackage or another database. {_CONVERT}",
+    rb"PAR1\x15": f"a Parquet file. {_CONVERT}",
+    rb"%PDF-": "a PDF document. Download the table as CSV, Excel or GeoJSON.",
+    rb"\x1f\x8b": f"a gzip archive. {_UNPACK}",
+    rb"(?i)(\xef\xbb\xbf)?\s*<(!doctype html|html)": "a web page. Download the table itself, by its raw link.",
+    rb"(?i)(\xef\xbb\xbf)?\s*<(\?xml|kml|gpx|osm|wfs:)": f"XML, such as KML, GPX or GML. {_CONVERT}",
+    rb"version https://git-lfs": "a Git LFS pointer. Fetch the file itself with `git lfs pull`.",
+}
+_IN_A_WORKBOOK = ("[Content_Types].xml", "mimetype", "xl/workbook.xml", "xl/workbook.bin", "content.xml")
 
 
 @dataclass
@@ -78,7 +94,7 @@ def read_grids(table: TableFile, score: HeaderScore) -> dict[str, Grid]:
     """By sheet, or under the name "" for a text file. Where no row looks like a header, the first stands for one."""
     path = Path(table.file)
     content = read_bytes(path)
-    refuse_other_files(content, path)
+    _refuse_other_files(content, path)
     if is_workbook(content):
         sheets = {name: rows for name, rows in read_sheets(content, path).items() if rows}
         grids = {name: _grid(f"{path}, sheet {name!r}", rows, None, table, score) for name, rows in sheets.items()}
@@ -123,3 +139,81 @@ def _grid(source: str, rows: Rows, separator: str | None, table: TableFile, scor
         if sum(is_number(cell_text(cell)) for cell in cells) >= 3:
             grid.warn(f"row {above} holds numbers, but stands above the header and is ignored")
     return grid
+
+
+def _refuse_other_files(content: bytes, path: Path) -> None:
+    kind = next((kind for start, kind in _BY_START.items() if re.match(start, content[:200])), None)
+    if kind := kind or _archive(content):
+        raise InputError(f"{path}: this is no table, but {kind}")
+
+
+def _archive(content: bytes) -> str | None:
+    try:
+        names = zipfile.ZipFile(io.BytesIO(content)).namelist() if content.startswith(b"PK") else []
+    except Exception:  # a damaged archive raises anything; it may be a workbook, whose reader will say so
+        return None
+    if not names or any(name in _IN_A_WORKBOOK for name in names):
+        return None
+    suffixes = {Path(name).suffix.lower() for name in names}
+    if suffixes & {".shp", ".kml"} and ".csv" not in suffixes:
+        return f"a zipped {'shapefile' if '.shp' in suffixes else 'KML file'}. {_CONVERT}"
+    return f"a zip archive. {_UNPACK}"
+
+
+class Numbers:
+    """Reads a table's numbers. What `1,250` means follows from the other cells of its column, or else of the table."""
+
+    def __init__(self, grid: Grid, columns: Iterable[int], degrees: Iterable[int] = ()) -> None:
+        self._grid = grid
+        self._columns = list(columns)
+        self._degrees = list(degrees)
+        self._by_column: dict[int, set[str]] = {}
+        self._assumed = False
+
+    def read(self, cell: Cell, number: int, column: int) -> float:
+        if not isinstance(cell, str):
+            return cell
+        unsure = is_ambiguous(cell)
+        try:
+            return read_number(cell, self._decimal(cell, column) if unsure else None)
+        except ValueError as error:
+            option = ", or name the table as {file: …, decimal: '.'} or {file: …, decimal: ','}" if unsure else ""
+            self._grid.refuse(number, column, f"{error}{option}")
+
+    def _marks(self, column: int) -> set[str]:
+        if column not in self._by_column:
+            texts = [cell for cell in self._grid.column(column) if isinstance(cell, str)]
+            self._by_column[column] = decimal_marks(texts)
+            if column in self._degrees:  # which never reach a thousand
+                self._by_column[column] |= {mark for text in texts for mark in ".," if mark in text}
+        return self._by_column[column]
+
+    @cached_property
+    def _table_marks(self) -> set[str]:
+        return set().union(*map(self._marks, self._columns))
+
+    def _decimal(self, text: str, column: int) -> str | None:
+        mark, separator = "." if "." in text else ",", self._grid.separator
+        if column in self._degrees:
+            return mark
+        if self._grid.decimal:
+            return self._grid.decimal
+        marks = self._marks(column) or self._table_marks
+        # Coordinates are often pasted in with points, into a sheet that otherwise has decimal commas.
+        if marks == {"."} and separator == ";" and not self._marks(column):
+            self._assume(text, ".")
+        if marks:
+            return next(iter(marks)) if len(marks) == 1 else None
+        if mark == "," or separator == ";":
+            return None
+        if separator != ",":
+            self._assume(text, ".")
+        return "."
+
+    def _assume(self, text: str, decimal: str) -> None:
+        if not self._assumed:
+            self._assumed = True
+            self._grid.warn(
+                f"{text!r} is read as {read_number(text, decimal):g}. If that is wrong, name the table as "
+                "{file: …, decimal: ','}."
+            )

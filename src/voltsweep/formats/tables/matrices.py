@@ -5,9 +5,8 @@ from collections.abc import Sequence
 from typing import Any
 
 from voltsweep.errors import InputError
-from voltsweep.formats.tables.cell_numbers import Numbers
 from voltsweep.formats.tables.cells import cell_text
-from voltsweep.formats.tables.grids import Grid, choose_grid, read_grids
+from voltsweep.formats.tables.grids import Grid, Numbers, choose_grid, read_grids
 from voltsweep.formats.tables.options import METRES, MatrixFile
 
 _NO_WAY = re.compile(r"|-|x|-1|[+]?inf(inity)?|∞|nan|#?n/?a|null|none", re.IGNORECASE)

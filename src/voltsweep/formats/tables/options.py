@@ -4,8 +4,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from voltsweep.formats.text.numerals import is_number
-from voltsweep.formats.text.times import read_time
+from voltsweep.formats.text.quantities import is_number, read_time
 from voltsweep.model.fields import ANY_CASE, NonNegative, Number, Section, Text, as_text
 from voltsweep.model.places import Waste
 

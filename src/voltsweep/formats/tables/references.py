@@ -3,9 +3,8 @@
 import re
 from pathlib import Path
 
-from voltsweep.formats.tables.cell_numbers import Numbers
 from voltsweep.formats.tables.cells import cell_text
-from voltsweep.formats.tables.grids import choose_grid, read_grids
+from voltsweep.formats.tables.grids import Numbers, choose_grid, read_grids
 from voltsweep.formats.tables.options import TableFile
 
 _COLUMNS = ("instance", "total")

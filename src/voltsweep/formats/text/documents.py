@@ -1,4 +1,7 @@
-"""Read YAML and JSON with care: no value changes its meaning, and no key is lost to a second one."""
+"""Read YAML and JSON with care: no value changes its meaning, and no key is lost to a second one.
+
+Numbers remember their spelling, so that `010` is 10 as an amount and stays `010` as an id.
+"""
 
 import contextlib
 import json
@@ -11,14 +14,54 @@ from typing import Any, NoReturn
 import yaml
 
 from voltsweep.errors import InputError
-from voltsweep.formats.text.charsets import decode
-from voltsweep.formats.text.files import read_bytes
-from voltsweep.formats.text.spelled_numbers import plain_scalar
+from voltsweep.formats.text.files import decode, read_bytes
 from voltsweep.model.limits import MAX_ALIAS_VALUES, MAX_NESTING
+
+_INTEGER = re.compile(r"[-+]?[0-9]{1,300}")
+_DECIMAL = re.compile(r"[-+]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?")
+_GROUPED = re.compile(r"[-+]?[0-9]{1,3}(?:_[0-9]{3}){1,9}")
+_WORDS: dict[str, Any] = {
+    **dict.fromkeys(("", "~", "null", "Null", "NULL")),
+    **dict.fromkeys(("true", "True", "TRUE"), True),
+    **dict.fromkeys(("false", "False", "FALSE"), False),
+}
 
 _PARSER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 _STANDARD_TAG = "tag:yaml.org,2002:"
 _TOO_DEEP = f"lists and mappings are nested deeper than the limit of {MAX_NESTING}"
+
+
+class SpelledInt(int):
+    spelling: str
+
+
+class SpelledFloat(float):
+    spelling: str
+
+
+# They pass through sweep files into whatever is written from those.
+for _dumper in (yaml.SafeDumper, yaml.Dumper):
+    _dumper.add_representer(SpelledInt, lambda dumper, value: dumper.represent_int(int(value)))
+    _dumper.add_representer(SpelledFloat, lambda dumper, value: dumper.represent_float(float(value)))
+
+
+def _plain_scalar(text: str) -> Any:
+    """An unquoted value, much as YAML 1.2 reads it: `no` and `8:30` are text, `010` is ten, `1e3` is a thousand."""
+    if text in _WORDS:
+        return _WORDS[text]
+    if _INTEGER.fullmatch(text) or _GROUPED.fullmatch(text):
+        return spelled(int(text), text)
+    if _DECIMAL.fullmatch(text):
+        return spelled(float(text), text)
+    return text
+
+
+def spelled(value: float, text: str) -> float:
+    if repr(value) == text:
+        return value
+    number = SpelledInt(value) if isinstance(value, int) else SpelledFloat(value)
+    number.spelling = text
+    return number
 
 
 def read_document(path: Path) -> Any:
@@ -50,7 +93,7 @@ def parse_value(text: str) -> Any:
     text = text.strip()
     if text.startswith(("[", "{", '"', "'")):
         return _parse_yaml(text, f"the value {text[:60]!r}")
-    return plain_scalar(text) if text else text
+    return _plain_scalar(text) if text else text
 
 
 def _parse_json(text: str, source: str) -> Any:
@@ -63,7 +106,7 @@ def _parse_json(text: str, source: str) -> Any:
         return result
 
     try:
-        document = json.loads(text, object_pairs_hook=mapping, parse_float=plain_scalar, parse_int=plain_scalar)
+        document = json.loads(text, object_pairs_hook=mapping, parse_float=_plain_scalar, parse_int=_plain_scalar)
     except RecursionError:
         raise InputError(f"{source}: {_TOO_DEEP}") from None
     if _depth(document) > MAX_NESTING:
@@ -144,7 +187,7 @@ class _YamlBuilder:
             self._refuse(event, f"the tag {event.tag!r} is not read; remove it, or put the text in quotes")
         if isinstance(event, yaml.ScalarEvent):
             is_text = tag == "str" or (event.style and not tag)
-            value = event.value if is_text else plain_scalar(event.value)
+            value = event.value if is_text else _plain_scalar(event.value)
         elif depth > MAX_NESTING:
             self._refuse(event, _TOO_DEEP)
         elif isinstance(event, yaml.SequenceStartEvent):

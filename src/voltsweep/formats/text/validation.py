@@ -1,16 +1,16 @@
-"""Validate a user's data, and say what is wrong with it in the user's terms."""
+"""Validate a user's data against a pydantic model, and say what is wrong with it in the user's terms."""
 
 import json
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, Self, TypeVar
+from types import NoneType, UnionType
+from typing import Annotated, Any, Self, TypeVar, Union, get_args, get_origin
 
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from voltsweep.errors import InputError, suggest
-from voltsweep.formats.text.field_paths import child_of, choices, keys_of
 from voltsweep.model.fields import as_text
 
 M = TypeVar("M", bound=BaseModel)
@@ -30,6 +30,40 @@ _NEEDS = {
     **dict.fromkeys(("list_type", "tuple_type"), "a list is needed, as in [a, b]"),
     **dict.fromkeys(("dict_type", "model_type", "model_attributes_type"), "a mapping is needed, as in {key: value}"),
 }
+
+
+def choices(annotation: Any) -> list[Any]:
+    """The types that an annotation allows, without None and without their validators."""
+    origin = get_origin(annotation)
+    if origin is Annotated:
+        return choices(get_args(annotation)[0])
+    if origin in (Union, UnionType):
+        return [choice for member in get_args(annotation) for choice in choices(member)]
+    return [] if annotation is NoneType else [annotation]
+
+
+def is_model(kind: Any) -> bool:
+    return get_origin(kind) is None and isinstance(kind, type) and issubclass(kind, BaseModel)
+
+
+def keys_of(annotation: Any) -> dict[str, Any]:
+    """The keys that a file may use for a model, each with its annotation."""
+    models = [kind for kind in choices(annotation) if is_model(kind)]
+    return {field.alias or name: field.annotation for model in models for name, field in model.model_fields.items()}
+
+
+def child_of(annotation: Any, key: str | int) -> Any:
+    """The annotation of a field, a mapping's value or a list's item; None where there is no such thing."""
+    keys = keys_of(annotation)
+    if key in keys:
+        return keys[str(key)]
+    for kind in choices(annotation):
+        origin, arguments = get_origin(kind), get_args(kind)
+        if origin in (dict, Mapping) and arguments:
+            return arguments[1]
+        if arguments and isinstance(key, int):
+            return arguments[0]
+    return None
 
 
 class Row(dict[str, Any]):

@@ -10,8 +10,8 @@ from pydantic import BaseModel
 
 from voltsweep.errors import InputError, VoltsweepError, suggest
 from voltsweep.formats.plans.solutions import read_solution
-from voltsweep.formats.text.charsets import decode
 from voltsweep.formats.text.documents import parse_json
+from voltsweep.formats.text.files import decode
 from voltsweep.formats.text.validation import abridged, validate
 from voltsweep.model.fields import Count, Text
 from voltsweep.model.plan import Route

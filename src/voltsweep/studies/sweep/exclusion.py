@@ -13,7 +13,7 @@ from voltsweep.engine.requests import plain
 from voltsweep.errors import InputError, suggest
 from voltsweep.formats.text.validation import shown
 from voltsweep.model.fields import as_text
-from voltsweep.studies.patterns import Pattern, Span, holds, is_number
+from voltsweep.studies.axes import Pattern, Span, holds, is_number
 from voltsweep.studies.sweep.grid import Positions, column_of
 
 Mask = NDArray[np.bool_]

@@ -1,17 +1,28 @@
-"""A label's axes, and the setting at each of their points."""
+"""The values of a sweep's parameters and `vary` paths, and the setting at each point of an algorithm's axes.
 
+A mapping is a range only where it cannot be a value itself.
+"""
+
+import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple, get_args, get_origin
+
+from pydantic import BaseModel, ValidationError
 
 from voltsweep.engine.requests import plain
-from voltsweep.errors import InputError
+from voltsweep.errors import InputError, VoltsweepWarning
+from voltsweep.formats.text.validation import child_of, choices, is_model, keys_of
+from voltsweep.model.fuzzy import Triangle
+from voltsweep.model.instance import Instance
 from voltsweep.solvers.contract import Budget, Plugin
 from voltsweep.solvers.registry import Solver, locate
 from voltsweep.solvers.run import admit_budget
+from voltsweep.studies.axes import Range, as_list, range_values
 from voltsweep.studies.parameter_file import ParameterFile, read_parameter_file
 from voltsweep.studies.sweep.sweep_file import AlgorithmEntry, SweepFile
-from voltsweep.studies.sweep.values import parameter_values
+
+_RANGE_IN_A_LIST = "a range stands in place of a list, not inside one; drop the brackets, or list every value"
 
 
 class Setting(NamedTuple):
@@ -32,7 +43,7 @@ class Setting(NamedTuple):
         }
 
 
-class Contender:
+class AlgorithmAxes:
     """One entry of `algorithms`."""
 
     def __init__(self, label: str, file: SweepFile, folder: Path, functions: Mapping[str, Plugin]) -> None:
@@ -41,7 +52,7 @@ class Contender:
         self.label, self._place, self._stored = label, f"algorithms.{label}", stored.params
         self._located = locate(entry.algorithm or stored.algorithm or label, stored.home(folder), functions)
         self._parameters = self._located.algorithm.parameters
-        self._values = parameter_values(given, self._parameters, stored.params, self._place)
+        self._values = _parameter_values(given, self._parameters, stored.params, self._place)
         self._limits = (entry.budget or file.budget).axes
         self.axes = {
             **{f"param.{name}": values for name, values in self._values.items()},
@@ -79,3 +90,76 @@ def _stored_parameters(entry: AlgorithmEntry, folder: Path) -> ParameterFile:
     # A store lies in the current folder by default, so a path into it is also looked for there.
     beside, here = folder / entry.params, Path(entry.params)
     return read_parameter_file(here if here.exists() and not beside.exists() else beside, entry.algorithm)
+
+
+def _parameter_values(
+    given: Mapping[str, Any], parameters: type[BaseModel], stored: Mapping[str, Any], place: str
+) -> dict[str, Sequence[Any]]:
+    axes = {name: _listed(value, f"{place}.{name}") for name, value in given.items()}
+    first = {**stored, **{name: values[0] for name, values in axes.items()}}
+    for name, value in given.items():
+        if _may_be_a_range(value) and _refuses(parameters, first, name):
+            axes[name] = range_values(value, _is_whole(choices(child_of(parameters, name))), f"{place}.{name}")
+        elif any(_may_be_a_range(item) and _refuses(parameters, first | {name: item}, name) for item in axes[name]):
+            raise InputError(f"{place}.{name}: {_RANGE_IN_A_LIST}")
+    return axes
+
+
+def vary_values(path: str, given: Any) -> Sequence[Any]:
+    place = f"vary.{path}"
+    if any(map(_may_be_a_range, as_list(given))):
+        kinds = _kinds_at(path)
+        if not any(is_model(kind) or get_origin(kind) is dict for kind in kinds):
+            if not isinstance(given, Mapping):
+                raise InputError(f"{place}: {_RANGE_IN_A_LIST}")
+            return range_values(given, _is_whole(kinds), place)
+        if isinstance(given, Mapping) and {"low", "high"} < set(given) <= set(Range.model_fields):
+            message = (
+                f"{place} takes a mapping, so this is one value with the keys {', '.join(given)}, and not a range. "
+                f"For a range, name one of its entries, as in {path}.*"
+            )
+            warnings.warn(message, VoltsweepWarning, stacklevel=1)
+    return _listed(given, place)
+
+
+def _listed(given: Any, place: str) -> Sequence[Any]:
+    values: Sequence[Any] = as_list(given)
+    if not values:
+        raise InputError(f"{place}: the list is empty; give at least one value")
+    return values
+
+
+def _may_be_a_range(value: Any) -> bool:
+    return isinstance(value, Mapping) and any(key in Range.model_fields for key in value)
+
+
+def _refuses(parameters: type[BaseModel], values: Mapping[str, Any], name: str) -> bool:
+    try:
+        parameters.model_validate(dict(values))
+    except ValidationError as error:
+        return any(fault["loc"][:1] == (name,) for fault in error.errors())
+    except (TypeError, KeyError, AttributeError):  # a validator of the user's that expects a number
+        return not any(
+            is_model(kind) or dict in (kind, get_origin(kind)) for kind in choices(child_of(parameters, name))
+        )
+    return False
+
+
+def _kinds_at(path: str) -> list[Any]:
+    """The types that an instance allows there."""
+    kinds: list[Any] = [Instance]
+    for step in map(str.strip, path.split(".")):
+        kinds = [choice for kind in kinds for child in _children(kind, step) for choice in choices(child)]
+    return kinds
+
+
+def _children(kind: Any, step: str) -> list[Any]:
+    if fields := keys_of(kind):
+        return [annotation for name, annotation in fields.items() if step in (name, "*")]
+    child = float if kind is Triangle else child_of(kind, 0)
+    return [] if child is None else [child]
+
+
+def _is_whole(kinds: Sequence[Any]) -> bool:
+    types = {type(option) for kind in kinds if get_origin(kind) is Literal for option in get_args(kind)}
+    return (int in kinds or int in types) and not (float in kinds or float in types or Triangle in kinds)

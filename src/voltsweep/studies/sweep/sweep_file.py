@@ -7,9 +7,7 @@ from pydantic import BeforeValidator, ConfigDict, Field, WithJsonSchema, model_v
 
 from voltsweep.engine.records import BASE_VARIANT
 from voltsweep.model.fields import FormatVersion, Section, Text
-from voltsweep.studies.axes import PositiveCounts, Positives, Seeds, as_list
-from voltsweep.studies.patterns import Pattern
-from voltsweep.studies.ranges import Range
+from voltsweep.studies.axes import Pattern, PositiveCounts, Positives, Range, Seeds, as_list
 from voltsweep.studies.simulation.risk import Sampling
 from voltsweep.studies.sources import Source
 

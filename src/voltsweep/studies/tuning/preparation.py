@@ -15,8 +15,7 @@ from voltsweep.hashing import digest
 from voltsweep.model.problem import Problem
 from voltsweep.results.statistics import fewest_instances
 from voltsweep.solvers.run import admit, admit_budget
-from voltsweep.studies.axes import seeds_of
-from voltsweep.studies.patterns import matches
+from voltsweep.studies.axes import matches, seeds_of
 from voltsweep.studies.sources import Source, count_originals, load_originals
 from voltsweep.studies.study_text import StudyText
 from voltsweep.studies.sweep.expansion import MOST_RUNS

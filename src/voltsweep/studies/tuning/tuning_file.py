@@ -6,8 +6,7 @@ from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag,
 
 from voltsweep.model.fields import Count, FormatVersion, Number, Positive, PositiveCount, Section, Text
 from voltsweep.solvers.contract import Budget
-from voltsweep.studies.axes import Seeds, as_list, distinct
-from voltsweep.studies.patterns import Pattern
+from voltsweep.studies.axes import Pattern, Seeds, as_list, distinct
 from voltsweep.studies.sources import Source
 
 _WHEN = "It is tuned only where all of this holds, and otherwise keeps its default."

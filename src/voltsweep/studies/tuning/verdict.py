@@ -6,7 +6,7 @@ from typing import Any
 from pydantic import TypeAdapter
 
 from voltsweep.results.statistics import ALPHA, fewest_instances
-from voltsweep.studies.patterns import Pattern, matches
+from voltsweep.studies.axes import Pattern, matches
 from voltsweep.studies.tuning.preparation import NO_BUDGET
 from voltsweep.studies.tuning.tunable import describe, shown
 

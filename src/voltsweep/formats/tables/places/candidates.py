@@ -8,10 +8,18 @@ from voltsweep.errors import InputError, suggest
 from voltsweep.formats.tables.cells import Cell, cell_at, cell_text, on_one_line
 from voltsweep.formats.tables.grids import Grid
 from voltsweep.formats.tables.options import PlacesFile
+from voltsweep.formats.tables.places.coordinates import LonLat
 from voltsweep.formats.tables.places.header_row import plain_heading
-from voltsweep.formats.tables.places.headings import FIELDS, STATION_FIELDS, Meaning, meaning_of, units_of
-from voltsweep.formats.tables.places.loose_headings import WHOLE, loose_meaning_of, words_and_unit
-from voltsweep.formats.tables.places.projection import LonLat
+from voltsweep.formats.tables.places.headings import (
+    FIELDS,
+    STATION_FIELDS,
+    WHOLE,
+    Meaning,
+    loose_meaning_of,
+    meaning_of,
+    units_of,
+    words_and_unit,
+)
 from voltsweep.formats.text.pretty_printing import yaml_line
 
 NAMED = -1  # the rank of a column that the user has named

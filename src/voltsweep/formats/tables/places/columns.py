@@ -1,21 +1,29 @@
-"""Choose the columns of a table of points or stations, or say in one message what stands in the way."""
+"""Choose the columns of a table of points or stations, or say in one message what stands in the way.
+
+A guess at which column has the kg of waste is never silent.
+"""
 
 import re
 from dataclasses import dataclass
 
 from voltsweep.formats.tables.cells import Cell, cell_text
-from voltsweep.formats.tables.places.amount_columns import choose_amounts, is_numeric
 from voltsweep.formats.tables.places.candidates import NAMED, Candidates
 from voltsweep.formats.tables.places.coordinates import read_pair
-from voltsweep.formats.tables.places.header_row import is_data
-from voltsweep.formats.tables.places.headings import CLOCK_UNITS, OTHER_UNITS, Meaning, units_of
-from voltsweep.formats.tables.places.loose_headings import WHOLE
-from voltsweep.formats.tables.places.position_columns import Position, choose_position
-from voltsweep.formats.text.times import is_time, window_ends
+from voltsweep.formats.tables.places.header_row import is_data, plain_heading
+from voltsweep.formats.tables.places.headings import CLOCK_UNITS, OTHER_UNITS, WHOLE, Doubt, Meaning, units_of
+from voltsweep.formats.tables.places.positions import Position, choose_position
+from voltsweep.formats.tables.places.vocabulary import MASS_UNITS, MATERIALS
+from voltsweep.formats.text.pretty_printing import yaml_line
+from voltsweep.formats.text.quantities import is_number, is_time, window_ends
 
 OPTIONAL_FIELDS = ("zone", "class", "window", "earliest", "latest", "service", "elevation")
 _LAST_RANK_OF_AN_ID = 1  # `id` and `bin id`. A number or a name may be the house's or the street's.
 _WORDS_OR_A_DATE = re.compile(r"(?!to\b)[^\W\d]|\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}|24/7")
+
+_Columns = list[tuple[int, Meaning]]
+_COUNTS = ("quantity", "qty")
+_WITH_UNIT = re.compile(r"(.{0,30}\d)\s?([^\W\d]+)")
+_USUAL = 1  # the corner
 
 
 @dataclass(frozen=True)
@@ -37,7 +45,7 @@ def choose_columns(candidates: Candidates) -> Columns:
         grid.refuse(grid.header_number, None, reason)
     position = choose_position(candidates)
     taken = set(position.columns if position else ())
-    meanings = choose_amounts(candidates, taken)
+    meanings = _choose_amounts(candidates, taken)
     for field in OPTIONAL_FIELDS:
         meanings |= _optional(candidates, field, taken)
     ids, firm_ids = _ids(candidates, taken)
@@ -117,3 +125,141 @@ def _in_its_unit(candidates: Candidates, at: int, meaning: Meaning) -> Meaning:
         )
         candidates.grid.refuse(candidates.grid.header_number, at, reason)
     return meaning._replace(unit=None) if meaning.unit in CLOCK_UNITS else meaning
+
+
+def is_numeric(cell: Cell) -> bool:
+    return not isinstance(cell, str) or is_number(cell)
+
+
+def without_mass_unit(cell: Cell) -> tuple[Cell, str | None]:
+    """The number and the unit of a cell such as `120 kg`."""
+    found = _WITH_UNIT.fullmatch(cell) if isinstance(cell, str) else None
+    return (found[1], MASS_UNITS[found[2].lower()]) if found and found[2].lower() in MASS_UNITS else (cell, None)
+
+
+def _is_amount(cell: Cell) -> bool:
+    return is_numeric(without_mass_unit(cell)[0])
+
+
+def _choose_amounts(candidates: Candidates, taken: set[int]) -> dict[int, Meaning]:
+    if not candidates.needs.amounts:
+        return {}
+    named = [_in_a_usable_unit(candidates, *pair) for pair in candidates.named("waste")]
+    found = [pair for pair in amount_candidates(candidates) if pair[0] not in taken]
+    usual = [pair for pair in named if pair[1].corner == _USUAL] or _usual_amounts(candidates, found, taken)
+    classes = {meaning.waste_class for _, meaning in usual}
+    chosen = dict(usual) | dict(named)
+    filled = {(meaning.waste_class, meaning.corner) for meaning in chosen.values()}
+    rank = max((meaning.rank for _, meaning in usual), default=0)
+    for at, meaning in found:
+        is_end = meaning.corner != _USUAL and (meaning.waste_class, meaning.corner) not in filled
+        fits = meaning.rank <= rank or (not candidates.is_plain and not meaning.doubt)
+        is_another_class = meaning.waste_class not in (None, *classes) and None not in classes
+        if is_end and fits and (meaning.waste_class in classes or (usual and candidates.is_plain)):
+            chosen[at] = meaning
+        elif not is_end and is_another_class and (not meaning.doubt or (candidates.is_plain and classes)):
+            chosen[at] = meaning
+            _warn_of_a_guess(candidates, [at], [], meaning.doubt)
+    _require_one_each(candidates, chosen)
+    return chosen
+
+
+def amount_candidates(candidates: Candidates) -> _Columns:
+    """`Waste stream` is no class of waste, if it holds words."""
+
+    def holds_amounts(at: int, meaning: Meaning) -> bool:
+        if meaning.rank >= WHOLE:
+            return candidates.share(at, _is_amount) > 0.5
+        certain = meaning.rank == 0 and meaning.waste_class is None and meaning.corner == _USUAL and candidates.is_plain
+        return certain or not candidates.sample(at) or candidates.share(at, _is_amount) > 0
+
+    found = candidates.found("waste")
+    if not any(meaning.corner == _USUAL and not meaning.doubt and holds_amounts(at, meaning) for at, meaning in found):
+        found = candidates.found("waste", loosely=True)
+    found = [pair for pair in found if holds_amounts(*pair)]
+    classes = {meaning.waste_class for _, meaning in (*found, *candidates.named("waste")) if not meaning.doubt}
+    if len(classes - {None}) == 1:
+        return [(at, _doubting_its_class(candidates, meaning)) for at, meaning in found]
+    return found
+
+
+def _doubting_its_class(candidates: Candidates, meaning: Meaning) -> Meaning:
+    """With no other class beside it, `Waste route` is likelier a route's number than the kg of a class `route`."""
+    name = meaning.waste_class
+    if not name or meaning.unit or name.isdecimal() or name in candidates.needs.classes or name in MATERIALS:
+        return meaning
+    return meaning._replace(doubt=Doubt.MAYBE_A_COUNT)
+
+
+def _in_a_usable_unit(candidates: Candidates, at: int, meaning: Meaning) -> tuple[int, Meaning]:
+    if meaning.unit not in OTHER_UNITS:
+        return at, meaning
+    candidates.grid.warn(f"{candidates.headings([at])} is not in kg, so give each `capacity` in its unit too")
+    return at, meaning._replace(unit=None)
+
+
+def _usual_amounts(candidates: Candidates, found: _Columns, taken: set[int]) -> _Columns:
+    has_default = candidates.table.defaults.waste is not None
+    usual = [pair for pair in found if pair[1].corner == _USUAL]
+    most_doubt = Doubt.WEIGHT_OF_WHAT if has_default else Doubt.MAYBE_A_COUNT
+    usable = [
+        (at, meaning)
+        for at, meaning in usual
+        if meaning.doubt <= most_doubt and (candidates.is_plain or meaning.unit not in OTHER_UNITS)
+    ]
+    if candidates.is_plain:  # a documented heading goes before a guessed one, unless it rather names a count
+        documented = [pair for pair in usable if pair[1].rank < WHOLE]
+        usable = [
+            pair for pair in documented if plain_heading(candidates.grid.header[pair[0]]) not in _COUNTS
+        ] or usable
+    if not usable:
+        if not has_default:
+            _report_lack(candidates, [at for at, _ in usual or found], taken)
+        return []
+    best = min((meaning.doubt, meaning.rank) for _, meaning in usable)
+    chosen = [pair for pair in usable if (pair[1].doubt, pair[1].rank) == best]
+    doubt, columns = best[0], [at for at, _ in chosen]
+    if doubt and len(chosen) > 1 and has_default:
+        candidates.grid.warn(f"{candidates.headings(columns)} could each be the waste, so `defaults` is used for all")
+        return []
+    if len({meaning.waste_class for _, meaning in chosen}) == len(chosen):
+        _warn_of_a_guess(candidates, columns, [at for at, _ in usual if at not in columns], doubt)
+    return chosen
+
+
+def _warn_of_a_guess(candidates: Candidates, columns: list[int], others: list[int], doubt: Doubt) -> None:
+    if doubt:
+        candidates.grid.warn(
+            f"{candidates.headings(columns)} is taken for the kg of waste"
+            + (f", rather than {candidates.headings(others)}" if others else "")
+            + (", though it may be a count or litres" if doubt == Doubt.MAYBE_A_COUNT else "")
+            + f". If that is right, say `columns: {yaml_line({'waste': candidates.grid.header[columns[0]][:200]})}`; "
+            "if not, `columns: {waste: null}, defaults: {waste: KG}`."
+        )
+
+
+def _report_lack(candidates: Candidates, doubtful: list[int], taken: set[int]) -> None:
+    ids = {at for at, _ in candidates.found("id", loosely=True)}
+    numeric = [at for at in candidates.free if at not in taken | ids and candidates.share(at, is_numeric) > 0.5]
+    doubt = f"{candidates.headings(doubtful)} may be a count, litres or a limit; " if doubtful else ""
+    likeliest = doubtful or [at for at in numeric if candidates.decimals(at) < 3]
+    candidates.fault(
+        f"there is no column 'waste' with the kg ({doubt}to give every row the same, add `defaults: {{waste: KG}}`)",
+        {"waste": likeliest[0] if doubtful or len(likeliest) == 1 else None},
+    )
+
+
+def _require_one_each(candidates: Candidates, chosen: dict[int, Meaning]) -> None:
+    grid = candidates.grid
+    by_role: dict[tuple[str | None, int], list[int]] = {}
+    for at, meaning in sorted(chosen.items()):
+        by_role.setdefault((meaning.waste_class, meaning.corner), []).append(at)
+    for (waste_class, corner), columns in by_role.items():
+        if len(columns) > 1:
+            candidates.ambiguous(" ".join(filter(None, ("waste", waste_class, ("low", "", "high")[corner]))), columns)
+        elif (waste_class, _USUAL) not in by_role:
+            grid.refuse(grid.header_number, columns[0], "a low or high amount needs a column with the usual amount too")
+        elif waste_class is not None and (None, _USUAL) in by_role:
+            total = by_role[None, _USUAL][0]
+            reason = f"{candidates.headings(columns)} is one class of waste, and {grid.header[total]!r} has no class"
+            candidates.fault(reason, {"waste": total})

@@ -7,10 +7,9 @@ from voltsweep.formats.tables.cells import Cell, Rows, cell_at, cell_text
 from voltsweep.formats.tables.grids import Grid, choose_grid, read_grids
 from voltsweep.formats.tables.options import PlacesFile
 from voltsweep.formats.tables.places.coordinates import read_pair
-from voltsweep.formats.tables.places.headings import meaning_of
-from voltsweep.formats.tables.places.loose_headings import loose_meaning_of
+from voltsweep.formats.tables.places.headings import loose_meaning_of, meaning_of
 from voltsweep.formats.tables.places.vocabulary import folded, words_of
-from voltsweep.formats.text.numerals import is_number
+from voltsweep.formats.text.quantities import is_number
 
 # What a row scores beside a point for each known column. A title may have known words, but not these.
 _FOR_A_NAMED_HEADING, _FOR_A_POSITION, _FOR_STANDING_ON_DATA = 200, 100, 50

@@ -1,14 +1,15 @@
-"""The documented English headings, and what each means."""
+"""What a heading means: first the documented English ones, then those in other languages or with affixes."""
 
 import re
 import unicodedata
 from collections.abc import Collection
 from enum import IntEnum
+from functools import lru_cache
 from typing import NamedTuple
 
 from voltsweep.formats.tables.places import vocabulary
-from voltsweep.formats.tables.places.vocabulary import words_of
-from voltsweep.formats.text.times import SECONDS
+from voltsweep.formats.tables.places.vocabulary import folded, words_of
+from voltsweep.formats.text.quantities import SECONDS
 
 _THING = "(bin|point|stop|site|station|cust|customer|node|container|location|string)"
 _NUMBER = "(id|no|nr|num|number|code)"
@@ -51,6 +52,18 @@ POSITION_FIELDS = ("x", "y", "lat", "lon", "position")
 STATION_FIELDS = ("id", "zone", *POSITION_FIELDS, "elevation")
 FIELDS = (*_NAMES, "position")
 
+# Ranks, which follow those of the documented headings.
+WHOLE, AFFIXED, VAGUE = 10, 11, 12
+
+_UNITS = {
+    **{unit: unit for unit in (*SECONDS, *OTHER_UNITS, "m", "ft", "g")},
+    **vocabulary.MASS_UNITS,
+    **vocabulary.TIME_UNITS,
+    **dict.fromkeys(("litre", "liter", "litros", "litri", "ltr"), "l"),
+}
+_LONG_ENOUGH_TO_FIND_INSIDE = 8
+_SAYING_NO_MORE = vocabulary.WEIGHT | vocabulary.WASTE | vocabulary.AMOUNT | vocabulary.IN_ALL
+
 
 class Doubt(IntEnum):
     """How far a heading is from saying that its column holds the kg of waste."""
@@ -84,7 +97,7 @@ def units_of(field: str) -> Collection[str]:
     return {"waste": (*KILOGRAMS, *OTHER_UNITS), "elevation": tuple(METRES_UP)}.get(field, ())
 
 
-def split_heading(heading: str) -> tuple[list[str], str | None]:
+def _split_heading(heading: str) -> tuple[list[str], str | None]:
     """Its words, and what stands in brackets at its end."""
     heading = unicodedata.normalize("NFKC", heading[:200])
     bracket = re.search(r"[(\[]([^()\[\]]*)[)\]]\W*$", heading)
@@ -92,7 +105,7 @@ def split_heading(heading: str) -> tuple[list[str], str | None]:
 
 
 def meaning_of(heading: str, classes: Collection[str] = ()) -> Meaning | None:
-    words, bracket = split_heading(heading)
+    words, bracket = _split_heading(heading)
     unit = None if bracket is None else re.sub(r"^in |[\s.:]", "", bracket.lower())
     if bracket is None and words and not _named(words, None):  # a unit may also be the last word, as in service_min
         rest, last = words[: -2 if words[-2:-1] == ["in"] else -1], words[-1].lower()
@@ -131,3 +144,74 @@ def _waste(words: list[str], unit: str | None, classes: Collection[str]) -> Mean
         doubt = Doubt.MAYBE_A_COUNT if no_class and not unit else Doubt.NONE
         return Meaning("waste", 0, unit, known or "_".join(rest).lower(), corner, doubt)
     return None
+
+
+def words_and_unit(heading: str) -> tuple[list[str], str | None]:
+    """The unit is in brackets or is the last word. Whatever else stands in brackets counts among the words."""
+    plain, bracket = _split_heading(heading)
+    found = [word for word in map(folded, [*plain, *words_of(bracket or "")]) if word not in vocabulary.FILLERS]
+    if found[-2:] == ["m", "3"]:
+        return found[:-2], "m3"
+    if found and found[-1] in _UNITS and (len(found) > 1 or len(found[-1]) > 1):
+        return found[:-1], _UNITS[found[-1]]
+    if len(found) > 1 and vocabulary.MASS_UNITS.get(found[0], "t") != "t":  # as in `kg_collected`
+        return found[1:], vocabulary.MASS_UNITS[found[0]]
+    return found, None
+
+
+@lru_cache(maxsize=4096)
+def loose_meaning_of(heading: str) -> Meaning | None:
+    found, unit = words_and_unit(heading)
+    letters = "".join(found)
+    for field, names in vocabulary.OPTIONAL_COLUMNS.items():
+        if letters in names:
+            return Meaning(field, WHOLE, unit)
+    return _coordinate(found, letters) or _amount(found, unit) or _identifier(found, letters)
+
+
+def _coordinate(found: list[str], letters: str) -> Meaning | None:
+    def has(names: frozenset[str]) -> bool:
+        inside = (name in letters for name in names if len(name) >= _LONG_ENOUGH_TO_FIND_INSIDE)
+        return not names.isdisjoint(found) or any(inside)
+
+    def axis(letter: str) -> bool:
+        return bool(re.fullmatch(rf"{vocabulary.AXIS}{{1,2}}{letter}\d*|{letter}{vocabulary.AXIS}{{1,2}}\d*", letters))
+
+    rank = WHOLE if len(found) == 1 else AFFIXED
+    beside_an_axis = len(found) == 1 or any(re.fullmatch(vocabulary.AXIS, word) for word in found)
+    for first, second, is_first, is_second, pair_rank in (
+        ("lat", "lon", has(vocabulary.LATITUDE), has(vocabulary.LONGITUDE) or {"long", "x"} <= {*found}, rank),
+        ("x", "y", has(vocabulary.EASTING) or axis("x"), has(vocabulary.NORTHING) or axis("y"), rank),
+        ("lat", "lon", has(vocabulary.BREADTH), has(vocabulary.LENGTH), VAGUE),
+        ("x", "y", beside_an_axis and has(vocabulary.EAST), beside_an_axis and has(vocabulary.NORTH), VAGUE),
+    ):
+        if is_first or is_second:
+            return None if is_first and is_second else Meaning(first if is_first else second, pair_rank)
+    return None
+
+
+def _amount(found: list[str], unit: str | None) -> Meaning | None:
+    corners = [CORNERS[word] for word in found if word in CORNERS]
+    rest = {word for word in found if word not in CORNERS}
+    weighed = unit in ("kg", "t", "lb") or (unit in (None, "g") and bool(rest & vocabulary.WEIGHT))
+    if not rest.isdisjoint(vocabulary.IDENTIFIER - {"no", "nr", "num", "number"}):
+        return None
+    if weighed or (rest and rest <= vocabulary.WASTE and not unit):
+        doubt = Doubt.NONE if weighed and rest <= _SAYING_NO_MORE else Doubt.WEIGHT_OF_WHAT
+    elif rest & (vocabulary.AMOUNT | vocabulary.SIZE | vocabulary.WEIGHT) or unit in OTHER_UNITS:
+        doubt = Doubt.RATHER_NOT_KG
+    else:
+        return None
+    return Meaning("waste", WHOLE, unit, None, corners[0] if corners else 1, doubt)
+
+
+def _identifier(found: list[str], letters: str) -> Meaning | None:
+    if not vocabulary.NOT_OF_THE_PLACE.isdisjoint(found):
+        return None
+    if letters in vocabulary.IDENTIFIER:
+        return Meaning("id", WHOLE)
+    if not vocabulary.IDENTIFIER.isdisjoint(found):
+        return Meaning("id", AFFIXED)
+    if letters.endswith(vocabulary.IDENTIFIER_ENDINGS) and not letters.startswith(tuple(vocabulary.NOT_OF_THE_PLACE)):
+        return Meaning("id", AFFIXED)
+    return None if vocabulary.NAME.isdisjoint(found) else Meaning("id", VAGUE)

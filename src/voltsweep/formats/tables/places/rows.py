@@ -5,17 +5,14 @@ from collections.abc import Collection
 from typing import Any
 
 from voltsweep.errors import InputError
-from voltsweep.formats.tables.cell_numbers import Numbers
 from voltsweep.formats.tables.cells import Cell, cell_at, cell_text
-from voltsweep.formats.tables.grids import Grid
+from voltsweep.formats.tables.grids import Grid, Numbers
 from voltsweep.formats.tables.options import PlacesFile
-from voltsweep.formats.tables.places.amount_columns import without_mass_unit
 from voltsweep.formats.tables.places.candidates import has_no_value
-from voltsweep.formats.tables.places.columns import Columns
+from voltsweep.formats.tables.places.columns import Columns, without_mass_unit
 from voltsweep.formats.tables.places.headings import KILOGRAMS, METRES_UP
 from voltsweep.formats.tables.places.positions import PositionReader
-from voltsweep.formats.text.numerals import is_number
-from voltsweep.formats.text.times import read_time, window_ends
+from voltsweep.formats.text.quantities import is_number, read_time, window_ends
 from voltsweep.model.limits import LARGEST_NUMBER
 
 _TEXT_FIELDS = ("zone", "class", "window")

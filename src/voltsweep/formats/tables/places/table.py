@@ -1,23 +1,29 @@
 """A table of points or stations, from which each zone takes its rows."""
 
+import math
+import re
+import unicodedata
 from collections.abc import Collection, Mapping, Sequence
 from typing import Any, NamedTuple, Self
 
 from voltsweep.errors import InputError, suggest
-from voltsweep.formats.tables.cells import cell_at, cell_text
+from voltsweep.formats.tables.cells import Cell, cell_at, cell_text, on_one_line
 from voltsweep.formats.tables.grids import Grid
 from voltsweep.formats.tables.options import PlacesFile
 from voltsweep.formats.tables.places.candidates import Candidates, Needs, column_headed, has_no_value
-from voltsweep.formats.tables.places.columns import choose_columns
-from voltsweep.formats.tables.places.filters import Filter
-from voltsweep.formats.tables.places.mistakes import ends_in_totals, warn_of_disguised_times
-from voltsweep.formats.tables.places.projection import Projection
+from voltsweep.formats.tables.places.columns import Columns, choose_columns, is_numeric
+from voltsweep.formats.tables.places.coordinates import Projection
 from voltsweep.formats.tables.places.rows import RowReader
+from voltsweep.formats.text.quantities import is_ambiguous, is_number
 from voltsweep.formats.text.validation import Row
 from voltsweep.model.fields import is_text
 from voltsweep.model.limits import MAX_POINTS, MAX_STATIONS
 
 Where = Mapping[str, Sequence[str]]
+
+_MOST_VALUES_SHOWN = 30
+
+_TOTAL = re.compile(r"(grand )?tota+l|sum|somm|gesamt", re.IGNORECASE)
 
 
 class PlaceRow(Row):
@@ -52,12 +58,12 @@ class PlaceTable:
         self._passed_over: dict[int, str] = {}
         self.reader.positions.check_system()
         grid.warn_of_extra_commas()
-        if ends_in_totals(grid, self.reader, self.columns.firm_ids or self.columns.ids):
+        if _ends_in_totals(grid, self.reader, self.columns.firm_ids or self.columns.ids):
             reason = f"{grid.place(grid.rows[-1][0])}: this row holds the totals of the others; remove it"
             if not table.skip_bad_rows:
                 raise InputError(reason)
             self.skipped[len(grid.rows) - 1] = reason
-        warn_of_disguised_times(grid, self.columns)
+        _warn_of_disguised_times(grid, self.columns)
 
     def take(self, where: Where, zone: str | None, taken_ids: Collection[str] = ()) -> Taken:
         """The rows that `where` keeps and that have the zone's name, if a column gives one."""
@@ -184,3 +190,100 @@ class PlaceTable:
             self.grid.warn(
                 f"rows are left out, since no zone that reads the table has their name: {', '.join(left[:10])}"
             )
+
+
+def comparable(cell: Cell) -> str:
+    """Without padding and case, and with accents in one spelling."""
+    return unicodedata.normalize("NFC", on_one_line(cell_text(cell))).casefold()
+
+
+def _as_number(text: str) -> float | None:
+    try:
+        return float(text.replace(",", ".")) if is_number(text) and not is_ambiguous(text) else None
+    except ValueError:
+        return None
+
+
+class Filter:
+    """Rows go by their position in the grid. A column is indexed once, however many zones pick from it."""
+
+    def __init__(self, grid: Grid) -> None:
+        self._grid = grid
+        self._indexes: dict[int, dict[str, list[int]]] = {}
+
+    def groups(self, column: int) -> dict[str, list[int]]:
+        """The rows by their comparable value."""
+        if column not in self._indexes:
+            index = self._indexes[column] = {}
+            for row, cell in enumerate(self._grid.column(column)):
+                index.setdefault(comparable(cell), []).append(row)
+        return self._indexes[column]
+
+    def having(self, column: int, value: str) -> list[int]:
+        """Where no cell is spelled so, 7 also finds 07 and 7.0."""
+        groups, wanted = self.groups(column), comparable(value)
+        if wanted in groups or (number := _as_number(wanted)) is None:
+            return groups.get(wanted, [])
+        return [row for text, rows in groups.items() if _as_number(text) == number for row in rows]
+
+    def kept(self, where: Mapping[str, Sequence[str]]) -> Sequence[int]:
+        """The rows that have, under each heading, one of its values. They stay in the file's order."""
+        grid = self._grid
+        kept: Sequence[int] = range(len(grid.rows))
+        for position, (heading, values) in enumerate(where.items()):
+            column = column_headed(grid, heading, "where")
+            found = {value: self.having(column, value) for value in values}
+            rows = set().union(*found.values())
+            if not (remaining := sorted(rows.intersection(kept) if position else rows)):
+                among = " among the rows that the rest of `where` keeps" if position else ""
+                wanted = " or ".join(repr(value[:60]) for value in values[:10])
+                raise InputError(
+                    f"{grid.source}: `where` keeps no row, since none has {wanted} under {grid.header[column][:60]!r}"
+                    f"{among}. The values there are {self.listed(column, kept)}."
+                )
+            if absent := [repr(value[:60]) for value, rows_with_it in found.items() if not rows_with_it]:
+                grid.warn(f"no row has {', '.join(absent[:10])} under {grid.header[column][:60]!r}")
+            kept = remaining
+        return kept
+
+    def listed(self, column: int, rows: Sequence[int]) -> str:
+        cells = self._grid.column(column)
+        values = sorted({comparable(cells[row]): cell_text(cells[row]) for row in rows}.values())
+        more = len(values) - _MOST_VALUES_SHOWN
+        shown = ", ".join(repr(value[:40]) for value in values[:_MOST_VALUES_SHOWN])
+        return shown + (f" and {more:,} more" if more > 0 else "") if values else "none: the table has no rows"
+
+
+def _ends_in_totals(grid: Grid, reader: RowReader, names: Sequence[int]) -> bool:
+    """A last row that sums the others would pass for a point. Its name alone is no proof."""
+    if not reader.amounts or len(grid.rows) < 3:
+        return False
+    _, cells = grid.rows[-1]
+    if not any(_TOTAL.match(cell_text(cell_at(cells, at))) for at in (0, *names)):
+        return False
+    column = next(iter(reader.amounts.values()))[1]
+    *amounts, last = (
+        reader.numbers.read(cell, row, column) if is_numeric(cell) else 0.0
+        for (row, _), cell in zip(grid.rows, grid.column(column), strict=True)
+    )
+    return bool(last) and math.isclose(last, sum(amounts), rel_tol=0.01)
+
+
+def _warn_of_disguised_times(grid: Grid, columns: Columns) -> None:
+    """Clock times that have lost their colon or their format pass for numbers."""
+    ends = [
+        at for at, meaning in columns.meanings.items() if meaning.field in ("earliest", "latest") and not meaning.unit
+    ]
+    texts = [cell_text(cell) for column in ends for cell in grid.column(column) if cell != ""]
+    plain = [text.replace(",", ".") for text in texts if text.strip("0.,") and is_number(text)]
+    dotted = all(re.fullmatch(r"[012]?\d\.[0-5][05]", text) for text in plain)
+    suspects = [
+        text for text in plain if re.fullmatch(r"0\d[0-5]\d", text) or (dotted and text.endswith((".15", ".30", ".45")))
+    ]
+    if not suspects and columns.at("latest") is not None and all(re.fullmatch(r"0\.\d+", text) for text in plain):
+        suspects = plain  # a spreadsheet holds a time as a part of a day
+    if suspects:
+        grid.warn(
+            f"the time {suspects[0]!r} is read as a plain number of time units. If it is a time of day, "
+            "write it with a colon, as in 7:30, or format the cells as times."
+        )

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from voltsweep.errors import InputError, suggest
-from voltsweep.studies.patterns import Span, holds, is_number, same
+from voltsweep.studies.axes import Span, holds, is_number, same
 from voltsweep.studies.tuning.space.candidates import drawn
 from voltsweep.studies.tuning.space.dimensions import Choice, Condition, Dimension, Interval
 from voltsweep.studies.tuning.space.settings import Conditions, Space

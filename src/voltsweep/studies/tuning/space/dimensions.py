@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from voltsweep.studies.patterns import Span, holds, is_number, same
+from voltsweep.studies.axes import Span, holds, is_number, same
 
 Floats = NDArray[np.float64]
 Mask = NDArray[np.bool_]

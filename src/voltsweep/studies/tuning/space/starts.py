@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from voltsweep.errors import InputError, VoltsweepWarning, suggest
+from voltsweep.studies.axes import same
 from voltsweep.studies.parameter_file import read_parameter_file
-from voltsweep.studies.patterns import same
 from voltsweep.studies.tuning.space.settings import Params, Space
 from voltsweep.studies.tuning.tunable import Tunable, describe
 from voltsweep.studies.tuning.tuning_file import Search

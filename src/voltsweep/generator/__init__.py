@@ -1,1 +1,0 @@
-"""Make instances by the paper's recipe."""
