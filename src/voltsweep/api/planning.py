@@ -13,11 +13,11 @@ from voltsweep.generator import USUAL_POINTS, generate_instance, zone_sizes
 from voltsweep.model.instance import Instance
 from voltsweep.model.plan import Plan, Routing
 from voltsweep.model.pricing import price_plan
+from voltsweep.solvers.clocks import limited_to
 from voltsweep.solvers.contract import Budget
 from voltsweep.solvers.names import Named
 from voltsweep.solvers.registry import locate
 from voltsweep.solvers.run import solve_instance
-from voltsweep.solvers.time_limit import limited_to
 from voltsweep.studies.parameter_file import ParameterFile, read_parameter_file
 
 FilePath = str | os.PathLike[str]

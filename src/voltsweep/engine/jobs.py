@@ -14,8 +14,8 @@ from typing import Any, NamedTuple, Protocol
 from voltsweep.hashing import digest
 from voltsweep.model.plan import ZonePlan
 from voltsweep.model.problem import Problem
+from voltsweep.solvers.clocks import processor_seconds
 from voltsweep.solvers.contract import Budget
-from voltsweep.solvers.processor_time import processor_seconds
 from voltsweep.solvers.registry import Solver
 from voltsweep.solvers.run import solve_problem, warm_up, warm_up_key
 from voltsweep.version import __version__

@@ -14,9 +14,9 @@ from voltsweep.formats.text.validation import validate
 from voltsweep.hashing import digest
 from voltsweep.solvers.contract import Algorithm, Parameters, Plugin
 from voltsweep.solvers.names import Named, is_function, is_program, name_of
-from voltsweep.solvers.plugins.functions import in_this_process
-from voltsweep.solvers.plugins.modules import read_module
 from voltsweep.solvers.programs.program import read_program
+from voltsweep.solvers.python.functions import in_this_process
+from voltsweep.solvers.python.modules import read_module
 
 BUILT_IN = {
     "lns": "voltsweep.solvers.lns",

@@ -1,21 +1,24 @@
-"""Solve one problem with any algorithm, and price what it returns. `solve` and the workers both come here."""
+"""Solve one problem with any algorithm, check its answer and price it. `solve` and the workers both come here."""
 
 import logging
+import math
 import time
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence, Set
 from contextlib import nullcontext
+from dataclasses import replace
+from numbers import Integral, Real
 from typing import Any, NamedTuple
 
 from filelock import FileLock
 
-from voltsweep.errors import InputError
+from voltsweep.errors import InputError, VoltsweepError
 from voltsweep.hashing import digest
 from voltsweep.model.instance import Instance
-from voltsweep.model.plan import Plan, Violation, ZonePlan, join_plans, relative_gap
+from voltsweep.model.places import Place
+from voltsweep.model.plan import Plan, Route, Violation, ZonePlan, join_plans, relative_gap
 from voltsweep.model.pricing import price
 from voltsweep.model.problem import Problem, problems_of
 from voltsweep.model.screening import obstacles
-from voltsweep.solvers.answers import checked
 from voltsweep.solvers.contract import Budget, Proof, Solution, TimedSolution, TracePoint
 from voltsweep.solvers.registry import Solver
 
@@ -93,7 +96,7 @@ def solve_problem(problem: Problem, solver: Solver, seed: int, budget: Budget) -
     started = time.perf_counter()
     solution = search(problem, parameters, zone_seed(problem, seed), budget)
     seconds = time.perf_counter() - started
-    solution = checked(solution, problem, solver.name)
+    solution = _checked(solution, problem, solver.name)
     if isinstance(solution, TimedSolution):
         seconds = solution.seconds
     try:
@@ -150,3 +153,81 @@ def _settled_trace(solution: Solution, plan: ZonePlan, seconds: float) -> list[T
     found_after = (isinstance(solution, TimedSolution) and solution.found_after) or (solution.evaluations, seconds)
     reached = next((point for point in trace if point.cost <= plan.total + 1e-6), TracePoint(*found_after, 0))
     return [*dearer[:: len(dearer) // _MOST_TRACE_POINTS + 1], reached._replace(cost=plan.total)]
+
+
+class WrongAnswer(VoltsweepError):
+    pass
+
+
+def _checked(answer: object, problem: Problem, name: str) -> Solution:
+    """What a search returned, in the one form that pricing takes."""
+    if not isinstance(answer, Solution):
+        raise WrongAnswer(f"{name} must return a voltsweep.Solution of voltsweep.Route, not {_shown(answer)}")
+    try:
+        if not (answer.proof is None or isinstance(answer.proof, Proof)):
+            raise WrongAnswer(f"a Solution takes routes, evaluations and a trace, and not also {_shown(answer.proof)}")
+        routes = _listed(answer.routes, "its routes must be a sequence of voltsweep.Route")
+        return replace(
+            answer,
+            routes=[_route(route, number, problem) for number, route in enumerate(routes, start=1)],
+            evaluations=int(_amount(answer.evaluations, "its evaluations")),
+            trace=_trace(answer.trace),
+        )
+    except WrongAnswer as error:
+        raise WrongAnswer(f"{name} gave a wrong answer for {problem.title}: {error}") from None
+
+
+def _route(route: object, number: int, problem: Problem) -> Route:
+    if not isinstance(route, Route):
+        raise WrongAnswer(f"route {number} must be a voltsweep.Route(vehicle, stops), not {_shown(route)}")
+    if not isinstance(route.vehicle, str):
+        names = ", ".join(problem.fleet)
+        raise WrongAnswer(f"the vehicle of route {number} must be a type's name ({names}), not {_shown(route.vehicle)}")
+    stops = _listed(route.stops, f"the stops of route {number} must be a sequence of ids")
+    return Route(str(route.vehicle), tuple(_stop(stop, number, problem) for stop in stops))
+
+
+def _stop(stop: object, route: int, problem: Problem) -> str:
+    if isinstance(stop, str) or (isinstance(stop, Integral) and str(stop) in problem.places):
+        return str(stop)
+    remedy = f"a stop is an id, such as {problem.points[0].id!r}"
+    if isinstance(stop, Place):
+        raise WrongAnswer(f"route {route} holds the place '{stop.id}' itself; give its `id`")
+    if isinstance(stop, Real):
+        raise WrongAnswer(f"route {route} holds the number {stop}, but {remedy}, and not a position")
+    raise WrongAnswer(f"route {route} holds {_shown(stop)}, but {remedy}")
+
+
+def _trace(trace: object) -> list[TracePoint]:
+    need, points = "its trace must be a sequence of (evaluations, seconds, cost)", []
+    for point in () if trace is None else _listed(trace, need):
+        if len(values := _listed(point, need)) != len(TracePoint._fields):
+            raise WrongAnswer(f"{need}, but holds {_shown(point)}")
+        evaluations, seconds, cost = values
+        if cost != math.inf and cost == cost:  # those stand for no feasible plan yet
+            spent = (_amount(value, "each number of its trace") for value in (evaluations, seconds))
+            points.append(TracePoint(int(next(spent)), next(spent), _amount(cost, "a cost in its trace", -math.inf)))
+    return points
+
+
+def _listed(items: Any, need: str) -> list[Any]:
+    """A set has no order, and a text would be read letter by letter."""
+    items = items.tolist() if hasattr(items, "tolist") else items
+    is_unordered = isinstance(items, Mapping) or (isinstance(items, Set) and not hasattr(items, "__reversed__"))
+    is_sequence = isinstance(items, Iterable) or hasattr(items, "__getitem__")
+    if isinstance(items, str | bytes) or is_unordered or not is_sequence:
+        raise WrongAnswer(f"{need}, not {_shown(items)}")
+    return list(items)
+
+
+def _amount(value: Any, what: str, least: float = 0.0) -> float:
+    try:
+        if least <= float(value) < math.inf:
+            return float(value)
+    except (TypeError, ValueError):
+        pass
+    raise WrongAnswer(f"{what} must be a finite number that is not negative, not {_shown(value)}")
+
+
+def _shown(value: object) -> str:
+    return "None" if value is None else f"the {type(value).__name__} {value!r:.80}"

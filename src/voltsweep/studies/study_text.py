@@ -13,7 +13,7 @@ from voltsweep.formats.text.documents import parse_document
 from voltsweep.formats.text.files import decode, read_bytes
 from voltsweep.solvers.contract import Plugin
 from voltsweep.solvers.names import name_of
-from voltsweep.solvers.plugins.functions import packed
+from voltsweep.solvers.python.functions import packed
 
 
 class StudyText(NamedTuple):

@@ -15,9 +15,9 @@ from tests.cities import case
 from tests.command import VOLTSWEEP, background, wait_until
 from tests.solvers.programs.shell import BEST, CITY, program, solve
 from voltsweep.model.problem import problems_of
-from voltsweep.solvers.processor_time import processor_seconds
-from voltsweep.solvers.programs import printing
-from voltsweep.solvers.programs.runner import ProgramFailed
+from voltsweep.solvers.clocks import processor_seconds
+from voltsweep.solvers.programs import answers
+from voltsweep.solvers.programs.program import ProgramFailed
 from voltsweep.solvers.registry import make_solver
 from voltsweep.solvers.run import solve_problem
 
@@ -108,7 +108,7 @@ def test_the_last_plan_counts_even_if_it_is_worse(tmp_path):
 
 def test_plans_are_found_however_the_output_is_cut_and_a_flood_is_thinned():
     messages = []
-    plans = printing.Plans(printing.Messages(messages.append))
+    plans = answers.PrintedPlans(answers.Messages(messages.append))
     for at, byte in enumerate(b"".join(b"log\nRoute #1: %d\nCost 1\n" % number for number in range(2000))):
         plans.add(bytes([byte]), at / 1000)
     kept = [int(plan.text.split()[2]) for plan in plans.all_kept()]
@@ -158,7 +158,7 @@ PRINTED_FAILURES = {
 
 @pytest.mark.parametrize("name", [*FAILURES, *PRINTED_FAILURES])
 def test_a_failure_gives_its_cause_and_the_end_of_stderr(tmp_path, monkeypatch, name):
-    monkeypatch.setattr(printing, "MOST_PRINTED_BYTES", 20_000_000)
+    monkeypatch.setattr(answers, "MOST_PRINTED_BYTES", 20_000_000)
     script, cause = (FAILURES | PRINTED_FAILURES)[name]
     arguments = ["{solution}"] if name in FAILURES else []
     path = program(tmp_path, rf"seq 30 >&2; printf '\033[31mlast words\n' >&2; {script}", *arguments, memory="100 MB")
@@ -224,7 +224,7 @@ def test_one_that_hangs_is_stopped_with_its_children(tmp_path):
     assert has_left_nothing(tmp_path)
 
 
-def test_a_lost_warden_fails_one_job_and_is_replaced(tmp_path):
+def test_a_lost_supervisor_fails_one_job_and_is_replaced(tmp_path):
     with pytest.raises(ProgramFailed, match="the process that watches over it was killed"):
         solve(program(tmp_path, "sleep 0.1; kill -KILL $PPID; sleep 600"))
     assert solve(program(tmp_path, BEST)).feasible

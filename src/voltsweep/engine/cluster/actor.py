@@ -18,7 +18,7 @@ from voltsweep.engine.cluster.job_output import JobOutput
 from voltsweep.engine.cluster.nodes import build
 from voltsweep.engine.cluster.serialization import DESERIALIZER, Payload
 from voltsweep.engine.jobs import Ending, Failure, JobResult
-from voltsweep.solvers.time_limit import limited_to
+from voltsweep.solvers.clocks import limited_to
 
 LONGEST_BATCH_SECONDS = 1.0
 _THREAD_SETTINGS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")

@@ -20,7 +20,7 @@ from voltsweep.engine.cluster.serialization import Serializer
 from voltsweep.engine.cluster.workers import Call, Worker, Workers
 from voltsweep.engine.jobs import Ending, Failure, Job
 from voltsweep.engine.options import Options
-from voltsweep.solvers.time_limit import time_limit
+from voltsweep.solvers.clocks import time_limit
 
 log = logging.getLogger(__name__)
 

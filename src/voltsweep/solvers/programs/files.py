@@ -77,7 +77,7 @@ def _below(name: str, path: Path) -> Iterator[tuple[str, Path]]:
                 yield from _below(os.path.normpath(f"{name}/{child.name}"), child)
 
 
-class Stock:
+class FileCopies:
     """A worker's own copy of the files. A job gets links to them, which cost the same at any size."""
 
     def __init__(self, files: Iterable[File], folder: Path) -> None:

@@ -1,18 +1,39 @@
-"""A program as its YAML file describes it."""
+"""A program as its YAML file describes it, and the placeholders in its command."""
 
 import re
 import warnings
+from collections.abc import Mapping, Sequence
 from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field, create_model
 
 from voltsweep.model.fields import ANY_CASE, FormatVersion, Section, Text, as_text
 from voltsweep.solvers.contract import Parameters
-from voltsweep.solvers.programs.command import GIVEN, NAME
 
+GIVEN = ("instance", "solution", "seed", "seconds", "evaluations")
+NAME = r"[A-Za-z][\w-]*"
+# Also what is meant as one, such as `{ seed }` or `{seconds:.0f}`, so that it is refused and not passed on.
+_INSIDE = rf" *{NAME}(?:\.\w+)*(?:[:!][^{{}}\s]+)? *"
+_PLACEHOLDER = re.compile(rf"\{{(\{{{_INSIDE}\}})\}}|\{{({_INSIDE})\}}")
 _SIZE = re.compile(r"\s*(\d+(?:\.\d+)?)\s*([kmgt])(i?)b?\s*", re.IGNORECASE)
 _LEAST_MEMORY = 10**6
 _KEYS_OF_A_SWEEP = ("algorithm", "params", "budget")
+InputFormat = Literal["json", "vrplib", "schneider"]
+
+
+def placeholders(command: Sequence[str]) -> list[str]:
+    found = (match[2] for argument in command for match in _PLACEHOLDER.finditer(argument))
+    return list(dict.fromkeys(filter(None, found)))
+
+
+def filled(command: Sequence[str], values: Mapping[str, object]) -> list[str]:
+    """`{{name}}` gives `{name}`. Other braces stay, and so do those in a value."""
+
+    def text(match: re.Match[str]) -> str:
+        value = match[1] or values[match[2]]
+        return str(value).lower() if isinstance(value, bool) else str(value)
+
+    return [_PLACEHOLDER.sub(text, argument) for argument in command]
 
 
 def _argument(value: Any) -> Any:
@@ -60,7 +81,6 @@ _Default = Annotated[Any, BeforeValidator(_default, json_schema_input_type=str |
 _Size = Annotated[
     int, BeforeValidator(_bytes, json_schema_input_type=Annotated[str, Field(pattern=r"^[\d.]+ *[a-zA-Z]+$")])
 ]
-InputFormat = Literal["json", "vrplib", "schneider"]
 
 
 class ProgramFile(Section):

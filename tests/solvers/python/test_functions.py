@@ -13,7 +13,7 @@ from pathlib import Path
 import pytest
 
 import voltsweep
-from voltsweep.solvers.plugins.functions import packed
+from voltsweep.solvers.python.functions import packed
 from voltsweep.studies.study_text import read_study_text
 
 CELL = """\
@@ -88,7 +88,7 @@ EDITS = {
 }
 KEYS = """\
 import json, pathlib, sys
-from voltsweep.solvers.plugins.functions import packed
+from voltsweep.solvers.python.functions import packed
 
 def key(cell, file="<cell>"):
     names = {"__name__": "__main__"}
@@ -216,3 +216,23 @@ def test_what_cannot_travel_is_refused_but_can_be_solved_here():
     with pytest.raises(voltsweep.InputError, match=r"'search\(\)' cannot be sent to the workers: .*lock"):
         packed(search)
     assert voltsweep.solve(voltsweep.generate(1, 5), search).zones[0].evaluations == 7
+
+
+RELEASED_CELL = """\
+from voltsweep import Budget, InputError, Meter, Parameters, Problem, Route, Solution, price, solve
+
+USUAL = Budget(evaluations=200)
+
+class Cut(Parameters):
+    stops: int = 4
+
+def search(problem, parameters: Cut, seed, budget):
+    return InputError, Meter(USUAL), Problem, Route, Solution, price, solve
+"""
+
+
+@pytest.mark.skipif(sys.version_info[:2] != (3, 11), reason="a key covers the bytecode, and this one is Python 3.11's")
+def test_a_function_has_the_key_under_which_a_release_stored_its_jobs():
+    names = {"__name__": "__main__"}
+    exec(RELEASED_CELL, names)
+    assert packed(names["search"]).version == "8ae113e243ac33f4190f"

@@ -1,23 +1,26 @@
 """`module:function`. The file and the local modules that it imports travel as text, and are part of the keys."""
 
+import inspect
 import sys
 import traceback
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from functools import cache
+from functools import cache, partial
 from importlib import import_module
 from importlib.machinery import ModuleSpec
 from importlib.util import find_spec
 from pathlib import Path
 from types import ModuleType
+from typing import Any, cast
+
+from pydantic import BaseModel
 
 from voltsweep.errors import InputError, suggest
 from voltsweep.hashing import digest
-from voltsweep.solvers.contract import Algorithm
+from voltsweep.solvers.contract import Algorithm, Parameters
 from voltsweep.solvers.names import module_files
-from voltsweep.solvers.plugins.bundle import Bundle, Importer, Source
-from voltsweep.solvers.plugins.finding import Finder
-from voltsweep.solvers.plugins.imports import gather, imported_by, read_source
-from voltsweep.solvers.plugins.signature import parameter_class, with_modules
+from voltsweep.solvers.python.bundle import Bundle, Finder, Importer, ModuleSource, gather, imported_by, read_source
 
 _NAMELESS_PACKAGE = "voltsweep_plugin_package"  # for relative imports in a folder that is no package
 
@@ -27,7 +30,7 @@ class Module:
     version: str
     reference: str
     package: str
-    source: Source = field(compare=False, repr=False)
+    source: ModuleSource = field(compare=False, repr=False)
     bundle: Bundle = field(compare=False, repr=False)
 
     def load(self) -> Algorithm:
@@ -66,7 +69,7 @@ def _locate(reference: str, folder: Path) -> tuple[Path, ModuleSpec | None]:
     )
 
 
-def _with_imports(reference: str, source: Source, spec: ModuleSpec | None, folder: Path) -> Module:
+def _with_imports(reference: str, source: ModuleSource, spec: ModuleSpec | None, folder: Path) -> Module:
     file = Path(source.path).resolve()
     root = next(above for above in file.parents if not (above / "__init__.py").is_file() or above == above.parent)
     finder = Finder([file.parent, root, folder, Path()])
@@ -121,3 +124,41 @@ def _execute(plugin: Module, importer: Importer) -> ModuleType:
 def _place(error: BaseException, plugin: Module, importer: Importer) -> str:
     frames = [frame for frame in traceback.extract_tb(error.__traceback__) if frame.filename in importer.originals]
     return f"{importer.originals[frames[-1].filename]}, line {frames[-1].lineno}" if frames else plugin.source.path
+
+
+def parameter_class(search: Any, name: str) -> type[Parameters]:
+    usage = f"algorithm '{name}' must be a function (problem, parameters, seed, budget)"
+    try:
+        signature = inspect.signature(search)
+        bound = list(signature.bind(*range(4)).arguments)
+    except (TypeError, ValueError):
+        raise InputError(usage) from None
+    annotation = signature.parameters[bound[1]].annotation if len(bound) > 1 else signature.empty
+    if annotation is signature.empty:
+        return Parameters
+    if isinstance(annotation, str):
+        with suppress(Exception):
+            annotation = eval(annotation, _globals_of(search))  # as `typing.get_type_hints` does, but for this one only
+    if not (isinstance(annotation, type) and issubclass(annotation, BaseModel)):
+        raise InputError(f"{usage}, with its second argument annotated as a subclass of voltsweep.Parameters")
+    return cast(type[Parameters], annotation)
+
+
+def with_modules(algorithm: Algorithm, importer: Importer) -> Algorithm:
+    """So that an import inside a function finds them too."""
+
+    def among_them(function: Callable[..., Any] | None) -> Any:
+        def call(*arguments: Any) -> Any:
+            with importer.active():
+                return function and function(*arguments)
+
+        return function and call
+
+    hooks = ("search", "warm_up", "admit", "admit_budget")
+    return replace(algorithm, **{hook: among_them(getattr(algorithm, hook)) for hook in hooks})
+
+
+def _globals_of(search: Any) -> dict[str, Any]:
+    while isinstance(search := inspect.unwrap(search), partial):
+        search = search.func
+    return dict(getattr(search, "__globals__", None) or getattr(type(search).__call__, "__globals__", {}))

@@ -11,7 +11,7 @@ import voltsweep
 from tests import needs
 from tests.cities import case
 from voltsweep import Budget
-from voltsweep.solvers.plugins import modules
+from voltsweep.solvers.python import modules
 from voltsweep.solvers.registry import installed_names, make_solver
 from voltsweep.solvers.run import solve_instance
 
