@@ -16,7 +16,7 @@ from pathlib import Path
 import yaml
 
 import voltsweep
-from voltsweep.engine.jobs import Parcel, SolveJob
+from voltsweep.engine.jobs import SharedProblem, SolveJob
 from voltsweep.model.problem import problems_of
 from voltsweep.solvers.registry import make_solver
 
@@ -54,9 +54,9 @@ def time_jobs(names: dict[str, str], points: int, jobs: int) -> dict[str, list[f
     solvers = {label: make_solver(name) for label, name in names.items()}
     seconds: dict[str, list[float]] = {label: [] for label in names}
     for seed in range(jobs):
-        parcel, plans = Parcel.of(problems[seed % ZONES]), set()
+        shared, plans = SharedProblem.of(problems[seed % ZONES]), set()
         for label, solver in solvers.items():
-            job = SolveJob.of(parcel, solver, seed, voltsweep.Budget())
+            job = SolveJob.of(shared, solver, seed, voltsweep.Budget())
             job.prepare()
             started = time.perf_counter()
             result = job.run()

@@ -54,7 +54,7 @@ def fill(store: Path, document: dict) -> None:
     sweep, draw, solved = expand(read_study_text(document)), random.Random(0), {}
 
     def result_of(job):
-        results = solved.setdefault(job.parcel.key, [])
+        results = solved.setdefault(job.shared.key, [])
         if len(results) < SOLVES_PER_ZONE:
             results.append(job.run())
             return results[-1]

@@ -22,7 +22,7 @@ from benchmarks.processes import measure
 from tests.ledgers import costing, stored_study_of
 from tests.servers import free_port, mlflow_server, proxy
 from voltsweep.engine.ledger import Ledger
-from voltsweep.engine.recorder import pages
+from voltsweep.engine.session import pages
 from voltsweep.engine.store import Store
 from voltsweep.engine.stored_study import StoredStudy
 from voltsweep.hashing import digest

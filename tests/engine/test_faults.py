@@ -14,7 +14,7 @@ from tests import needs
 from tests.command import VOLTSWEEP, background, voltsweep, wait_until
 from tests.servers import free_port, mlflow_server
 from tests.workshop import TuningShop, Workshop
-from voltsweep.engine.recorder import COMMIT_SECONDS
+from voltsweep.engine.session import COMMIT_SECONDS
 from voltsweep.model.instance import Instance
 from voltsweep.model.problem import problems_of
 from voltsweep.solvers.run import zone_seed

@@ -11,7 +11,7 @@ import ray
 import voltsweep
 from tests.command import wait_until
 from tests.workshop import Workshop
-from voltsweep.engine import recorder
+from voltsweep.engine import session as sessions
 from voltsweep.engine.cluster.connection import connect
 from voltsweep.engine.cluster.environment import keep_ray_private
 from voltsweep.engine.cluster.job_output import KEPT_BYTES
@@ -91,7 +91,7 @@ def test_a_matrix_and_a_large_plugin_are_stored_once_whatever_the_jobs_and_varia
 
 
 def test_commits_do_not_grow_with_the_runs(tmp_path, monkeypatch):
-    monkeypatch.setattr(recorder, "COMMIT_SECONDS", 3600)
+    monkeypatch.setattr(sessions, "COMMIT_SECONDS", 3600)
     shop = Workshop(tmp_path, seeds=20)
     sweep(shop)
     commits = int.from_bytes((shop.store / "ledger.db").read_bytes()[24:28])  # SQLite's count of changes

@@ -76,7 +76,7 @@ class Job(Protocol):
 
 
 @dataclass(frozen=True)
-class Parcel:
+class SharedProblem:
     """A problem that travels once, however many jobs need it. Unlike a problem, it is cheap to compare."""
 
     key: str
@@ -84,31 +84,31 @@ class Parcel:
     problem: Problem = field(compare=False, repr=False)
 
     @classmethod
-    def of(cls, problem: Problem) -> "Parcel":
+    def of(cls, problem: Problem) -> "SharedProblem":
         return cls(problem.key, len(problem.points), problem)
 
 
 @dataclass(frozen=True, slots=True)
 class SolveJob:
     key: str
-    parcel: Parcel
+    shared: SharedProblem
     solver: Solver
     seed: int
     budget: Budget
 
     @classmethod
-    def of(cls, parcel: Parcel, solver: Solver, seed: int, budget: Budget) -> "SolveJob":
-        key = digest([parcel.key, solver.key, seed, budget.evaluations, budget.seconds])
-        return cls(key, parcel, solver, seed, budget)
+    def of(cls, shared: SharedProblem, solver: Solver, seed: int, budget: Budget) -> "SolveJob":
+        key = digest([shared.key, solver.key, seed, budget.evaluations, budget.seconds])
+        return cls(key, shared, solver, seed, budget)
 
     @property
     def weight(self) -> float:
         evaluations = self.budget.evaluations or _USUAL_EVALUATIONS
-        return self.budget.seconds or (1 + self.parcel.points) * evaluations * _SECONDS_PER_POINT_AND_EVALUATION
+        return self.budget.seconds or (1 + self.shared.points) * evaluations * _SECONDS_PER_POINT_AND_EVALUATION
 
     @property
     def likeness(self) -> Hashable:
-        return (self.solver.key, self.parcel.points, self.budget.evaluations, self.budget.seconds)
+        return (self.solver.key, self.shared.points, self.budget.evaluations, self.budget.seconds)
 
     @property
     def budget_seconds(self) -> float | None:
@@ -122,7 +122,7 @@ class SolveJob:
         warm_up(self.solver)
 
     def run(self) -> JobResult:
-        problem, started, used = self.parcel.problem, time.perf_counter(), processor_seconds()
+        problem, started, used = self.shared.problem, time.perf_counter(), processor_seconds()
         plan, trace = solve_problem(problem, self.solver, self.seed, self.budget)
         seconds, used = time.perf_counter() - started, processor_seconds() - used
         summary = _summary(problem, plan)

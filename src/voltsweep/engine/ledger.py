@@ -1,6 +1,8 @@
 """The record of every job and run. MLflow and all tables are made from it."""
 
+import getpass
 import json
+import subprocess
 import time
 import zlib
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -9,11 +11,48 @@ from secrets import token_hex
 from typing import Any, NamedTuple
 
 from voltsweep.engine.database import Database
-from voltsweep.engine.origin import Origin, origin_here
 from voltsweep.engine.records import RunRecord
 from voltsweep.engine.store import Store, composed
 from voltsweep.errors import InputError
 from voltsweep.hashing import digest
+
+_GIT_SECONDS = 5
+
+
+class Origin(NamedTuple):
+    id: str  # tells this study from another store's of the same name; a moved or copied store keeps it
+    user: str | None = None  # who last ran it; None if an older release did
+    source: str | None = None  # its file; None if it was given as a mapping
+    commit: str | None = None  # of the git repository around that file
+
+
+def origin_here(study_id: str, source: Path | None) -> Origin:
+    if source is None:
+        return Origin(study_id, _user())
+    source = source.absolute()
+    return Origin(study_id, _user(), _storable(str(source)), _commit(source.parent))
+
+
+def _user() -> str | None:
+    try:
+        return _storable(getpass.getuser())
+    except (KeyError, OSError):  # a container's user may have no name
+        return None
+
+
+def _commit(folder: Path) -> str | None:
+    command = ["git", "rev-parse", "--verify", "--quiet", "HEAD"]
+    try:
+        answer = subprocess.run(command, cwd=folder, capture_output=True, timeout=_GIT_SECONDS, check=True)
+    except (OSError, subprocess.SubprocessError):
+        return None
+    return answer.stdout.decode().strip()
+
+
+def _storable(name: str) -> str:
+    """The system's names need not be valid UTF-8."""
+    return name.encode(errors="replace").decode()
+
 
 _RUNS_PER_PAGE = 500
 

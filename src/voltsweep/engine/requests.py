@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
-from voltsweep.engine.jobs import Parcel, SolveJob
+from voltsweep.engine.jobs import SharedProblem, SolveJob
 from voltsweep.engine.records import BASE_VARIANT, RunRecord
 from voltsweep.hashing import digest
 from voltsweep.model.instance import Instance
@@ -30,13 +30,13 @@ class City:
         return problems_of(self.instance)
 
     @cached_property
-    def parcels(self) -> list[Parcel]:
-        return [Parcel.of(problem) for problem in self.problems]
+    def shared_problems(self) -> list[SharedProblem]:
+        return [SharedProblem.of(problem) for problem in self.problems]
 
     @cached_property
     def content_key(self) -> str:
         """The same for equal instances, whatever they are called."""
-        return digest([parcel.key for parcel in self.parcels])
+        return digest([shared.key for shared in self.shared_problems])
 
     @cached_property
     def key(self) -> str:
@@ -61,7 +61,7 @@ class RunRequest:
 
     @cached_property
     def jobs(self) -> list[SolveJob]:
-        return [SolveJob.of(parcel, self.solver, self.seed, self.budget) for parcel in self.city.parcels]
+        return [SolveJob.of(shared, self.solver, self.seed, self.budget) for shared in self.city.shared_problems]
 
     @cached_property
     def key(self) -> str:

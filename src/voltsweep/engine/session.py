@@ -1,5 +1,6 @@
 """One process's work on one study. Sweeps and tuning both hand it runs and read back records."""
 
+import json
 import logging
 import time
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
@@ -7,22 +8,29 @@ from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 from threading import Thread
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol, TypeVar
 
 from voltsweep.engine.dispatch import Dispatcher
-from voltsweep.engine.jobs import Failure, Job
+from voltsweep.engine.jobs import Ending, Failure, Job, JobResult
 from voltsweep.engine.ledger import Ledger
 from voltsweep.engine.options import Options
 from voltsweep.engine.process import log_to, stop_on_sigterm
-from voltsweep.engine.recorder import Recorder, pages
 from voltsweep.engine.records import RunRecord
-from voltsweep.engine.requests import RunRequest
+from voltsweep.engine.requests import City, RunRequest
 from voltsweep.engine.store import Store, StoreError
 from voltsweep.engine.stored_study import StoredStudy
 
 log = logging.getLogger(__name__)
 
 _RUNS_PER_REFILL = 200
+COMMIT_SECONDS = 1.0  # between commits, and so the most that a killed driver loses of each worker's finished jobs
+PAGE = 2_000  # runs that are handled at a time, where a study may have more than fit in memory
+_Item = TypeVar("_Item")
+
+
+def pages(items: Sequence[_Item], size: int = PAGE) -> Iterator[list[_Item]]:
+    for start in range(0, len(items), size):
+        yield [items[index] for index in range(start, min(start + size, len(items)))]
 
 
 class Follower(Protocol):
@@ -49,7 +57,7 @@ def open_session(
     kind: str,
     definition: str,
     options: Options,
-    follower: Callable[[Ledger, str, Options], Follower],
+    make_follower: Callable[[Ledger, str, Options], Follower],
     source: Path | None = None,
 ) -> Iterator["Session"]:
     """`source` is the study's file. Ray starts only if a job is missing. A clean exit waits for the follower."""
@@ -60,14 +68,14 @@ def open_session(
         stack.enter_context(store.blamed_for_a_full_disk())
         ledger = stack.enter_context(closing(Ledger(store, create=True)))
         name = ledger.stored_name(name)
-        publisher = stack.enter_context(closing(follower(ledger, name, options)))
+        follower = stack.enter_context(closing(make_follower(ledger, name, options)))
         stack.enter_context(store.claim(name))
         stack.enter_context(log_to(store.log_path(name)))
-        stack.callback(publisher.close)  # while the claim still holds
+        stack.callback(follower.close)  # while the claim still holds
         ledger.open_study(name, kind, definition, source)
         dispatcher = Dispatcher(options)
         stack.callback(dispatcher.stop)
-        session = Session(name, ledger, dispatcher, publisher)
+        session = Session(name, ledger, dispatcher, follower)
         try:
             yield session
         except BaseException:
@@ -76,7 +84,7 @@ def open_session(
             raise
         session.flush()
         dispatcher.close()
-        publisher.finish()
+        follower.finish()
 
 
 class _OpenRun(NamedTuple):
@@ -87,17 +95,17 @@ class _OpenRun(NamedTuple):
 class Session:
     """It holds the runs that are in flight, and of the others only their keys."""
 
-    def __init__(self, name: str, ledger: Ledger, dispatcher: Dispatcher, publisher: Follower) -> None:
+    def __init__(self, name: str, ledger: Ledger, dispatcher: Dispatcher, follower: Follower) -> None:
         self.name, self.ledger, self.folder = name, ledger, ledger.store.folder(name)
-        self.dispatcher, self._publisher = dispatcher, publisher
-        self._recorder = Recorder(ledger, name)
+        self.dispatcher, self._follower = dispatcher, follower
+        self._recorder = _Recorder(ledger, name)
         self._open: dict[str, _OpenRun] = {}
         self._wanted_by: dict[str, list[str]] = {}  # by unfinished job: its runs
         self._failures: dict[str, str] = {}
         self._ready: list[RunRecord] = []
         self._with_extra_metrics: set[str] = set()
         self._has_timed_jobs = False
-        self._chore: Thread | None = None
+        self._spare_time_task: Thread | None = None
 
     def flush(self) -> None:
         """Put into the ledger what is still waiting for the next commit. Call it before reading `ledger`."""
@@ -108,13 +116,13 @@ class Session:
         return StoredStudy(self.ledger, self.name)
 
     @contextmanager
-    def in_spare_time(self, chore: Callable[[], None] | None) -> Iterator[None]:
+    def in_spare_time(self, task: Callable[[], None] | None) -> Iterator[None]:
         """Do this in a thread once jobs are running. It is left undone if it could take a timed job's core."""
-        self._chore = thread = Thread(target=chore, daemon=True)
+        self._spare_time_task = thread = Thread(target=task, daemon=True)
         try:
             yield
         finally:
-            self._chore = None
+            self._spare_time_task = None
         if thread.ident:
             thread.join()
 
@@ -132,7 +140,7 @@ class Session:
         missing: dict[str, float] = {}  # the weights of their unfinished jobs
         for indices in pages(range(len(requests))):
             page = [requests[index] for index in indices]
-            pending = {key for key, record in self._enrol(page).items() if record.status == "pending"}
+            pending = {key for key, record in self._register(page).items() if record.status == "pending"}
             lengths |= {at: _length(run) for at, run in zip(indices, page, strict=True) if run.key in pending}
             weights = {job.key: job.weight for run in page if run.key in pending for job in run.jobs}
             missing |= {key: weights[key] for key in weights.keys() - self._recorder.finished_jobs(weights)}
@@ -152,7 +160,7 @@ class Session:
     def submit(self, requests: Sequence[RunRequest]) -> None:
         """Ask for runs without waiting. `wait` or `poll` hands back each of them once, those that were stored too."""
         new = {request.key: request for request in requests if request.key not in self._open}
-        records = self._enrol(list(new.values()))
+        records = self._register(list(new.values()))
         self._ready += [record for record in records.values() if record.status != "pending"]
         unfinished = [(new[key], record) for key, record in records.items() if record.status == "pending"]
         self._queue(sorted(unfinished, key=lambda pair: -_length(pair[0])))
@@ -166,7 +174,7 @@ class Session:
     def poll(self) -> list[RunRecord]:
         """Like `wait`, but back within a quarter of a second, and at once if no job is in flight."""
         if self._wanted_by and not self._ready:
-            self._absorb()
+            self._collect()
         self._recorder.flush_if_due()
         ready, self._ready = self._ready, []
         return ready
@@ -175,7 +183,7 @@ class Session:
         """Run jobs that belong to no run. By key: the summaries of those that worked, and why the others failed."""
         self._add_jobs(jobs)
         while self._wanted_by:
-            self._absorb()
+            self._collect()
             self._recorder.flush_if_due()
         failures = {job.key: self._failures[job.key] for job in jobs if job.key in self._failures}
         return self._recorder.summaries([job.key for job in jobs]), failures
@@ -204,7 +212,7 @@ class Session:
         self._recorder.retire_others(keep)
         self.flush()
 
-    def _enrol(self, requests: Sequence[RunRequest]) -> dict[str, RunRecord]:
+    def _register(self, requests: Sequence[RunRequest]) -> dict[str, RunRecord]:
         """Their records, with the outcomes that are stored."""
         self._recorder.keep_cities({request.city for request in requests})
         stored, records = self._recorder.placed([request.key for request in requests]), {}
@@ -232,16 +240,16 @@ class Session:
         if new := [job for key, job in unknown.items() if key not in finished]:
             self._wanted_by |= {job.key: [] for job in new}
             self._has_timed_jobs |= any(job.budget_seconds for job in new)
-            self._publisher.start()
+            self._follower.start()
             self.dispatcher.add(new)
 
-    def _absorb(self) -> None:
+    def _collect(self) -> None:
         endings = self.dispatcher.collect()
-        self._publisher.relay_warning()
+        self._follower.relay_warning()
         if endings and self._has_timed_jobs:
-            self._publisher.yield_to_solvers()
-        elif endings and self._chore and not self._chore.ident:
-            self._chore.start()
+            self._follower.yield_to_solvers()
+        elif endings and self._spare_time_task and not self._spare_time_task.ident:
+            self._spare_time_task.start()
         complete = []
         for job_key, ending in endings.items():
             self._recorder.keep_job(job_key, ending)
@@ -267,3 +275,62 @@ class Session:
 def _length(request: RunRequest) -> float:
     """Runs with the longest jobs go first."""
     return max(job.weight for job in request.jobs)
+
+
+class _Recorder:
+    """A session's writes to the ledger. They are gathered into few transactions, and can be read back at once."""
+
+    def __init__(self, ledger: Ledger, study: str) -> None:
+        self._ledger, self._study = ledger, study
+        self._positions: dict[str, int] = {}  # of the runs that this session has asked for
+        self._cities: set[str] = set()
+        self._runs: dict[str, tuple[int, RunRecord]] = {}
+        self._jobs: dict[str, JobResult] = {}
+        self._outputs: dict[str, bytes] = {}
+        self._due = 0.0
+
+    def placed(self, keys: Collection[str]) -> dict[str, tuple[int, RunRecord]]:
+        unsaved = {key: self._runs[key] for key in keys if key in self._runs}
+        return self._ledger.placed_runs(self._study, (key for key in keys if key not in unsaved)) | unsaved
+
+    def finished_jobs(self, keys: Collection[str]) -> set[str]:
+        return self._ledger.finished_jobs(keys) | {key for key in keys if key in self._jobs}
+
+    def summaries(self, keys: Collection[str]) -> dict[str, dict[str, Any]]:
+        unsaved = {key: json.loads(self._jobs[key].summary) for key in keys if key in self._jobs}
+        return self._ledger.summaries(key for key in keys if key not in unsaved) | unsaved
+
+    def keep_cities(self, cities: Iterable[City]) -> None:
+        new = {city.key: city for city in cities if city.key not in self._cities}
+        known = self._ledger.known_cities(new)
+        self._ledger.save_cities({key: city.instance.to_dict() for key, city in new.items() if key not in known})
+        self._cities.update(new)
+
+    def keep_job(self, key: str, ending: Ending) -> None:
+        if isinstance(ending.outcome, JobResult):
+            self._jobs[key] = ending.outcome
+        self._outputs[key] = ending.output
+
+    def keep_run(self, record: RunRecord, earlier: tuple[int, RunRecord] | None = None) -> None:
+        """Runs take their positions in the order in which they are first kept. One as it was is not written again."""
+        placed = (self._positions.setdefault(record.key, len(self._positions)), record)
+        if placed != earlier:
+            self._runs[record.key] = placed
+
+    def retire_others(self, keep: Collection[str]) -> None:
+        others = [key for key in self._ledger.run_keys(self._study) if key not in self._positions and key not in keep]
+        for page in pages(others):
+            for key, (position, record) in self.placed(page).items():
+                if record.current:
+                    self._runs[key] = (position, replace(record, current=False))
+            self.flush_if_due()
+
+    def flush_if_due(self) -> None:
+        if time.monotonic() >= self._due:
+            self.flush()
+
+    def flush(self) -> None:
+        if self._runs or self._outputs:
+            self._ledger.save(self._study, list(self._runs.values()), self._jobs, self._outputs)
+            self._runs, self._jobs, self._outputs = {}, {}, {}
+            self._due = time.monotonic() + COMMIT_SECONDS

@@ -6,7 +6,7 @@ import time
 from collections import Counter
 from collections.abc import Mapping, Sequence
 
-from voltsweep.engine.origin import origin_here
+from voltsweep.engine.ledger import origin_here
 from voltsweep.engine.records import RunRecord, Summary, percent_above
 from voltsweep.engine.stored_study import StoredStudy, curve_of
 from voltsweep.formats.plans.map_layout import COLOURS

@@ -9,7 +9,7 @@ from functools import cache, lru_cache
 from importlib.metadata import version
 from pathlib import Path
 
-from voltsweep.engine.origin import Origin
+from voltsweep.engine.ledger import Origin
 from voltsweep.engine.records import RunRecord, Summary
 from voltsweep.hashing import digest
 from voltsweep.mlflow import limits, markdown

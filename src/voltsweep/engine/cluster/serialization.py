@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import ray
 
-from voltsweep.engine.jobs import Job, Parcel
+from voltsweep.engine.jobs import Job, SharedProblem
 from voltsweep.model.places import Matrix
 from voltsweep.solvers.registry import Solver
 
@@ -68,7 +68,7 @@ class Serializer:
 
         stream = io.BytesIO()
         pickler = pickle.Pickler(stream, pickle.HIGHEST_PROTOCOL)
-        own = {Solver: _with_plugin_apart, Parcel: apart, Matrix: apart, _ToShare: apart}
+        own = {Solver: _with_plugin_apart, SharedProblem: apart, Matrix: apart, _ToShare: apart}
         pickler.dispatch_table = copyreg.dispatch_table | own
         pickler.dump(thing)
         return stream.getvalue()

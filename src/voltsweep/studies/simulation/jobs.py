@@ -7,10 +7,9 @@ from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
 
-from voltsweep.engine.jobs import JobResult, Parcel
-from voltsweep.engine.recorder import pages
+from voltsweep.engine.jobs import JobResult, SharedProblem
 from voltsweep.engine.requests import City, RunRequest
-from voltsweep.engine.session import Session
+from voltsweep.engine.session import Session, pages
 from voltsweep.errors import VoltsweepWarning
 from voltsweep.hashing import digest
 from voltsweep.model.plan import ZonePlan
@@ -25,15 +24,15 @@ _PLANS_IN_MEMORY = 10_000
 @dataclass(frozen=True)
 class SimulationJob:
     key: str
-    parcels: Sequence[Parcel]
+    shared_problems: Sequence[SharedProblem]
     sampling: Sampling
-    plans: Sequence[bytes] = ()  # zlib-compressed JSON, one per parcel
+    plans: Sequence[bytes] = ()  # zlib-compressed JSON, one per problem
     budget_seconds = None
     preparation = "simulate"
 
     @property
     def weight(self) -> float:
-        points = sum(1 + parcel.points for parcel in self.parcels)
+        points = sum(1 + shared.points for shared in self.shared_problems)
         return points * (500 + self.sampling.samples) * _SECONDS_PER_POINT_AND_SAMPLE
 
     @property
@@ -44,7 +43,7 @@ class SimulationJob:
         pass
 
     def run(self) -> JobResult:
-        problems = [parcel.problem for parcel in self.parcels]
+        problems = [shared.problem for shared in self.shared_problems]
         parts = [ZonePlan.model_validate_json(zlib.decompress(plan)) for plan in self.plans]
         risk = simulate_plan(problems, parts, self.sampling)
         metrics: dict[str, float] = {}
@@ -81,18 +80,18 @@ def record_risks(session: Session, requests: Sequence[RunRequest], sampling: Sam
         warnings.warn(message, VoltsweepWarning, stacklevel=1)
 
 
-def _uncertain(city: City) -> list[Parcel]:
+def _uncertain(city: City) -> list[SharedProblem]:
     """A plan made with `rules.fuzzy` off meets the triangles too, or it would seem free of risk beside the others."""
     if city.instance.rules.fuzzy:
-        return city.parcels
+        return city.shared_problems
     rules = city.instance.rules.model_copy(update={"fuzzy": True})
-    return [Parcel.of(problem) for problem in problems_of(city.instance.model_copy(update={"rules": rules}))]
+    return [SharedProblem.of(problem) for problem in problems_of(city.instance.model_copy(update={"rules": rules}))]
 
 
-def _job(request: RunRequest, parcels: list[Parcel], sampling: Sampling) -> SimulationJob:
-    solved, world = [job.key for job in request.jobs], [parcel.key for parcel in parcels]
+def _job(request: RunRequest, shared_problems: list[SharedProblem], sampling: Sampling) -> SimulationJob:
+    solved, world = [job.key for job in request.jobs], [shared.key for shared in shared_problems]
     key = digest(["simulate", _VERSION, solved, world, sampling.samples, sampling.seed])
-    return SimulationJob(key, parcels, sampling)
+    return SimulationJob(key, shared_problems, sampling)
 
 
 def _with_plans(job: SimulationJob, request: RunRequest, session: Session) -> SimulationJob:

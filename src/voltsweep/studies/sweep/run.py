@@ -6,9 +6,8 @@ from typing import NamedTuple
 
 from voltsweep.engine.ledger import Ledger
 from voltsweep.engine.options import Options, Progress
-from voltsweep.engine.recorder import pages
 from voltsweep.engine.records import RunRecord
-from voltsweep.engine.session import open_session
+from voltsweep.engine.session import open_session, pages
 from voltsweep.engine.store import Store
 from voltsweep.mlflow.publisher import Publisher
 from voltsweep.results.csv_files import Runs, runs_of
