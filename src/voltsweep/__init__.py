@@ -6,9 +6,8 @@ from typing import TYPE_CHECKING, Any
 from voltsweep.version import __version__
 
 if TYPE_CHECKING:
-    from voltsweep.api.planning import check, generate, load, solve
-    from voltsweep.api.reporting import report, simulate
-    from voltsweep.api.sweeping import show, sweep, sync, ui
+    from voltsweep.api.planning import algorithms, check, export_model, generate, init, load, simulate, solve
+    from voltsweep.api.studies import report, show, sweep, sync, ui
     from voltsweep.api.tuning import TuningResult, tune
     from voltsweep.errors import InputError, VoltsweepError, VoltsweepWarning
     from voltsweep.model.instance import Instance
@@ -22,9 +21,8 @@ if TYPE_CHECKING:
 
 # Imported on first use, so that `voltsweep --help` does not wait for numba or pandas.
 _EXPORTS = {
-    "api.planning": ("check", "generate", "load", "solve"),
-    "api.reporting": ("report", "simulate"),
-    "api.sweeping": ("show", "sweep", "sync", "ui"),
+    "api.planning": ("algorithms", "check", "export_model", "generate", "init", "load", "simulate", "solve"),
+    "api.studies": ("report", "show", "sweep", "sync", "ui"),
     "api.tuning": ("TuningResult", "tune"),
     "errors": ("InputError", "VoltsweepError", "VoltsweepWarning"),
     "model.instance": ("Instance",),
@@ -53,8 +51,11 @@ __all__ = [
     "VoltsweepError",
     "VoltsweepWarning",
     "__version__",
+    "algorithms",
     "check",
+    "export_model",
     "generate",
+    "init",
     "load",
     "price",
     "report",

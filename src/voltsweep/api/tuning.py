@@ -7,8 +7,8 @@ from typing import Any, Literal, overload
 
 import pandas as pd
 
-from voltsweep.api.options import engine_options
-from voltsweep.api.planning import FilePath
+from voltsweep.api.listener import listener
+from voltsweep.api.options import FilePath, checked, engine_options
 from voltsweep.reports.writing import write_report_or_warn
 from voltsweep.results.csv_files import runs_table
 from voltsweep.studies.study_text import read_study_text
@@ -62,6 +62,7 @@ def tune(
 ) -> TuningResult: ...
 @overload
 def tune(file: FilePath | Mapping[str, Any], *, store: FilePath = ..., dry_run: Literal[True]) -> pd.DataFrame: ...
+@checked
 def tune(
     file: FilePath | Mapping[str, Any],
     *,
@@ -73,21 +74,34 @@ def tune(
     job_timeout: float | None = None,
     dry_run: bool = False,
 ) -> TuningResult | pd.DataFrame:
-    """Run what is missing of a tuning, and return what it found.
+    """Run what is missing of a tuning.
 
-    A run that fails counts against its setting, and is no exception. With `dry_run` nothing runs, and the answer is
-    a table of the most runs that each stage can take, with the workers that it can use in its `attrs`.
+    Args:
+        file: A tuning file, or its content as a mapping. In a mapping, a function may stand for the algorithm's name.
+        store: The folder that holds all studies.
+        workers: As for `sweep`. The result does not depend on it.
+        address: As for `sweep`.
+        tracking_uri: As for `sweep`.
+        mlflow: As for `sweep`.
+        job_timeout: As for `sweep`.
+        dry_run: Run nothing, and return a table of the most runs that each stage can take. Its `attrs["workers"]` is
+            the number of workers that the tuning can use.
+
+    Returns:
+        What it found. A run that fails counts against its setting, and is no exception.
     """
     options = engine_options(
         store, workers=workers, address=address, tracking_uri=tracking_uri, mlflow=mlflow, job_timeout=job_timeout
     )
     tuning = prepare(read_study_text(file if isinstance(file, Mapping) else Path(file)))
+    check_resumable(tuning, options)
+    listener().tuning_planned(tuning)
     if dry_run:
-        check_resumable(tuning, options)
         stages = pd.DataFrame(list(tuning.most_runs.items()), columns=["stage", "most_runs"])
         stages.attrs["workers"] = tuning.workers
         return stages
     outcome = run_tuning(tuning, options, write_report_or_warn)
+    listener().tuning_finished(outcome)
     findings, runs = outcome.findings, runs_table(outcome.records)
     winner = findings["cross_check"] and findings["cross_check"]["winner"]
     return TuningResult(outcome.params, winner, "\n".join(findings["verdict"]), findings, runs)

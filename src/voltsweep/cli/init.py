@@ -1,9 +1,13 @@
+"""The command `init`, which also says what it made of a table."""
+
 import shlex
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+import voltsweep
+from voltsweep.api.listener import Listener, listening
 from voltsweep.cli.terminal import counted, say
 from voltsweep.errors import InputError
 
@@ -30,16 +34,16 @@ def init(
     ] = None,
 ) -> None:
     """Write a city with a sweep and a tuning: from your table, or a small made-up one."""
-    if table is None:
-        from voltsweep.starter.folder import STARTER_FILES, write_starter
-
-        if zone is not None or crs is not None or options:
-            raise InputError("--zone, --crs and --with describe a table; name it with --from FILE")
-        write_starter(folder)
-        files = list(STARTER_FILES)
-    else:
-        files = _from_table(folder, table, zone, crs, _table_options(options or []))
-    say(f"Wrote {', '.join(files)} in {folder}. Try:\n")
+    table_options = _table_options(options or [])
+    try:
+        with listening(_DraftPrinter(table)):
+            files = voltsweep.init(folder, table, zone=zone, crs=crs, options=table_options)
+    except InputError as error:
+        if "{file: " not in str(error) and "`columns" not in str(error):
+            raise
+        hint = "Here, a table's options go after --with, as in --with 'columns: {lat: HEADING, lon: HEADING}'."
+        raise InputError(f"{error}\n{hint}") from None
+    say(f"Wrote {', '.join(file.name for file in files)} in {folder}. Try:\n")
     if folder != Path():
         say(f"  cd {shlex.quote(str(folder))}")
     say("  voltsweep solve city.yaml --out map.png")
@@ -60,33 +64,25 @@ def _table_options(texts: list[str]) -> dict[str, Any]:
     return options
 
 
-def _from_table(folder: Path, table: Path, zone: str | None, crs: str | None, options: dict[str, Any]) -> list[str]:
-    from voltsweep.starter.folder import write_from_table
+class _DraftPrinter(Listener):
+    def __init__(self, table: Path | None) -> None:
+        self._table = table
 
-    try:
-        draft, files = write_from_table(folder, table, zone, crs, options)
-    except InputError as error:
-        if "{file: " not in str(error) and "`columns" not in str(error):
-            raise
-        hint = "Here, a table's options go after --with, as in --with 'columns: {lat: HEADING, lon: HEADING}'."
-        raise InputError(f"{error}\n{hint}") from None
-    _say_draft(draft, table)
-    return files
-
-
-def _say_draft(draft: "Draft", table: Path) -> None:
-    points = sum(len(zone.rows) for zone in draft.zones)
-    say(f"{table} gives {counted(points, 'point')} in {counted(len(draft.zones), 'zone')}. Its columns:")
-    taken = {key: repr(heading) for key, heading in draft.options["columns"].items() if heading is not None}
-    unused = [repr(heading[:40]) for heading in draft.unused]
-    shown = ", ".join(unused[:_MOST_HEADINGS_SHOWN]) + (", …" if unused[_MOST_HEADINGS_SHOWN:] else "")
-    zones = draft.zone_heading and repr(draft.zone_heading)
-    _say_pairs({"id": "none; the rows are numbered", **taken, "crs": draft.system, "zones": zones, "not used": shown})
-    for note in draft.notes:
-        say(note)
-    say("\nGuesses, each marked GUESS in city.yaml:")
-    _say_pairs(dict(draft.guesses))
-    say()
+    def drafted(self, draft: "Draft") -> None:
+        points = sum(len(zone.rows) for zone in draft.zones)
+        say(f"{self._table} gives {counted(points, 'point')} in {counted(len(draft.zones), 'zone')}. Its columns:")
+        taken = {key: repr(heading) for key, heading in draft.options["columns"].items() if heading is not None}
+        unused = [repr(heading[:40]) for heading in draft.unused]
+        shown = ", ".join(unused[:_MOST_HEADINGS_SHOWN]) + (", …" if unused[_MOST_HEADINGS_SHOWN:] else "")
+        zones = draft.zone_heading and repr(draft.zone_heading)
+        _say_pairs(
+            {"id": "none; the rows are numbered", **taken, "crs": draft.system, "zones": zones, "not used": shown}
+        )
+        for note in draft.notes:
+            say(note)
+        say("\nGuesses, each marked GUESS in city.yaml:")
+        _say_pairs(dict(draft.guesses))
+        say()
 
 
 def _say_pairs(pairs: dict[str, str | None]) -> None:

@@ -1,4 +1,7 @@
-"""The `voltsweep` command. Each command imports what it needs as it runs, so that `--help` answers at once."""
+"""The `voltsweep` command. Each command calls one public function and prints.
+
+Those functions are imported on first use, so that `--help` answers at once.
+"""
 
 import functools
 import os
@@ -9,23 +12,8 @@ from typing import Annotated, Any
 
 import typer
 
-from voltsweep.cli import (
-    algorithms,
-    check,
-    export_model,
-    generate,
-    init,
-    report,
-    show,
-    simulate,
-    solve,
-    sweep,
-    sync,
-    tune,
-    ui,
-)
-from voltsweep.cli.status import BAD_INPUT, FAILED, INTERRUPTED
-from voltsweep.cli.terminal import note
+from voltsweep.cli import browsing, init, planning, studies
+from voltsweep.cli.terminal import BAD_INPUT, FAILED, INTERRUPTED, note
 from voltsweep.errors import InputError, VoltsweepError, VoltsweepWarning
 from voltsweep.version import __version__
 
@@ -77,19 +65,19 @@ def _with_exit_status(command: Callable[..., None]) -> Callable[..., None]:
 
 
 _COMMANDS: list[Callable[..., None]] = [
-    sweep.sweep,
-    tune.tune,
-    ui.ui,
-    show.show,
-    report.report,
-    sync.sync,
-    solve.solve,
-    check.check,
-    simulate.simulate,
+    studies.sweep,
+    studies.tune,
+    browsing.ui,
+    browsing.show,
+    browsing.report,
+    browsing.sync,
+    planning.solve,
+    planning.check,
+    planning.simulate,
     init.init,
-    generate.generate,
-    export_model.export_model,
-    algorithms.algorithms,
+    planning.generate,
+    planning.export_model,
+    planning.algorithms,
 ]
 for _command in _COMMANDS:
     app.command()(_with_exit_status(_command))

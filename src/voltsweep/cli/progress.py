@@ -4,13 +4,11 @@ import shlex
 import sys
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from datetime import timedelta
+from typing import Self
 
-from rich.console import Console
-from rich.progress import BarColumn, SpinnerColumn, TextColumn
-from rich.progress import Progress as Bar
-
+from voltsweep.api.listener import Listener
 from voltsweep.cli.terminal import note
 from voltsweep.engine.options import Progress
 from voltsweep.engine.redaction import redact
@@ -38,10 +36,26 @@ class _Clock:
         return f"{text}, {timedelta(seconds=round(left))} left"
 
 
-@contextmanager
-def progress_display() -> Iterator[Callable[[Progress], None]]:
-    with _bar() if sys.stderr.isatty() else _lines() as display:
-        yield display
+class ProgressPrinter(Listener):
+    """Shows progress from the first news of it until it is closed, which clears the bar for the answer."""
+
+    def __init__(self) -> None:
+        self._resources = ExitStack()
+        self._display: Callable[[Progress], None] | None = None
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def progress(self, progress: Progress) -> None:
+        self._display = self._display or self._resources.enter_context(_bar() if sys.stderr.isatty() else _lines())
+        self._display(progress)
+
+    def close(self) -> None:
+        self._display = None
+        self._resources.close()
 
 
 @contextmanager
@@ -56,6 +70,10 @@ def resumable() -> Iterator[None]:
 
 @contextmanager
 def _bar() -> Iterator[Callable[[Progress], None]]:
+    from rich.console import Console
+    from rich.progress import BarColumn, SpinnerColumn, TextColumn
+    from rich.progress import Progress as Bar
+
     clock = _Clock()
     columns = (
         SpinnerColumn(),

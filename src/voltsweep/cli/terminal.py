@@ -7,6 +7,12 @@ import sys
 from collections.abc import Collection, Iterable, Sequence
 from typing import Any
 
+# Exit statuses
+FAILED = 1
+BAD_INPUT = 2
+INFEASIBLE = 3
+INTERRUPTED = 130
+
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 
 

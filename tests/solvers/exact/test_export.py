@@ -6,7 +6,7 @@ import pytest
 
 from tests.cities import CASES, case
 from tests.enumeration import optimum
-from voltsweep.cli.export_model import export_model
+from voltsweep import export_model
 from voltsweep.errors import InputError
 from voltsweep.model.plan import Route
 from voltsweep.model.pricing import price
@@ -55,14 +55,14 @@ def test_the_haul(tmp_path):
 @pytest.mark.parametrize(
     ("file", "zone", "changes", "message"),
     [
-        ("model.txt", "z1", [], r"use \.lp or \.mps"),
-        ("model.lp", None, [], "choose with --zone: z1, z2, z3, haul"),
-        ("model.lp", "Haul", [], "Did you mean 'haul'"),
-        ("model.lp", "z1", ["zones.0.points=[]"], "has no points"),
-        ("model.lp", "z1", ["vehicle_types.*.capacity=1"], "no vehicle can serve point"),
+        ("model.txt", "z1", {}, r"use \.lp or \.mps"),
+        ("model.lp", None, {}, "choose with --zone: z1, z2, z3, haul"),
+        ("model.lp", "Haul", {}, "Did you mean 'haul'"),
+        ("model.lp", "z1", {"zones.0.points": []}, "has no points"),
+        ("model.lp", "z1", {"vehicle_types.*.capacity": 1}, "no vehicle can serve point"),
     ],
 )
 def test_bad_input_writes_nothing(tmp_path, file, zone, changes, message):
     with pytest.raises(InputError, match=message):
-        export_model(CITY, tmp_path / file, zone, changes)
+        export_model(CITY, tmp_path / file, zone=zone, set=changes)
     assert not list(tmp_path.iterdir())

@@ -1,0 +1,69 @@
+"""What the public functions tell as they work, beside what they return. The command prints it."""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import TYPE_CHECKING, TypeVar
+
+from voltsweep.engine.options import Progress
+from voltsweep.errors import VoltsweepWarning
+
+if TYPE_CHECKING:
+    from voltsweep.mlflow.server import Viewing
+    from voltsweep.starter.draft import Draft
+    from voltsweep.studies.sweep.expansion import Sweep
+    from voltsweep.studies.sweep.run import SweepOutcome, Workload
+    from voltsweep.studies.tuning.preparation import Tuning
+    from voltsweep.studies.tuning.run import TuningOutcome
+
+
+class Listener:
+    """This one serves a program, which is told only of warnings."""
+
+    def progress(self, progress: Progress) -> None:
+        """A stage has begun, or got further."""
+
+    def sweep_planned(self, sweep: "Sweep", work: "Workload") -> None:
+        """The file is valid, and nothing has run yet."""
+
+    def sweep_finished(self, outcome: "SweepOutcome") -> None:
+        """All its files are written."""
+        for warning in outcome.runs.warnings:
+            warnings.warn(warning, VoltsweepWarning, stacklevel=4)
+
+    def tuning_planned(self, tuning: "Tuning") -> None:
+        """The file is valid, and nothing has run yet."""
+
+    def tuning_finished(self, outcome: "TuningOutcome") -> None:
+        """All its files are written."""
+
+    def synced(self, destination: str, runs: int) -> None:
+        """MLflow has this many finished runs of the study."""
+
+    def serving(self, viewing: "Viewing") -> None:
+        """The MLflow UI answers."""
+
+    def solver_printed(self, text: str) -> None:
+        """In a failed run whose plan was asked for."""
+
+    def drafted(self, draft: "Draft") -> None:
+        """What `init` made of a table."""
+
+
+AnyListener = TypeVar("AnyListener", bound=Listener)
+NOBODY = Listener()
+_current: ContextVar[Listener] = ContextVar("listener", default=NOBODY)
+
+
+def listener() -> Listener:
+    return _current.get()
+
+
+@contextmanager
+def listening(given: AnyListener) -> Iterator[AnyListener]:
+    token = _current.set(given)
+    try:
+        yield given
+    finally:
+        _current.reset(token)

@@ -1,6 +1,0 @@
-"""Exit statuses."""
-
-FAILED = 1
-BAD_INPUT = 2
-INFEASIBLE = 3
-INTERRUPTED = 130
