@@ -1,4 +1,7 @@
-"""Write a release's store for the tests. In a checkout of that release: PYTHONPATH=src:. python write.py OUT.tar.xz"""
+"""Write a release's store for the tests. In a checkout of that release, under a plain user and host name:
+
+LOGNAME=user PYTHONPATH=src:. unshare -ru sh -c 'hostname host; python tests/released/write.py COMMIT.tar.xz'
+"""
 
 import sys
 import tarfile

@@ -14,47 +14,18 @@ from voltsweep.engine.database import Database
 from voltsweep.engine.records import RunRecord
 from voltsweep.engine.store import Store, composed
 from voltsweep.errors import InputError
-from voltsweep.hashing import digest
+from voltsweep.migrations.ledger import upgraded_run
 
+_ALGORITHMS = "algorithms/"  # what the names of their documents begin with
 _GIT_SECONDS = 5
+_RUNS_PER_PAGE = 500
 
 
 class Origin(NamedTuple):
     id: str  # tells this study from another store's of the same name; a moved or copied store keeps it
-    user: str | None = None  # who last ran it; None if an older release did
+    user: str | None = None  # who last ran it, where that is known
     source: str | None = None  # its file; None if it was given as a mapping
     commit: str | None = None  # of the git repository around that file
-
-
-def origin_here(study_id: str, source: Path | None) -> Origin:
-    if source is None:
-        return Origin(study_id, _user())
-    source = source.absolute()
-    return Origin(study_id, _user(), _storable(str(source)), _commit(source.parent))
-
-
-def _user() -> str | None:
-    try:
-        return _storable(getpass.getuser())
-    except (KeyError, OSError):  # a container's user may have no name
-        return None
-
-
-def _commit(folder: Path) -> str | None:
-    command = ["git", "rev-parse", "--verify", "--quiet", "HEAD"]
-    try:
-        answer = subprocess.run(command, cwd=folder, capture_output=True, timeout=_GIT_SECONDS, check=True)
-    except (OSError, subprocess.SubprocessError):
-        return None
-    return answer.stdout.decode().strip()
-
-
-def _storable(name: str) -> str:
-    """The system's names need not be valid UTF-8."""
-    return name.encode(errors="replace").decode()
-
-
-_RUNS_PER_PAGE = 500
 
 
 class StudyEntry(NamedTuple):
@@ -89,7 +60,7 @@ class Ledger:
             )
         origin = origin_here(self.origin(name).id if earlier else token_hex(10), source)
         redefined = not earlier or earlier.definition != definition
-        if redefined or origin != self._stored_origin(name):
+        if redefined or origin != self.origin(name):
             with self._database.transaction() as connection:
                 connection.execute("REPLACE INTO origins VALUES (?, ?, ?, ?, ?)", (name, *origin))
                 if redefined:
@@ -97,11 +68,8 @@ class Ledger:
                     connection.execute("REPLACE INTO studies VALUES (?, ?, ?, ?, ?)", entry)
 
     def origin(self, study: str) -> Origin:
-        """A study of an older release is known by the instant at which its first run ended, in any copy."""
-        if stored := self._stored_origin(study):
-            return stored
-        ends = (record.finished_at for record in self.stream(study) if record.finished_at)
-        return Origin(digest([study, min(ends, default=self.studies()[study].updated_at)]))
+        [row] = self._database.rows("SELECT id, user, source, git_commit FROM origins WHERE study = ?", study)
+        return Origin(*row)
 
     def runs(self, study: str, after_revision: int = -1) -> list[RunRecord]:
         return list(self.stream(study, after_revision))
@@ -123,7 +91,7 @@ class Ledger:
     def placed_runs(self, study: str, keys: Iterable[str]) -> dict[str, tuple[int, RunRecord]]:
         """Those of these runs that are stored, each with its position."""
         rows = self._database.rows_by_key("SELECT key, position, record FROM runs WHERE study = ? AND key", keys, study)
-        return {key: (position, RunRecord(**json.loads(record))) for key, position, record in rows}
+        return {key: (position, RunRecord(**upgraded_run(json.loads(record)))) for key, position, record in rows}
 
     def save(
         self,
@@ -163,7 +131,7 @@ class Ledger:
 
     def outputs(self, keys: Iterable[str]) -> dict[str, str]:
         """What these jobs printed, where they did."""
-        found = self._by_key("outputs", "output", keys) if self._database.has("outputs") else {}
+        found = self._by_key("outputs", "output", keys)
         return {key: zlib.decompress(packed).decode() for key, packed in found.items()}
 
     def known_cities(self, keys: Iterable[str]) -> set[str]:
@@ -178,6 +146,49 @@ class Ledger:
     def city(self, key: str) -> Any:
         return json.loads(zlib.decompress(self._by_key("cities", "instance", [key])[key]))
 
+    def document(self, study: str, name: str) -> Any:
+        """What a study has noted beside its runs, such as a tuning's proposals. None if there is no such document."""
+        return json.loads(self._texts("documents", study, "name = ?", name).get(name, "null"))
+
+    def documents(self, study: str, prefix: str = "") -> dict[str, Any]:
+        """Those whose names begin so, in the order of their names."""
+        texts = self._texts("documents", study, "substr(name, 1, ?) = ?", len(prefix), prefix)
+        return {name: json.loads(text) for name, text in texts.items()}
+
+    def save_documents(self, study: str, documents: Mapping[str, Any]) -> None:
+        """As JSON, all or none. None removes a document."""
+        texts = {name: None if value is None else json.dumps(value) for name, value in documents.items()}
+        self._save_texts("documents", study, texts)
+
+    def file(self, study: str, name: str) -> str | None:
+        """The text of a file of the study's folder that its runs alone cannot give, such as tuning.json."""
+        return self._texts("files", study, "name = ?", name).get(name)
+
+    def files(self, study: str) -> dict[str, str]:
+        return self._texts("files", study, "TRUE")
+
+    def save_file(self, study: str, name: str, text: str | None) -> None:
+        """None removes it."""
+        self._save_texts("files", study, {name: text})
+
+    def save_algorithm(
+        self, study: str, name: str, version: str, description: Mapping[str, Any], sources: Mapping[str, bytes]
+    ) -> None:
+        """Note an algorithm as it was when the study ran it. `sources` are its files' contents, by their digests."""
+        known = self._by_key("sources", "key", sources)
+        if rows := [(key, zlib.compress(content)) for key, content in sources.items() if key not in known]:
+            with self._database.transaction() as connection:
+                connection.executemany("INSERT OR IGNORE INTO sources VALUES (?, ?)", rows)
+        self.save_documents(study, {f"{_ALGORITHMS}{name}/{version}": [name, version, description]})
+
+    def algorithms(self, study: str) -> list[tuple[str, str, dict[str, Any]]]:
+        """The name, version and description of each. A study of ledger format 1 has none until it runs again."""
+        return list(map(tuple, self.documents(study, _ALGORITHMS).values()))
+
+    def source(self, digest: str) -> bytes | None:
+        packed = self._by_key("sources", "content", [digest]).get(digest)
+        return None if packed is None else zlib.decompress(packed)
+
     def copied_state(self, study: str, destination: str) -> str | None:
         """The state of the study when it was last copied whole to a place, such as an MLflow server."""
         rows = self._database.rows("SELECT state FROM copies WHERE study = ? AND destination = ?", study, destination)
@@ -187,10 +198,48 @@ class Ledger:
         with self._database.transaction() as connection:
             connection.execute("REPLACE INTO copies VALUES (?, ?, ?)", (study, destination, state))
 
-    def _stored_origin(self, study: str) -> Origin | None:
-        query = "SELECT id, user, source, git_commit FROM origins WHERE study = ?"
-        rows = self._database.rows(query, study) if self._database.has("origins") else []
-        return Origin(*rows[0]) if rows else None
+    def _texts(self, table: str, study: str, condition: str, *arguments: object) -> dict[str, str]:
+        query = f"SELECT name, content FROM {table} WHERE study = ? AND {condition} ORDER BY name"
+        return {
+            name: zlib.decompress(packed).decode() for name, packed in self._database.rows(query, study, *arguments)
+        }
+
+    def _save_texts(self, table: str, study: str, texts: Mapping[str, str | None]) -> None:
+        kept = [
+            (study, name, zlib.compress(text.encode(), level=1)) for name, text in texts.items() if text is not None
+        ]
+        removed = [(study, name) for name, text in texts.items() if text is None]
+        with self._database.transaction() as connection:
+            connection.executemany(f"REPLACE INTO {table} VALUES (?, ?, ?)", kept)
+            connection.executemany(f"DELETE FROM {table} WHERE study = ? AND name = ?", removed)
 
     def _by_key(self, table: str, column: str, keys: Iterable[str]) -> dict[str, Any]:
         return dict(self._database.rows_by_key(f"SELECT key, {column} FROM {table} WHERE key", keys))
+
+
+def origin_here(study_id: str, source: Path | None) -> Origin:
+    if source is None:
+        return Origin(study_id, _user())
+    source = source.absolute()
+    return Origin(study_id, _user(), _storable(str(source)), _commit(source.parent))
+
+
+def _user() -> str | None:
+    try:
+        return _storable(getpass.getuser())
+    except (KeyError, OSError):  # a container's user may have no name
+        return None
+
+
+def _commit(folder: Path) -> str | None:
+    command = ["git", "rev-parse", "--verify", "--quiet", "HEAD"]
+    try:
+        answer = subprocess.run(command, cwd=folder, capture_output=True, timeout=_GIT_SECONDS, check=True)
+    except (OSError, subprocess.SubprocessError):
+        return None
+    return answer.stdout.decode().strip()
+
+
+def _storable(name: str) -> str:
+    """The system's names need not be valid UTF-8."""
+    return name.encode(errors="replace").decode()

@@ -19,6 +19,7 @@ from voltsweep.engine.records import RunRecord
 from voltsweep.engine.requests import City, RunRequest
 from voltsweep.engine.store import Store, StoreError
 from voltsweep.engine.stored_study import StoredStudy
+from voltsweep.formats.text.files import replace_file
 
 log = logging.getLogger(__name__)
 
@@ -114,6 +115,15 @@ class Session:
     def stored(self) -> StoredStudy:
         self.flush()
         return StoredStudy(self.ledger, self.name)
+
+    def keep_file(self, name: str, text: str | None) -> None:
+        """Write a file of the study's folder, and keep it in the ledger too. None removes it from both."""
+        self.flush()  # it may speak of runs that wait for the next commit
+        self.ledger.save_file(self.name, name, text)
+        if text is None:
+            (self.folder / name).unlink(missing_ok=True)
+        else:
+            replace_file(self.folder / name, text)
 
     @contextmanager
     def in_spare_time(self, task: Callable[[], None] | None) -> Iterator[None]:

@@ -1,0 +1,43 @@
+"""Bring a ledger of format 1 up to format 2, which has an origin for every study and all that a tuning keeps."""
+
+import json
+import re
+import sqlite3
+import zlib
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from voltsweep.hashing import digest
+from voltsweep.migrations.tunings import documents_of, files_of
+
+_TRIAL_LABEL = re.compile(r"trial (\d+)")
+
+
+def fill_new_tables(connection: sqlite3.Connection, folder_of: Callable[[str], Path]) -> None:
+    """It writes only to `origins`, `documents` and `files`. For a reader those are temporary tables."""
+    for name, kind, updated_at in connection.execute("SELECT name, kind, updated_at FROM studies").fetchall():
+        if not connection.execute("SELECT 1 FROM origins WHERE study = ?", (name,)).fetchall():
+            # The first release gave no id. Every copy of a store must come to the same one.
+            study_id = digest([name, min(_end_times(connection, name), default=updated_at)])
+            connection.execute("INSERT INTO origins (study, id) VALUES (?, ?)", (name, study_id))
+        if kind == "tuning":
+            documents = {key: json.dumps(value) for key, value in documents_of(folder_of(name)).items()}
+            for table, texts in (("documents", documents), ("files", files_of(folder_of(name)))):
+                rows = [(name, key, zlib.compress(text.encode())) for key, text in texts.items()]
+                connection.executemany(f"INSERT OR IGNORE INTO {table} VALUES (?, ?, ?)", rows)
+
+
+def upgraded_run(run: dict[str, Any]) -> dict[str, Any]:
+    """Runs are upgraded as they are read. The first release had a trial's number only in its label."""
+    if run["role"] == "summary" and (trial := _TRIAL_LABEL.fullmatch(str(run["asked"].get("label")))):
+        run["metrics"].setdefault("trial", int(trial.group(1)))
+    return run
+
+
+def _end_times(connection: sqlite3.Connection, study: str) -> Iterator[float]:
+    for (text,) in connection.execute("SELECT record FROM runs WHERE study = ?", (study,)):
+        with suppress(ValueError):  # a damaged run is reported where it is read
+            if finished_at := json.loads(text).get("finished_at"):
+                yield finished_at
