@@ -289,3 +289,23 @@ def test_the_manuals_example_leaves_the_runs_that_it_says(asked):
 
 def test_a_quoted_format_is_read(asked):
     assert asked("label", format="'1'") == ["gwo"]
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ({"vary": "{rules.beta: {low: 0, high: 1, step: 0.3}}"}, "vary.rules.beta: a step of 0.3 .* with 0.9 and 1"),
+        ({"algorithms": picky("size: {low: 10, high: 100, step: 40}")}, "algorithms.p.size: .* with 90 and 100"),
+        ({"seeds": "{low: 1, high: 4, step: 2}"}, "seeds: .* with 3 and 4"),
+        ({"budget": "{seconds: {low: 1, high: 2, step: 5}}"}, "seconds: .* with 1 and 2"),
+    ],
+)
+def test_a_step_that_does_not_divide_its_range_is_said(asked, keys, message):
+    with pytest.warns(voltsweep.VoltsweepWarning, match=message) as said:
+        asked("key", **keys)
+    assert len(said) == 1
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_step_that_divides_its_range_is_not(asked):
+    assert len(asked("key", vary="{rules.beta: {low: 0.1, high: 0.7, step: 0.2}}")) == 4

@@ -13,7 +13,7 @@ from voltsweep.errors import InputError, VoltsweepWarning
 from voltsweep.formats.instances.loading import load_instance
 from voltsweep.formats.text.documents import parse_document
 from voltsweep.formats.text.files import read_bytes, replace_file, require_writable
-from voltsweep.formats.text.pretty_printing import yaml_line
+from voltsweep.formats.text.pretty_printing import with_whole_numbers, yaml_line
 from voltsweep.starter.draft import COST_PER_KM, DETOUR, KM_PER_HOUR, KWH_PER_KM, Draft, ZoneDraft, draft_city
 
 STARTER_FILES = ("city.yaml", "bins.csv", "stations.csv", "sweep.yaml", "tuning.yaml")
@@ -85,11 +85,11 @@ def city_text(draft: Draft, table_name: str) -> str:
         *_marked(draft, "fleet"),
         "vehicle_types:",
         "  truck:",
-        f"    capacity: {yaml_line(draft.truck.capacity)}",
+        f"    capacity: {yaml_line(with_whole_numbers(draft.truck.capacity))}",
         f"    speed: {KM_PER_HOUR * km}",
         "    fixed_cost: 140",
         f"    distance_cost: {COST_PER_KM / km:g}",
-        f"    battery: {yaml_line(draft.truck.battery)}",
+        f"    battery: {yaml_line(with_whole_numbers(draft.truck.battery))}",
         f"    consumption: {{per_distance: {KWH_PER_KM / km:g}}}",
         "",
         "zones:",
@@ -118,12 +118,12 @@ def _first_zone(draft: Draft, table_name: str) -> list[str]:
     for key, value in options.items():
         lines += _marked(draft, *_GUESSES_BY_OPTION.get(key, ()), indent="      ")
         if value not in (None, {}):
-            lines.append(f"      {key}: {yaml_line(value)}")
+            lines.append(f"      {key}: {yaml_line(with_whole_numbers(value))}")
     return lines
 
 
 def _depot(draft: Draft, zone: ZoneDraft) -> str:
-    return yaml_line({"id": draft.depot_id, **zone.middle()})
+    return yaml_line(with_whole_numbers({"id": draft.depot_id, **zone.middle()}))
 
 
 def _where(draft: Draft, zone: ZoneDraft) -> dict[str, object]:
@@ -152,7 +152,7 @@ algorithms:
   lns: {{}}    # the default of `solve`; `voltsweep algorithms` lists the others
 
 vary:        # any value of the instance, by its dotted path
-  vehicle_types.truck.capacity: {yaml_line(capacities)}
+  vehicle_types.truck.capacity: {yaml_line(with_whole_numbers(capacities))}
 
 seeds: {3 if len(draft.zones) <= 20 else 2}
 budget: {{evaluations: {_evaluations(draft)}}}    # for each zone; or {{seconds: 2}}

@@ -5,18 +5,29 @@ Patterns are a tuning's `when` and `forbid`, and a sweep's `exclude`.
 
 import itertools
 import math
+import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from decimal import Decimal
 from typing import Annotated, Any, Self, TypeVar
 
-from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, StrictBool, Tag, model_validator
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Discriminator,
+    Field,
+    StrictBool,
+    Tag,
+    ValidationInfo,
+    model_validator,
+)
 
-from voltsweep.errors import InputError
+from voltsweep.errors import InputError, VoltsweepWarning
 from voltsweep.formats.text.validation import validate
 from voltsweep.model.fields import Count, Number, Positive, PositiveCount, Section
 
 MOST_VALUES = 100_000
 _DIGITS = 7  # of a value that has no end, such as a third
+_EVEN_WITHIN = 1e-9  # of a step
 
 
 class Range(Section):
@@ -62,7 +73,28 @@ def range_values(mapping: Any, whole: bool, place: str) -> list[float]:
         inner = _spread(span, span.count, whole)
     else:
         inner = [float(low + step * position) for position in range(1, count - 1)]
+        warn_of_an_uneven_step(place, span.low, span.high, span.step or 1, includes_high=True)
     return list(dict.fromkeys(int(value) if value.is_integer() else value for value in (span.low, *inner, span.high)))
+
+
+def warn_of_an_uneven_step(place: str, low: float, high: float, step: float, includes_high: bool) -> None:
+    """Where the steps miss `high`, a sweep's values still end with it, and a tuning's search stops short of it."""
+    start, end, stride = (Decimal(repr(float(number))) for number in (low, high, step))
+    steps = (end - start) / stride
+    if abs(steps - round(steps)) <= _EVEN_WITHIN:
+        return
+    last = float(start + math.floor(steps) * stride)
+    effect = (
+        f"the last step is shorter: the values end with {last:.12g} and {high:.12g}"
+        if includes_high
+        else f"the highest value is {last:.12g}, and {high:.12g} is never tried"
+    )
+    warnings.warn(
+        f"{place}: a step of {step:.12g} does not divide the range from {low:.12g} to {high:.12g}, so {effect}. "
+        "To avoid that, change step or high, or list the values.",
+        VoltsweepWarning,
+        stacklevel=1,
+    )
 
 
 def _spread(span: Range, count: int, whole: bool) -> list[float]:
@@ -103,8 +135,12 @@ Axis = Annotated[list[Value], Field(min_length=1), BeforeValidator(as_list), Aft
 
 
 def _or_range(item: Any, whole: bool) -> BeforeValidator:
-    def listed(value: Any) -> Any:
-        return range_values(value, whole, "the range") if isinstance(value, Mapping) else as_list(value)
+    def listed(value: Any, info: ValidationInfo) -> Any:
+        return (
+            range_values(value, whole, f"the range of {info.field_name}")
+            if isinstance(value, Mapping)
+            else as_list(value)
+        )
 
     return BeforeValidator(listed, json_schema_input_type=Annotated[list[item], Field(min_length=1)] | Range)
 
@@ -118,7 +154,7 @@ DISTINCT = AfterValidator(distinct)
 
 
 def _range_of_seeds(seeds: Any) -> Any:
-    return range_values(seeds, True, "the range") if isinstance(seeds, Mapping) else seeds
+    return range_values(seeds, True, "the range of seeds") if isinstance(seeds, Mapping) else seeds
 
 
 def _distinct_seeds(seeds: Any) -> Any:

@@ -5,11 +5,11 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-import yaml
 from pydantic import Field, PrivateAttr
 
 from voltsweep.errors import InputError
 from voltsweep.formats.text.documents import read_document
+from voltsweep.formats.text.pretty_printing import yaml_text
 from voltsweep.formats.text.validation import validate
 from voltsweep.model.fields import FormatVersion, Section, Text
 from voltsweep.solvers.names import Named, lies_in, name_of, same_algorithm
@@ -48,6 +48,4 @@ def parameter_text(algorithm: str, params: Mapping[str, Any], home: Path, destin
     """For a file in the folder `destination`. `home` is the folder of the study that named the algorithm."""
     found = next((folder for folder in (home, Path()) if lies_in(algorithm, folder)), None)
     where = {"folder": Path(os.path.relpath(found.resolve(), destination.resolve())).as_posix()} if found else {}
-    return yaml.safe_dump(
-        {"algorithm": algorithm, **where, "params": dict(params)}, sort_keys=False, allow_unicode=True
-    )
+    return yaml_text({"algorithm": algorithm, **where, "params": dict(params)}, in_blocks=["params"])

@@ -7,10 +7,9 @@ from pathlib import Path, PurePath
 from types import MappingProxyType
 from typing import Any, NamedTuple
 
-import yaml
-
 from voltsweep.formats.text.documents import parse_document
 from voltsweep.formats.text.files import decode, read_bytes
+from voltsweep.formats.text.pretty_printing import yaml_text
 from voltsweep.solvers.contract import Plugin
 from voltsweep.solvers.names import name_of
 from voltsweep.solvers.python.functions import packed
@@ -32,8 +31,7 @@ def read_study_text(source: Path | Mapping[str, Any]) -> StudyText:
     if isinstance(source, Mapping):
         functions: dict[str, Plugin] = {}
         plain = json.loads(json.dumps(_with_names(source, functions), default=_as_json))
-        text = yaml.safe_dump(plain, sort_keys=False, allow_unicode=True)
-        return StudyText(yaml.safe_load(text), text, "the study", Path(), functions=functions)
+        return StudyText(plain, yaml_text(plain), "the study", Path(), functions=functions)
     text = decode(read_bytes(source), source)
     document = parse_document(text, source)
     named = {"name": source.stem, **document} if isinstance(document, dict) else document

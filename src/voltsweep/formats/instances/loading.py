@@ -29,12 +29,10 @@ from voltsweep.formats.tables.cells import cell_text
 from voltsweep.formats.tables.workbooks import is_workbook, read_sheets
 from voltsweep.formats.text.documents import parse_document
 from voltsweep.formats.text.files import decode, read_bytes, replace_file
-from voltsweep.formats.text.pretty_printing import json_text, yaml_text
+from voltsweep.formats.text.pretty_printing import json_text, with_whole_numbers, yaml_text
 from voltsweep.formats.text.validation import validate
 from voltsweep.model.instance import Instance
 from voltsweep.model.vehicles import Units
-
-_WRITERS = {".yaml": yaml_text, ".yml": yaml_text, ".json": json_text}
 
 _DOCUMENT = re.compile(r"""\A\s*[{\[]|^[ \t{]*["']?(zones|vehicle_types)["']?[ \t]*:""", re.MULTILINE)
 _EXTENSIONS = (".yaml", ".yml", ".json")
@@ -94,12 +92,14 @@ def _require_stated(city: dict[str, Any], label: str) -> None:
 
 def write_instance(instance: Instance, path: Path) -> None:
     """As YAML or JSON, by the extension, with one point on a line."""
-    if path.suffix.lower() not in _WRITERS:
+    if path.suffix.lower() not in _EXTENSIONS:
         raise InputError(f"{path}: an instance is written as YAML or JSON; end the name with .yaml or .json")
     document = instance.to_dict()
     if has_projected_metres(document):  # a reader would ask for the units, which are left out where they are the usual
         document["units"] = instance.units.model_dump()
-    replace_file(path, _WRITERS[path.suffix.lower()](document))
+    replace_file(
+        path, json_text(document) if path.suffix.lower() == ".json" else yaml_text(with_whole_numbers(document))
+    )
 
 
 def _read_city(path: Path) -> Document:

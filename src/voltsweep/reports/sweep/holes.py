@@ -7,18 +7,18 @@ from pathlib import Path
 import pandas as pd
 
 from voltsweep.formats.text.documents import parse_document
+from voltsweep.formats.text.pretty_printing import yaml_line
 from voltsweep.reports.document import Caution, Item, Listing, Prose, Table
 from voltsweep.results.ranking import Results
 from voltsweep.results.runs import Asked
 from voltsweep.results.wording import count_of, listed
-from voltsweep.studies.sweep.exclusion import flow_text
 
 _MOST_TOLD = 3
 
 
 def holes(results: Results) -> Iterator[Item]:
     asked, document = results.asked, parse_document(results.stored.entry.definition, Path("study.yaml"))
-    rules = [f"{key}: {flow_text(document[key])}" for key in ("zip", "exclude") if document.get(key)]
+    rules = [f"{key}: {yaml_line(document[key])}" for key in ("zip", "exclude") if document.get(key)]
     if not rules:
         return
     full = len(asked.cities) * len(asked.settings) * len(asked.seeds)

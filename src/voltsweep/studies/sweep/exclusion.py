@@ -1,16 +1,14 @@
 """Leave runs out by the columns of results.csv, and work out the `exclude` that would leave out given ones."""
 
-import json
-import math
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-import yaml
 from numpy.typing import NDArray
 
 from voltsweep.engine.requests import plain
 from voltsweep.errors import InputError, suggest
+from voltsweep.formats.text.pretty_printing import yaml_line
 from voltsweep.formats.text.validation import shown
 from voltsweep.model.fields import as_text
 from voltsweep.studies.axes import Pattern, Span, holds, is_number
@@ -90,11 +88,11 @@ class AskedColumns:
             column = self._column(column_of(name))
             if not (found := column.matching(condition)).any():
                 values = f"{', '.join(map(shown, column.values[:12]))}{', …' * (len(column.values) > 12)}"
-                asked = flow_text(_as_written(condition))
+                asked = yaml_line(_as_written(condition))
                 raise InputError(f"{place}: it matches nothing, since no run has {name}: {asked}. Its values: {values}")
             mask &= found
         if not mask.any():
-            raise InputError(f"{place}: it matches nothing, since no run has all of {flow_text(as_written(pattern))}")
+            raise InputError(f"{place}: it matches nothing, since no run has all of {yaml_line(as_written(pattern))}")
         return mask
 
     def _column(self, name: str) -> _Column:
@@ -111,13 +109,6 @@ class AskedColumns:
 
 def as_written(pattern: Pattern) -> dict[str, Any]:
     return {name: _as_written(condition) for name, condition in pattern.items()}
-
-
-def flow_text(value: Any) -> str:
-    """As one line of YAML."""
-    options: dict[str, Any] = {"default_flow_style": True, "sort_keys": False, "allow_unicode": True, "width": math.inf}
-    text: str = yaml.safe_dump([json.loads(json.dumps(value, default=str))], **options)
-    return text.strip()[1:-1]
 
 
 def _as_written(condition: Span | list[Any]) -> Any:

@@ -13,13 +13,14 @@ import numpy as np
 from voltsweep.engine.requests import City, RunRequest
 from voltsweep.engine.store import check_study_name
 from voltsweep.errors import InputError
+from voltsweep.formats.text.pretty_printing import yaml_line
 from voltsweep.formats.text.validation import validate
 from voltsweep.solvers.contract import Plugin
 from voltsweep.solvers.run import admit
 from voltsweep.studies.axes import seeds_of
 from voltsweep.studies.sources import Original, count_originals, load_originals
 from voltsweep.studies.study_text import StudyText
-from voltsweep.studies.sweep.exclusion import AskedColumns, Mask, Part, as_written, flow_text
+from voltsweep.studies.sweep.exclusion import AskedColumns, Mask, Part, as_written
 from voltsweep.studies.sweep.grid import Axes, Positions, check_zips, column_of, combine, count_runs
 from voltsweep.studies.sweep.settings import AlgorithmAxes, Setting, vary_values
 from voltsweep.studies.sweep.sweep_file import SweepFile
@@ -219,7 +220,7 @@ def _exclude_hint(file: SweepFile, layout: Layout, refused: Mask, wanted: Mask) 
     return (
         f"\n{int(refused.sum()):,} of the {int((refused | wanted).sum()):,} runs cannot be made. To skip {which}, "
         f"{'change exclude to' if file.exclude else 'add'}:\n"
-        f"exclude: {flow_text([*map(as_written, file.exclude), *entries])}"
+        f"exclude: {yaml_line([*map(as_written, file.exclude), *entries])}"
     )
 
 
