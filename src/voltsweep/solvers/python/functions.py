@@ -26,7 +26,8 @@ from voltsweep.hashing import digest
 from voltsweep.solvers.contract import Algorithm
 from voltsweep.solvers.names import name_of
 from voltsweep.solvers.python.bundle import Bundle, Finder, Importer, ModuleSource, constants_in, gather
-from voltsweep.solvers.python.modules import parameter_class, with_modules
+from voltsweep.solvers.python.isolation import isolated, load_isolated
+from voltsweep.solvers.python.modules import parameter_class
 
 _CACHED_FUNCTION = type(lru_cache(print))
 _PLAIN = (type(None), bool, int, float, complex, str, type(Ellipsis), type(NotImplemented))
@@ -64,12 +65,23 @@ class Function:
         return Function, (self.version, self.content, self.bundle)
 
     def load(self) -> Algorithm:
-        return self.original or _unpickled(self)
+        return self.original or _load(self)
+
+    def define(self, importer: Importer) -> Algorithm:
+        """What a notebook or script defined gets a module here, by which a pool of processes can name it."""
+        unpickler, home = pickle.Unpickler(io.BytesIO(self.content)), ModuleType(f"voltsweep_function_{self.version}")
+        parameters, search = unpickler.load()
+        for defined in unpickler.load():
+            defined.__module__ = home.__name__
+            if "." not in defined.__qualname__:
+                setattr(home, defined.__qualname__, defined)
+        sys.modules[home.__name__] = home
+        return Algorithm(parameters, search, self.version)
 
 
 def in_this_process(search: Callable[..., Any]) -> Function:
     """For `solve`, which needs no key and sends nothing."""
-    return Function("", b"", Bundle({}), Algorithm(parameter_class(search, name_of(search)), search, ""))
+    return Function("", b"", Bundle({}), isolated(Algorithm(parameter_class(search, name_of(search)), search, "")))
 
 
 def packed(search: Callable[..., Any]) -> Function:
@@ -105,16 +117,15 @@ def _warn_of_other_constants(module: str, source: ModuleSource) -> None:
 
 
 @cache
-def _unpickled(function: Function) -> Algorithm:
-    importer = Importer(function.bundle)
-    with importer.active():
-        parameters, search = pickle.loads(function.content)
-    return with_modules(Algorithm(parameters, search, function.version), importer)
+def _load(function: Function) -> Algorithm:
+    return load_isolated(function)
 
 
 def _pickled(thing: object) -> bytes:
-    stream = io.BytesIO()
-    _Pickler(stream).dump(thing)
+    """Two pickles: the thing, and a list of the functions and classes in it that `__main__` defines."""
+    pickler = _Pickler(stream := io.BytesIO())
+    pickler.dump(thing)
+    pickler.dump(list(pickler.of_main))
     return stream.getvalue()
 
 
@@ -140,7 +151,13 @@ def _cached_function(thing: Any) -> Callable[..., Any] | None:
 class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
     """Also carries what a notebook commonly has and cloudpickle does not."""
 
+    def __init__(self, stream: io.BytesIO) -> None:
+        super().__init__(stream)
+        self.of_main: list[Any] = []
+
     def reducer_override(self, thing: Any) -> Any:
+        if (isinstance(thing, FunctionType | type) or _cached_function(thing)) and thing.__module__ == "__main__":
+            self.of_main.append(thing)
         if hasattr(type(thing), "__self__") and (named := _global_name(thing)):
             return _imported, named
         if (wrapped := _cached_function(thing)) and not _global_name(thing):

@@ -3,7 +3,6 @@
 import inspect
 import sys
 import traceback
-from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cache, partial
@@ -21,6 +20,7 @@ from voltsweep.hashing import digest
 from voltsweep.solvers.contract import Algorithm, Parameters
 from voltsweep.solvers.names import module_files
 from voltsweep.solvers.python.bundle import Bundle, Finder, Importer, ModuleSource, gather, imported_by, read_source
+from voltsweep.solvers.python.isolation import load_isolated
 
 _NAMELESS_PACKAGE = "voltsweep_plugin_package"  # for relative imports in a folder that is no package
 
@@ -35,6 +35,20 @@ class Module:
 
     def load(self) -> Algorithm:
         return _load(self)
+
+    def define(self, importer: Importer) -> Algorithm:
+        attribute = self.reference.rpartition(":")[2]
+        try:
+            module = _execute(self, importer)
+        except (Exception, SystemExit) as error:
+            raise InputError(f"{_place(error, self, importer)}: {type(error).__name__}: {error}") from error
+        if not hasattr(module, attribute):
+            own = [name for name, value in vars(module).items() if getattr(value, "__module__", "") == module.__name__]
+            raise InputError(f"algorithm '{self.reference}': there is no '{attribute}'. {suggest(attribute, own)}")
+        found = getattr(module, attribute)
+        if not isinstance(found, Algorithm):
+            found = Algorithm(parameter_class(found, self.reference), found, "")
+        return replace(found, version=self.version)
 
 
 def read_module(reference: str, folder: Path) -> Module:
@@ -94,19 +108,7 @@ def _package_of(home: Path, roots: list[Path], finder: Finder) -> str:
 
 @cache
 def _load(plugin: Module) -> Algorithm:
-    importer, attribute = Importer(plugin.bundle), plugin.reference.rpartition(":")[2]
-    with importer.active():
-        try:
-            module = _execute(plugin, importer)
-        except (Exception, SystemExit) as error:
-            raise InputError(f"{_place(error, plugin, importer)}: {type(error).__name__}: {error}") from error
-        if not hasattr(module, attribute):
-            own = [name for name, value in vars(module).items() if getattr(value, "__module__", "") == module.__name__]
-            raise InputError(f"algorithm '{plugin.reference}': there is no '{attribute}'. {suggest(attribute, own)}")
-        found = getattr(module, attribute)
-        if not isinstance(found, Algorithm):
-            found = Algorithm(parameter_class(found, plugin.reference), found, "")
-    return with_modules(replace(found, version=plugin.version), importer)
+    return load_isolated(plugin)
 
 
 def _execute(plugin: Module, importer: Importer) -> ModuleType:
@@ -142,20 +144,6 @@ def parameter_class(search: Any, name: str) -> type[Parameters]:
     if not (isinstance(annotation, type) and issubclass(annotation, BaseModel)):
         raise InputError(f"{usage}, with its second argument annotated as a subclass of voltsweep.Parameters")
     return cast(type[Parameters], annotation)
-
-
-def with_modules(algorithm: Algorithm, importer: Importer) -> Algorithm:
-    """So that an import inside a function finds them too."""
-
-    def among_them(function: Callable[..., Any] | None) -> Any:
-        def call(*arguments: Any) -> Any:
-            with importer.active():
-                return function and function(*arguments)
-
-        return function and call
-
-    hooks = ("search", "warm_up", "admit", "admit_budget")
-    return replace(algorithm, **{hook: among_them(getattr(algorithm, hook)) for hook in hooks})
 
 
 def _globals_of(search: Any) -> dict[str, Any]:
