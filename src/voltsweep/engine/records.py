@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
@@ -83,35 +83,3 @@ def measure(summaries: Sequence[Summary]) -> dict[str, float]:
         **{name: value + 0 for name, value in effort.items() if value is not None},  # + 0 makes a flag a number
         **({CORE_SHARE: min(shares)} if shares else {}),
     }
-
-
-def percent_above(value: float, base: float) -> float | None:
-    if base > 0:
-        return 100 * (value - base) / base
-    return 0.0 if value == base else None
-
-
-class Standings:
-    """The lowest feasible costs on each city, among the runs that a study still asks for."""
-
-    _COSTS = (("rpi", "total_cost"), ("rpi_first_echelon", "cost_first_echelon"))
-
-    def __init__(self, records: Iterable[RunRecord]) -> None:
-        self._best: dict[tuple[str, str], float] = {}
-        for record in filter(self._competes, records):
-            for _, cost in self._COSTS:
-                self._best[record.city, cost] = min(record.metrics[cost], self._best.get((record.city, cost), math.inf))
-
-    def relative_metrics(self, record: RunRecord) -> dict[str, float]:
-        if not self._competes(record):
-            return {}
-        figures = {
-            name: percent_above(record.metrics[cost], self._best[record.city, cost]) for name, cost in self._COSTS
-        }
-        if record.reference is not None:
-            figures["gap"] = percent_above(record.metrics["total_cost"], record.reference)
-        return {name: value for name, value in figures.items() if value is not None}
-
-    @staticmethod
-    def _competes(record: RunRecord) -> bool:
-        return record.current and record.role == "solve" and record.status == "ok"

@@ -4,9 +4,10 @@ import sys
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-from voltsweep.engine.records import RunRecord, percent_above
+from voltsweep.engine.records import RunRecord
 from voltsweep.engine.stored_study import StoredStudy
 from voltsweep.mlflow.entries import fingerprint
+from voltsweep.results.rpi import percent_above
 
 MOST_MAPS = 500
 _CHOSEN = ("param.", "budget.")

@@ -80,7 +80,6 @@ def _shade(colour: str, depth: float | None) -> str:
 
 
 WIDTH = 9.0  # inches
-MOST_SETTINGS = 12  # in one figure
 COST_UNIT = "the instance's currency"
 _LINE_CHARACTERS = 130
 _UNPRINTABLE = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")

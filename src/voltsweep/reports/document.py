@@ -9,21 +9,11 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from voltsweep.formats.text.files import spreadsheet_text
+from voltsweep.results.findings import Caution as Caution
+from voltsweep.results.findings import Finding as Finding
 from voltsweep.results.wording import decimal, whole
 
 Formats = Mapping[str, Callable[[float], str]]  # by column; any other number gets two decimals
-
-
-class Finding(NamedTuple):
-    """A plain sentence for the top of the page."""
-
-    text: str
-
-
-class Caution(NamedTuple):
-    """What a reader must know before trusting the findings."""
-
-    text: str
 
 
 class Prose(NamedTuple):

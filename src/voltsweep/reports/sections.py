@@ -11,10 +11,13 @@ import pandas as pd
 from voltsweep.engine.records import RunRecord
 from voltsweep.engine.stored_study import StoredStudy
 from voltsweep.mlflow.entries import version_tags
-from voltsweep.reports.document import Caution, Formats, Item, Listing, Prose, Table
+from voltsweep.reports.document import Formats, Item, Listing, Prose, Table
+from voltsweep.results.findings import trouble_cautions
 from voltsweep.results.runs import runs_of, zones_of
 from voltsweep.results.statistics import Comparison
-from voltsweep.results.wording import count_of, decimal, listed, p_text, places_to_show
+from voltsweep.results.wording import decimal, p_text, places_to_show
+
+_LONGEST_REASON = 300
 
 
 def pairs_table(comparisons: Sequence[Comparison]) -> Table:
@@ -48,29 +51,22 @@ def _verdict(pair: Comparison) -> str:
     return "too few instances" if pair.too_few else "cannot tell"
 
 
-_LONGEST_REASON = 300
-
-
-def troubles(finished: Iterable[RunRecord], consequence: str) -> Iterator[Item]:
+def troubles(finished: Sequence[RunRecord], consequence: str) -> Iterator[Item]:
     """`consequence` says how the study's figures treat them."""
-    runs, statuses, by_setting = Counter[str](), Counter[str](), Counter[str]()
+    yield from trouble_cautions(((record.setting, record.status) for record in finished), consequence)
+    yield from troubles_table(finished)
+
+
+def troubles_table(records: Iterable[RunRecord]) -> Iterator[Item]:
     groups: Counter[tuple[str, str, str]] = Counter()
     examples: dict[tuple[str, str, str], tuple[str, str]] = {}
-    for record in finished:
-        runs[record.setting] += 1
-        if record.status != "ok":
+    for record in records:
+        if record.status in ("infeasible", "failed"):
             group = (record.setting, record.asked["instance"], record.status)
-            statuses[record.status] += 1
-            by_setting[record.setting] += 1
             groups[group] += 1
             examples.setdefault(group, (record.key[:12], (record.reason or "")[:_LONGEST_REASON]))
     if not groups:
         return
-    outcomes = {"infeasible": "found no feasible plan", "failed": "failed"}
-    told = [f"{statuses[status]:,} {outcome}" for status, outcome in outcomes.items() if statuses[status]]
-    worst = by_setting.most_common()
-    where = listed([f"{setting}: {times:,} of {runs[setting]:,}" for setting, times in worst], most=3)
-    yield Caution(f"Of {count_of(runs.total(), 'run')}, {listed(told)} ({where}). {consequence}")
     rows = [[*group, count, *examples[group]] for group, count in groups.items()]
     frame = pd.DataFrame(rows, columns=["setting", "instance", "status", "runs", "first run", "its reason"])
     caption = "The reason is the first rule that the plan breaks, or the error. results.csv has that of every run."

@@ -1,15 +1,12 @@
-"""Gather rows into the columns of results.csv and zones.csv, and write them as text."""
+"""Gather rows into the columns of results.csv and zones.csv, a page at a time."""
 
-import csv
-import io
 import itertools
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
 
-from voltsweep.formats.text.files import spreadsheet_text
 from voltsweep.model.plan import COST_PARTS
 
 Item = TypeVar("Item")
@@ -21,7 +18,6 @@ _COSTS = ("total_cost", *(f"cost_{part}" for part in COST_PARTS), "cost_first_ec
 _FIGURES = ("rpi", "rpi_first_echelon", "gap", "distance", "energy_kwh", "stations_built", "vehicles_used")
 _COLUMNS = (*_ASKED, *_BUDGET, "status", *_COSTS, *_FIGURES, "vehicles_used.", "trucks_used", "evaluations", "seconds")
 _NUMBERS = (*_BUDGET, *_COSTS, *_FIGURES, "seconds")
-_COUNTS = ("budget.evaluations", "stations_built", "vehicles_used", "trucks_used", "evaluations")
 
 
 def pages(items: Iterable[Item]) -> Iterator[list[Item]]:
@@ -64,34 +60,3 @@ def in_order(frame: pd.DataFrame) -> pd.DataFrame:
     frame = frame.reindex(columns=[*columns, "reason"])
     texts = {name: object for name in frame if name not in present and name not in _NUMBERS and frame.empty}
     return frame.astype({name: float for name in _NUMBERS if frame[name].dtype == object} | texts)
-
-
-def percent_above(values: "pd.Series[float]", bases: "pd.Series[float]") -> "pd.Series[float]":
-    """As `records.percent_above`, for whole columns."""
-    return (100 * (values - bases) / bases.where(bases > 0)).mask(values == bases, 0.0)
-
-
-def csv_pieces(frames: Iterable[pd.DataFrame]) -> Iterator[bytes]:
-    """The frames have the same columns. Each distinct cell is formatted once, which `to_csv` does not do."""
-    for number, frame in enumerate(frames):
-        text = io.StringIO()
-        writer = csv.writer(text, lineterminator="\n")
-        if not number:
-            writer.writerow(frame.columns)
-        writer.writerows(zip(*(_cells(str(name), column) for name, column in frame.items()), strict=True))
-        yield text.getvalue().encode()
-
-
-def _cells(name: str, column: "pd.Series[Any]") -> Sequence[str]:
-    if column.dtype == object:  # 1, 1.0 and True would count as one value
-        return ["" if missing else _text(cell) for cell, missing in zip(column.tolist(), column.isna(), strict=True)]
-    codes, values = pd.factorize(column)
-    if name in _COUNTS or name.startswith("vehicles_used."):  # an empty cell has turned 3 into 3.0
-        values = values.astype("int64")
-    texts = map(str if pd.api.types.is_numeric_dtype(column) else _text, values.tolist())
-    cells: list[str] = np.array([*texts, ""], dtype=object)[codes].tolist()
-    return cells
-
-
-def _text(cell: Any) -> str:
-    return spreadsheet_text(cell) if isinstance(cell, str) else str(cell)

@@ -1,37 +1,53 @@
-"""A study's runs, zones and summary as tables."""
+"""Write results.csv and zones.csv."""
 
-from collections.abc import Iterable
+import csv
+import io
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from voltsweep.engine.records import RunRecord
 from voltsweep.engine.stored_study import StoredStudy
-from voltsweep.formats.text.files import replace_file
-from voltsweep.results.columns import PAGE, csv_pieces
-from voltsweep.results.runs import Runs, runs_of, zones_of
+from voltsweep.formats.text.files import replace_file, spreadsheet_text
+from voltsweep.results.columns import PAGE
+from voltsweep.results.runs import runs_of, zones_of
 
-__all__ = ["Runs", "finished_runs", "runs_of", "runs_table", "summary_table", "write_tables", "zones_table"]
-
-
-def finished_runs(stored: StoredStudy) -> list[RunRecord]:
-    return [record for record in stored.records if record.role == "solve" and record.status != "pending"]
-
-
-def runs_table(records: Iterable[RunRecord]) -> pd.DataFrame:
-    return Runs(records).table
-
-
-def summary_table(records: Iterable[RunRecord]) -> pd.DataFrame:
-    return Runs(records).summary
-
-
-def zones_table(stored: StoredStudy) -> pd.DataFrame:
-    """A row for each zone of each run. Its RPI is against the best run on that zone."""
-    return zones_of(stored).table()
+_COUNTS = ("budget.evaluations", "stations_built", "vehicles_used", "trucks_used", "evaluations")
 
 
 def write_tables(stored: StoredStudy) -> None:
-    runs = runs_of(stored).table
-    run_pages = (runs.iloc[start : start + 5 * PAGE] for start in range(0, max(len(runs), 1), 5 * PAGE))
-    replace_file(stored.folder / "results.csv", csv_pieces(run_pages))
-    replace_file(stored.folder / "zones.csv", csv_pieces(zones_of(stored).tables()))
+    runs, zones = runs_of(stored).table, zones_of(stored)
+    replace_file(stored.folder / "results.csv", _csv_pieces(runs.iloc[rows] for rows in _slices(len(runs))))
+    replace_file(stored.folder / "zones.csv", _csv_pieces(map(zones.table, _slices(len(zones.figures)))))
+
+
+def _slices(rows: int) -> Iterator[slice]:
+    """At least one, so that an empty table has its header."""
+    return (slice(start, start + 5 * PAGE) for start in range(0, max(rows, 1), 5 * PAGE))
+
+
+def _csv_pieces(frames: Iterable[pd.DataFrame]) -> Iterator[bytes]:
+    """The frames have the same columns. Each distinct cell is formatted once, which `to_csv` does not do."""
+    for number, frame in enumerate(frames):
+        text = io.StringIO()
+        writer = csv.writer(text, lineterminator="\n")
+        if not number:
+            writer.writerow(frame.columns)
+        writer.writerows(zip(*(_cells(str(name), column) for name, column in frame.items()), strict=True))
+        yield text.getvalue().encode()
+
+
+def _cells(name: str, column: "pd.Series[Any]") -> Sequence[str]:
+    if column.dtype == object:  # 1, 1.0 and True would count as one value
+        return ["" if missing else _text(cell) for cell, missing in zip(column.tolist(), column.isna(), strict=True)]
+    codes, values = pd.factorize(column)
+    if name in _COUNTS or name.startswith("vehicles_used."):  # an empty cell has turned 3 into 3.0
+        values = values.astype("int64")
+    texts = map(str if pd.api.types.is_numeric_dtype(column) else _text, values.tolist())
+    cells: list[str] = np.array([*texts, ""], dtype=object)[codes].tolist()
+    return cells
+
+
+def _text(cell: Any) -> str:
+    return spreadsheet_text(cell) if isinstance(cell, str) else str(cell)

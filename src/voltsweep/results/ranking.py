@@ -1,24 +1,92 @@
-"""A sweep's finished runs, arranged for analysis with the instance as the unit."""
+"""A study's finished runs, arranged to compare settings: like for like, and with the instance as the unit."""
 
 import re
-from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import stdtrit
 
 from voltsweep.engine.records import RunRecord
 from voltsweep.engine.stored_study import StoredStudy
-from voltsweep.results.runs import runs_of
+from voltsweep.model.plan import COST_PARTS
+from voltsweep.results.runs import once, runs_of
 
+DECIMALS = 9  # a difference below this is the same plan, summed in another order
+COSTS = ["total_cost", *(f"cost_{part}" for part in COST_PARTS)]
+_RELATIVE = ["rpi", "rpi_first_echelon", "gap"]
+_ROW = ["scenario", "setting"]
 _NUMBERED_NAME = re.compile(r"(.+) \(\d+\)")
 _MOST_CELLS = 1_000_000
-_DECIMALS = 9  # a difference below this is the same plan, summed in another order
+
+
+class Ranking:
+    """The figures of each setting within each scenario. To rank over all scenarios, give them all one name.
+
+    No setting gains by missing the hard cities. Means are over the *common* cities: those that were asked of every
+    setting that has a plan. Costs differ in size from city to city, so theirs are over the *costed* cities: the common
+    ones on which every setting has a plan, or failing that, those on which the leader has one.
+    """
+
+    def __init__(self, cells: pd.DataFrame) -> None:
+        self.cells = cells = cells.assign(solved=cells["feasible"] > 0)
+        """A row for each setting on each city, with what it counts toward."""
+        common = self._of_all(cells["solved"], among=cells["asked"] > 0)
+        cells["ranked"] = self._anywhere(common & cells["solved"], "scenario")
+        cells["common"] = common & cells["ranked"]
+        cells["counted"] = common | ~cells["ranked"]
+        self.table = self._figures()
+        """A row for each scenario and setting with a finished run, in the study's order."""
+        self.table["rank"] = self._ranks()
+        self._add_costs()
+
+    def _anywhere(self, marked: "pd.Series[bool]", *keys: str) -> "pd.Series[bool]":
+        return marked.groupby([self.cells[key] for key in keys], sort=False).transform("any")
+
+    def _of_all(self, has_plan: "pd.Series[bool]", among: "pd.Series[bool]") -> "pd.Series[bool]":
+        """The cells of the cities on which every setting that has a plan is `among` the marked."""
+        cells, rival = self.cells, self._anywhere(has_plan, *_ROW)
+        rivals = cells["setting"].where(rival).groupby(cells["scenario"]).transform("nunique")
+        return (rival & among).groupby(cells["city"]).transform("sum") == rivals
+
+    def _figures(self) -> pd.DataFrame:
+        table = self.cells.groupby(_ROW, sort=False)[["runs", "feasible", "failed"]].sum()
+        counted = self.cells[self.cells["counted"]]
+        sums = counted.groupby(_ROW)[["solved", "seconds", "timed"]].sum()
+        by_instance = counted.groupby([*_ROW, "origin"])[_RELATIVE].mean().groupby(level=_ROW)
+        table = table[table["runs"] > 0].join(by_instance.mean())
+        reach = half_interval(by_instance["rpi"].std(), by_instance["rpi"].count()).reindex(table.index)
+        return table.assign(
+            rpi_low=(table["rpi"] - reach).clip(lower=0),
+            rpi_high=table["rpi"] + reach,
+            solved=sums["solved"].reindex(table.index, fill_value=0),
+            seconds=(sums["seconds"] / sums["timed"]).reindex(table.index),
+        )
+
+    def _ranks(self) -> "pd.Series[float]":
+        """Failing on a city must not pay, so the cities solved count before RPI. Equals share a rank."""
+        is_ranked = self.table.index.isin(self.cells.loc[self.cells["ranked"], "scenario"].unique(), level="scenario")
+        rows = self.table[is_ranked & (self.table["feasible"] > 0)]
+        merit = rows.groupby([-rows["solved"], rows["rpi"].round(DECIMALS).fillna(np.inf)]).ngroup()
+        return merit.groupby(level="scenario").rank(method="min").reindex(self.table.index)
+
+    def _add_costs(self) -> None:
+        cells = self.cells
+        has_plan = cells["solved"] & cells["counted"]
+        of_all = cells["counted"] & self._of_all(has_plan, among=has_plan)
+        leaders = self.table[self.table["rank"] == 1].groupby(level="scenario").head(1).index
+        of_leader = self._anywhere(has_plan & pd.MultiIndex.from_frame(cells[_ROW]).isin(leaders), "city")
+        cells["costed"] = of_all.where(self._anywhere(of_all & has_plan, "scenario"), of_leader) | ~cells["ranked"]
+        lacking = self._anywhere(cells["costed"] & cells["ranked"] & ~cells["solved"], *_ROW)
+        costed = cells[cells["costed"] & ~lacking]
+        self.table = self.table.join(mean_of_means(costed, _ROW, COSTS)).join(costed.groupby(_ROW)["best_cost"].min())
 
 
 class Results:
+    """Once it is made, only `records_at` reads the ledger."""
+
     def __init__(self, stored: StoredStudy) -> None:
         read = runs_of(stored)
         self.stored, self.asked = stored, read.asked
@@ -27,22 +95,51 @@ class Results:
         """The rows of results.csv, with each one's case, city and origin."""
         self.runs["origin"] = self.runs["instance"].map(self._origins())
         self.feasible = self.runs[self.runs["status"] == "ok"]
-        self._by_city: dict[str, pd.DataFrame] = {}
 
     def records_at(self, rows: Iterable[int]) -> list[RunRecord]:
         return self.stored.records_of(self.runs["run"].take(list(rows)).tolist())
 
-    def record_at(self, row: int) -> RunRecord:
-        return self.records_at([row])[0]
+    @cached_property
+    def cells(self) -> pd.DataFrame:
+        """A row for each setting on each city that it is asked for: counts, and means over its feasible seeds."""
+        keys, runs = ["city", "setting"], self.runs.astype({"city": object, "setting": object})
+        cells = pd.DataFrame([(*cell, count) for cell, count in self.asked.cells.items()], columns=[*keys, "asked"])
+        counts = {"runs": 1, "feasible": runs["status"] == "ok", "failed": runs["status"] == "failed"}
+        sums = runs[[*keys, "seconds"]].assign(**counts, timed=runs["seconds"].notna()).groupby(keys).sum()
+        feasible = runs.loc[self.feasible.index, [*keys, *_RELATIVE, *COSTS]].groupby(keys)
+        cells = cells.join(sums, on=keys).fillna(0).astype(dict.fromkeys(counts, int))
+        cells = cells.join(feasible.mean().assign(best_cost=feasible["total_cost"].min()), on=keys)
+        origins = runs.drop_duplicates("city").set_index("city")["origin"]
+        return cells.assign(origin=cells["city"].map(origins), scenario=cells["city"].map(self.asked.cases))
 
-    @property
-    def records(self) -> "_ByRow":
-        return _ByRow(self)
+    @cached_property
+    def ranking(self) -> Ranking:
+        """Over all scenarios."""
+        return Ranking(self.cells.assign(scenario=""))
+
+    @cached_property
+    def by_scenario(self) -> Ranking:
+        return Ranking(self.cells) if any(self.asked.cases.values()) else self.ranking
+
+    @cached_property
+    def figures(self) -> pd.DataFrame:
+        """The ranking's table by setting: the best first, and those with no feasible run last."""
+        table = self.ranking.table.droplevel("scenario")
+        return table.iloc[np.lexsort((table["feasible"] == 0, table["rank"].fillna(np.inf)))]
+
+    @cached_property
+    def ranked(self) -> list[str]:
+        """The settings with a feasible run, best first."""
+        return list(self.figures.index[self.figures["feasible"] > 0])
+
+    def mean(self, metric: str) -> "pd.Series[float]":
+        """By ranked setting. Each instance counts once, however many variants and seeds it has."""
+        return self.figures[metric].iloc[: len(self.ranked)]
 
     @cached_property
     def settings(self) -> list[str]:
         """Those with a finished run, in the order of the sweep file."""
-        return list(self.runs["setting"].unique())
+        return list(self.ranking.table.index.get_level_values("setting"))
 
     @property
     def has_holes(self) -> bool:
@@ -56,11 +153,18 @@ class Results:
 
     @cached_property
     def common(self) -> list[str]:
-        """The cities on which settings are ranked: those asked of each that has a plan. Empty if they have no plan."""
-        rivals = set(self.feasible["setting"].unique())
-        met = Counter(city for city, setting in self.asked.cells if setting in rivals)
-        cities = [city for city in self.asked.cities if met[city] == len(rivals)]
-        return cities if self.feasible["city"].isin(cities).any() else []
+        """The cities on which settings are ranked. If there is none, there is no ranking."""
+        return list(self.ranking.cells.loc[self.ranking.cells["common"], "city"].unique())
+
+    @cached_property
+    def costed(self) -> list[str]:
+        """The cities that mean costs are over."""
+        return list(self.ranking.cells.loc[self.ranking.cells["costed"], "city"].unique())
+
+    @cached_property
+    def compared(self) -> pd.DataFrame:
+        """The feasible runs that the ranking rests on."""
+        return self.feasible[self.feasible["city"].isin(self.common)] if self.common else self.feasible
 
     @property
     def is_narrowed(self) -> bool:
@@ -68,52 +172,22 @@ class Results:
         return len(self.compared) < len(self.feasible)
 
     @cached_property
-    def compared(self) -> pd.DataFrame:
-        """The feasible runs on the common cities, so that no setting gains by missing the hard ones."""
-        return self.on_common(self.feasible)
-
-    def on_common(self, runs: pd.DataFrame) -> pd.DataFrame:
-        """All of them, where no city is common."""
-        return runs[runs["city"].isin(self.common)] if self.has_holes and self.common else runs
-
-    @cached_property
-    def ranked(self) -> list[str]:
-        """Those with a feasible run, best first. Failing on a city must not pay, so cities solved count before RPI."""
-        solved, rpi = self.solved, self.mean("rpi")
-        return _best_first(solved, rpi) if self.common else list(solved.index)
-
-    @cached_property
-    def ranked_throughout(self) -> list[str]:
-        """Those that were run on every city, best first over all of them."""
-        met = Counter(setting for _, setting in self.asked.cells)
-        order = _best_first(self.by_city("total_cost").count(), self.overall("rpi"))
-        return [setting for setting in order if met[setting] == len(self.asked.cities)]
-
-    @cached_property
-    def solved(self) -> "pd.Series[int]":
-        """By setting: on how many of the common cities it has a feasible plan."""
-        return self._common_rows("total_cost").count()
-
-    def by_city(self, metric: str) -> pd.DataFrame:
-        """The mean over feasible seeds: a row per variant of an instance, and a column per setting."""
-        if metric not in self._by_city:
-            means = self.feasible.groupby(["origin", "city", "setting"], sort=False)[metric].mean()
-            rows = means.droplevel("setting").index.unique()
-            table = means.unstack()
-            self._by_city[metric] = table.loc[rows, [setting for setting in self.settings if setting in table]]
-        return self._by_city[metric]
-
-    def mean(self, metric: str) -> "pd.Series[float]":
-        """By setting, on the common cities. Each instance counts once, however many variants and seeds it has."""
-        return per_instance(self._common_rows(metric)).mean()
+    def throughout(self) -> pd.DataFrame:
+        """As `figures`, over every city, for the settings that were asked for on all and have a plan."""
+        cells = self.cells[self.cells.groupby("setting")["city"].transform("size") == len(self.asked.cities)]
+        table = Ranking(cells.assign(scenario="")).table.droplevel("scenario")
+        return table.dropna(subset="rank").sort_values("rank", kind="stable")
 
     def overall(self, metric: str) -> "pd.Series[float]":
         """As `mean`, over all that each setting was run on."""
-        return per_instance(self.by_city(metric)).mean()
+        return mean_of_means(self.cells, ["setting"], [metric])[metric]
 
-    def _common_rows(self, metric: str) -> pd.DataFrame:
-        table = self.by_city(metric)
-        return table[table.index.isin(self.common, level="city")] if self.common else table
+    def by_city(self, metric: str) -> pd.DataFrame:
+        """The mean over feasible seeds: a row per variant of an instance, and a column per setting."""
+        means = self.cells[self.cells["feasible"] > 0].set_index(["origin", "city", "setting"])[metric]
+        table = means.unstack()
+        rows = means.droplevel("setting").index.unique()
+        return table.loc[rows, [setting for setting in self.settings if setting in table]]
 
     def _origins(self) -> dict[str, str]:
         """A file that is listed twice, with different changes, is named `x` and `x (2)`, but is still one instance."""
@@ -132,17 +206,17 @@ class Results:
         return origins
 
 
-class _ByRow:
-    def __init__(self, results: Results) -> None:
-        self._results = results
-
-    def __getitem__(self, row: int) -> RunRecord:
-        return self._results.records_at([row])[0]
+@once
+def results_of(stored: StoredStudy) -> Results:
+    return Results(stored)
 
 
-def _best_first(solved: "pd.Series[int]", rpi: "pd.Series[float]") -> list[str]:
-    return list(solved.index[np.lexsort((rpi.round(_DECIMALS).fillna(np.inf), -solved))])
+def mean_of_means(cells: pd.DataFrame, keys: list[str], metrics: Sequence[str]) -> pd.DataFrame:
+    """Over the variants of each instance first, and then over instances."""
+    return cells.groupby([*keys, "origin"])[list(metrics)].mean().groupby(level=keys).mean()
 
 
-def per_instance(by_city: pd.DataFrame) -> pd.DataFrame:
-    return by_city.groupby(level=0, sort=False).mean()
+def half_interval(deviation: "pd.Series[float]", count: "pd.Series[int]") -> "pd.Series[float]":
+    """Half the width of Student's 95% interval of a mean."""
+    reach: pd.Series[float] = stdtrit(count - 1, 0.975) * deviation / np.sqrt(count)
+    return reach

@@ -6,16 +6,16 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import reduce
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import stats
 
-from voltsweep.results.ranking import Results
-from voltsweep.results.runs import Asked
+from voltsweep.results.ranking import Results, half_interval
+from voltsweep.results.runs import Asked, once
 from voltsweep.results.statistics import holm, wilcoxon_p
 
+MOST_AXES, MOST_CURVES = 16, 8
 _JOINT = " / "
 
 
@@ -33,6 +33,10 @@ class Axis:
     @property
     def name(self) -> str:
         return _JOINT.join(self.names)
+
+    @property
+    def title(self) -> str:
+        return f"{self.name} of {self.label}" if self.label else self.name
 
     def level_of(self, runs: pd.DataFrame) -> "pd.Series[str]":
         """From runs whose axes are text."""
@@ -106,9 +110,6 @@ def _as_one(members: Sequence[Axis], cells: pd.DataFrame) -> Axis:
     return Axis(columns, list(dict.fromkeys(map(_JOINT.join, points))), False, members[0].label)
 
 
-__all__ = ["Curve", "Sensitivity", "level_text", "mean_with_interval"]
-
-
 @dataclass(frozen=True)
 class Curve:
     series: str
@@ -145,6 +146,29 @@ class Sensitivity:
         return [_curve(name, axis, own[name], block, costs[name], complete[name]) for name in complete]
 
 
+@once
+def sensitivity_of(results: Results) -> Sensitivity:
+    return Sensitivity(results)
+
+
+class AxisCurves(NamedTuple):
+    axis: Axis
+    series: list[str]  # those that were looked at
+    curves: list[Curve]  # of the series that have two runs which differ in this axis alone
+    moves: bool  # whether any series was run at two levels
+
+
+@once
+def axis_curves(results: Results) -> list[AxisCurves]:
+    """For the first axes, and the best settings."""
+    sensitivity, found = sensitivity_of(results), []
+    for axis in sensitivity.axes[:MOST_AXES]:
+        series = [axis.label] if axis.label else results.ranked[:MOST_CURVES]
+        moving = [curve for curve in sensitivity.curves(axis, series) if curve.points["runs"].gt(0).sum() > 1]
+        found.append(AxisCurves(axis, series, [curve for curve in moving if curve.paired], bool(moving)))
+    return found
+
+
 def _costs(runs: pd.DataFrame, axis: Axis, block: list[str]) -> pd.DataFrame:
     """A row per block, within which only the axis changes, and a column per level."""
     costs = runs[runs["status"] == "ok"].groupby([*block, "level"], sort=False)["total_cost"].mean().unstack()
@@ -173,7 +197,7 @@ def _curve(
 def mean_with_interval(values: pd.DataFrame, name: str) -> pd.DataFrame:
     """A row per column of `values`: its mean, Student's 95% interval, and how many values it has."""
     mean, count = values.mean(), values.count()
-    reach = stats.t.ppf(0.975, count - 1) * values.std() / np.sqrt(count)
+    reach = half_interval(values.std(), count)
     return pd.DataFrame({name: mean, f"{name}_low": mean - reach, f"{name}_high": mean + reach, f"{name}_n": count})
 
 

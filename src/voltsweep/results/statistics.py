@@ -11,10 +11,11 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy import stats
 
-from voltsweep.results.ranking import per_instance
+from voltsweep.results.ranking import DECIMALS, Results
+from voltsweep.results.runs import once
 
 ALPHA = 0.05
-_DECIMALS = 9  # differences below this are rounding noise: the same plan, summed in another order
+MOST_SETTINGS = 12  # that are tested, and drawn in one figure
 _MOST_EXACT = 200
 
 
@@ -132,7 +133,7 @@ def _critical_rank_sum(count: int) -> int:
 
 
 def _differences(first: Sequence[float], second: Sequence[float]) -> NDArray[np.float64]:
-    differences = np.round(np.asarray(first, dtype=float) - np.asarray(second, dtype=float), _DECIMALS)
+    differences = np.round(np.asarray(first, dtype=float) - np.asarray(second, dtype=float), DECIMALS)
     return np.extract(~np.isnan(differences), differences)
 
 
@@ -146,7 +147,7 @@ class Family:
     """The tests that a correction is over: the pairs that share a city. Settings with equal scores count as one."""
 
     def __init__(self, by_city: pd.DataFrame) -> None:
-        scores = by_city.round(9).fillna(math.inf).to_numpy().T + 0.0  # + 0.0 turns -0.0 into 0.0
+        scores = by_city.round(DECIMALS).fillna(math.inf).to_numpy().T + 0.0  # + 0.0 turns -0.0 into 0.0
         _, firsts, twins = np.unique(scores, axis=0, return_index=True, return_inverse=True)
         self._twin = dict(zip(by_city.columns, twins.tolist(), strict=True))
         patterns, counts = np.unique(np.isfinite(scores[firsts]), axis=0, return_counts=True)
@@ -195,7 +196,7 @@ def friedman(by_city: pd.DataFrame) -> Friedman | None:
 
     Settings with equal scores count as one in the test, or each copy would pass for further evidence.
     """
-    scores = per_instance(by_city.dropna()).round(9)
+    scores = by_city.dropna().groupby(level=0, sort=False).mean().round(DECIMALS)
     if len(scores) < 2:
         return None
     distinct = np.unique(scores.to_numpy().T + 0.0, axis=0)
@@ -218,3 +219,23 @@ def undivided_groups(ordered: Sequence[str], comparisons: Sequence[Comparison]) 
         if last > first and (not groups or last > groups[-1][1]):
             groups.append((first, last))
     return groups
+
+
+class SweepTests(NamedTuple):
+    """Of the RPI of the best settings."""
+
+    settings: list[str]
+    scores: pd.DataFrame  # by city, of all settings
+    family: Family
+    pairs: list[Comparison]
+    ranks: Friedman | None
+
+    @property
+    def against_leader(self) -> list[Comparison]:
+        return self.pairs[: len(self.settings) - 1]
+
+
+@once
+def sweep_tests(results: Results) -> SweepTests:
+    settings, scores = results.ranked[:MOST_SETTINGS], results.by_city("rpi")
+    return SweepTests(settings, scores, Family(scores), compare_pairs(scores, settings), friedman(scores))

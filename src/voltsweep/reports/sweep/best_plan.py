@@ -61,7 +61,7 @@ def _chosen(results: Results) -> RunRecord | None:
     runs = results.runs[results.runs["status"] == "infeasible"] if results.feasible.empty else results.feasible
     if runs.empty:
         return None
-    return results.record_at(int(runs.loc[runs["city"] == runs["city"].iloc[0], "total_cost"].idxmin()))
+    return results.records_at([int(runs.loc[runs["city"] == runs["city"].iloc[0], "total_cost"].idxmin())])[0]
 
 
 def _within_limits(parts: Sequence[Part]) -> list[Part]:

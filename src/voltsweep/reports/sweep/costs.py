@@ -10,7 +10,6 @@ from voltsweep.model.plan import COST_PARTS
 from voltsweep.reports.canvas import (
     COST_UNIT,
     INK,
-    MOST_SETTINGS,
     Look,
     add_legend,
     legend_below,
@@ -18,25 +17,25 @@ from voltsweep.reports.canvas import (
     panels,
     wrapped,
 )
-from voltsweep.reports.document import Chart, Finding, Item, Table
+from voltsweep.reports.document import Chart, Item, Table
+from voltsweep.results.costs import cost_parts, zone_means
 from voltsweep.results.ranking import Results
-from voltsweep.results.runs import zones_of
 from voltsweep.results.sensitivity import mean_with_interval
 from voltsweep.results.wording import significant, whole
 
-_MOST_ZONES, _MOST_SETTINGS = 12, 8
+_MOST_BY_ZONE = 8  # settings
+# Paul Tol's light scheme, which no algorithm has.
+_COLOURS = ("#77aadd", "#99ddff", "#ee8866", "#eedd88", "#44bb99", "#ffaabb")
+_LEAST_LABELLED = 0.05  # of the longest bar
 
 
 def zones(results: Results, looks: Mapping[str, Look]) -> Iterator[Item]:
-    shown = results.ranked[:_MOST_SETTINGS]
-    frame = _zone_runs(results, shown) if len(shown) > 1 else pd.DataFrame()
-    if frame.empty or frame.groupby("city")["zone"].nunique().max() < 2 or frame["zone"].nunique() > _MOST_ZONES:
+    shown = results.ranked[:_MOST_BY_ZONE]
+    if len(shown) < 2 or (means := zone_means(results, shown)) is None:
         return
-    best = frame.groupby(["city", "zone"])["mean cost"].transform("min")
-    frame["mean RPI %"] = 100 * (frame["mean cost"] / best.where(best > 0) - 1)
-    by_city = frame.groupby(["zone", "setting", "origin", "city"], sort=False).mean()
-    by_instance = by_city.groupby(level=[0, 1, 2], sort=False).mean()
-    names = list(frame["zone"].unique())
+    used = {name: f"{name.removeprefix('vehicles_used.')} used" for name in means.columns}
+    by_instance = means.rename(columns=used | {"cost_first_echelon": "mean cost", "rpi": "mean RPI %"})
+    names = list(means.index.unique("zone"))
     caption = (
         "Means with 95% intervals over instances, on the variants that all of these settings were run on and solved. "
         "Here RPI is against the best run on the zone, and zones are matched by name."
@@ -50,17 +49,6 @@ def zones(results: Results, looks: Mapping[str, Look]) -> Iterator[Item]:
     table = table.reindex(pd.MultiIndex.from_product([names, shown], names=["zone", "setting"])).reset_index()
     caption = "The last column counts the instances on which no other setting is cheaper."
     yield Table("zones", "Cost and vehicles by zone", caption, table, {"cheapest on": whole})
-
-
-def _zone_runs(results: Results, settings: list[str]) -> pd.DataFrame:
-    runs = results.feasible.loc[results.feasible["setting"].isin(settings), ["setting", "origin", "city"]]
-    runs = runs[runs.groupby("city")["setting"].transform("nunique") == len(settings)]
-    figures = zones_of(results.stored).figures
-    counts = [name for name in figures.columns if name.startswith("vehicles_used.")]
-    used = {name: f"{name.removeprefix('vehicles_used.')} used" for name in counts}
-    figures = figures.loc[figures["row"].isin(runs.index), ["row", "zone", *used, "cost_first_echelon"]]
-    figures = figures.rename(columns=used | {"cost_first_echelon": "mean cost"}).dropna(axis=1, how="all")
-    return figures.fillna(0).join(runs, on="row").drop(columns="row") if len(figures) else pd.DataFrame()
 
 
 def _figure(rpi: "pd.Series[float]", names: list[str], looks: Mapping[str, Look]) -> Figure:
@@ -79,33 +67,17 @@ def _figure(rpi: "pd.Series[float]", names: list[str], looks: Mapping[str, Look]
     return figure
 
 
-# Paul Tol's light scheme, which no algorithm has.
-_COLOURS = ("#77aadd", "#99ddff", "#ee8866", "#eedd88", "#44bb99", "#ffaabb")
-_LEAST_LABELLED = 0.05  # of the longest bar
-
-
-def cost_parts(results: Results) -> Iterator[Item]:
-    parts = [f"cost_{part}" for part in COST_PARTS]
-    runs = results.feasible[["setting", "instance", "origin", "city", *parts]]
-    runs = runs.assign(variant=results.feasible["case"].replace("", "base"))
-    by_variant = len(results.ranked) == 1 and runs["variant"].nunique() > 1
-    bar, block = ("variant", "instance") if by_variant else ("setting", "city")
-    names = list(runs["variant"].unique() if by_variant else results.ranked)[:MOST_SETTINGS]
-    runs = runs[runs[bar].isin(names)]
-    common = runs[runs.groupby(block)[bar].transform("nunique") == len(names)]
-    basis = "Means over the instances and variants that have a feasible plan in every row."
-    if common.empty:
-        common, basis = runs, "No instance has a feasible plan in every row, so the rows are means over different ones."
-    means = common.groupby([bar, "origin", block])[parts].mean()
-    means = means.groupby(level=[0, 1]).mean().groupby(level=0).mean().loc[names].set_axis(COST_PARTS, axis=1)
-    if not means.iloc[0].sum() > 0:
+def parts(results: Results) -> Iterator[Item]:
+    if not (found := cost_parts(results)):
         return
-    shares = means.iloc[0] / means.iloc[0].sum()
-    if shares.max() < 1:
-        whose = f"With {results.ranked[0]}{f', at {names[0]}' if by_variant else ''}"
-        yield Finding(f"{whose}, the largest part of the cost is {shares.idxmax()}, at {shares.max():.0%}.")
-    yield Chart("cost-parts", "The six parts of the cost", f"{basis} The haul is included.", _bars(means))
-    yield Table("cost-parts", "The six parts of the cost", basis, means.assign(total=means.sum(axis=1)).reset_index())
+    basis = (
+        "Means over the instances and variants that have a feasible plan in every row."
+        if found.like_for_like
+        else "No instance has a feasible plan in every row, so the rows are means over different ones."
+    )
+    table = found.means.assign(total=found.means.sum(axis=1)).reset_index()
+    yield Chart("cost-parts", "The six parts of the cost", f"{basis} The haul is included.", _bars(found.means))
+    yield Table("cost-parts", "The six parts of the cost", basis, table)
 
 
 def _bars(means: pd.DataFrame) -> Figure:

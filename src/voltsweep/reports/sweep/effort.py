@@ -1,28 +1,25 @@
 """What the searches spent, and what it bought."""
 
 from collections.abc import Iterator, Mapping
-from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, NullLocator
 
-from voltsweep.reports.canvas import MOST_SETTINGS, Look, add_legend, compact, panels, plain_log_ticks
-from voltsweep.reports.document import Caution, Chart, Item
-from voltsweep.reports.sweep.holes import common_ground
+from voltsweep.reports.canvas import Look, add_legend, compact, panels, plain_log_ticks
+from voltsweep.reports.document import Chart, Item
 from voltsweep.results.anytime import MOST_RUNS, Along, Band, convergence
+from voltsweep.results.findings import common_ground
 from voltsweep.results.ranking import Results
-from voltsweep.results.wording import listed, significant
+from voltsweep.results.statistics import MOST_SETTINGS
 
 _MOST_DOTS = 80  # per setting
-_NOTABLE_TIME_RATIO = 1.5
 _SHORTEST_TIME = 1e-4
 
 
 def effort(results: Results, looks: Mapping[str, Look]) -> Iterator[Item]:
     shown = {setting: looks[setting] for setting in results.ranked[:MOST_SETTINGS]}
-    yield from _fairness(results)
     bands = convergence(results, list(shown))
     basis = f" It is over {common_ground(results)}." if results.is_narrowed else ""
     if any(np.isfinite(band.median).any() for band in bands["seconds"].values()):
@@ -38,30 +35,6 @@ def effort(results: Results, looks: Mapping[str, Look]) -> Iterator[Item]:
             f"Time is that of the search, summed over all zones.{basis}"
         )
         yield Chart("cost-against-time", "Cost against time", caption, _cost_against_time(results, shown))
-
-
-def _budget(asked: Mapping[str, Any]) -> str:
-    evaluations, seconds = asked["budget.evaluations"], asked["budget.seconds"]
-    return f"{evaluations:,} evaluations" if evaluations else f"{seconds:g} s" if seconds else "no budget"
-
-
-def _fairness(results: Results) -> Iterator[Item]:
-    if len(results.settings) < 2 or not results.common:
-        return
-    budgets = list(dict.fromkeys(_budget(results.asked.settings[setting]) for setting in results.settings))
-    seconds = results.on_common(results.runs).groupby("setting")["seconds"].mean().dropna()
-    least, most = significant(seconds.min()), significant(seconds.max())
-    times = f"A run took from {least} s ({seconds.idxmin()}) to {most} s ({seconds.idxmax()})."
-    if least == most:
-        times = f"A run took {least} s with each."
-    if len(budgets) > 1:
-        yield Caution(f"The budgets were unequal ({listed(budgets)}), so a lead may only reflect more effort. {times}")
-    elif budgets == ["no budget"]:
-        yield Caution(
-            f"There was no common budget: each search did its own iterations, so efforts may be unequal. {times}"
-        )
-    elif "evaluations" in budgets[0] and least != most and seconds.max() > _NOTABLE_TIME_RATIO * seconds.min():
-        yield Caution(f"All had {budgets[0]} per zone, but that is not equal time. {times}")
 
 
 def _convergence(bands: Mapping[Along, Mapping[str, Band]], looks: Mapping[str, Look]) -> Figure:

@@ -1,67 +1,65 @@
 """Which sections a sweep's report has, and in what order."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from itertools import chain
+
+import pandas as pd
 
 from voltsweep.engine.stored_study import StoredStudy
 from voltsweep.reports.canvas import looks_of
-from voltsweep.reports.document import Caution, Finding, Item, Outline, Section
-from voltsweep.reports.sections import last_change, provenance, troubles
+from voltsweep.reports.document import Item, Listing, Outline, Prose, Section, Table
+from voltsweep.reports.sections import last_change, provenance, troubles_table
 from voltsweep.reports.sweep.best_plan import best_plan
-from voltsweep.reports.sweep.costs import cost_parts, zones
+from voltsweep.reports.sweep.costs import parts, zones
 from voltsweep.reports.sweep.curves import curves
 from voltsweep.reports.sweep.effort import effort
-from voltsweep.reports.sweep.holes import holes
 from voltsweep.reports.sweep.ranking import ranking
 from voltsweep.reports.sweep.risk import risk
 from voltsweep.reports.sweep.significance import significance
-from voltsweep.results.ranking import Results
-from voltsweep.results.runs import runs_of
-from voltsweep.results.sensitivity import Sensitivity
+from voltsweep.results.findings import can_compare, findings_about
+from voltsweep.results.holes import holes, omitting_rules
+from voltsweep.results.ranking import Results, results_of
 from voltsweep.results.wording import count_of
+from voltsweep.studies.sweep.exclusion import flow_text
 
 
 def sweep_outline(stored: StoredStudy) -> Outline:
-    results = Results(stored)
+    results = results_of(stored)
     looks = looks_of((setting, run["label"], run["algorithm"]) for setting, run in results.asked.settings.items())
-    sections = [Section("Progress", _progress(results)), Section("What was not run", holes(results))]
-    consequence = ""
-    if not (results.feasible.empty or results.is_too_sparse):
-        sensitivity = Sensitivity(results)
-        consequence = "Costs, RPI and tests rest on feasible runs alone, which flatters a setting that often has none."
+
+    def section(title: str, topic: str, items: Iterable[Item] = ()) -> Section:
+        return Section(title, chain(findings_about(results, topic), items))
+
+    sections = [section("Progress", "progress"), section("What was not run", "holes", _not_run(results))]
+    if can_compare(results):
         sections += [
-            Section("Ranking", ranking(results, looks)),
-            Section("Is it chance?", significance(results, looks)),
+            section("Ranking", "ranking", ranking(results, looks)),
+            section("Is it chance?", "tests", significance(results, looks)),
             Section("Zone by zone", zones(results, looks)),
-            Section("Search effort", effort(results, looks)),
-            Section("Along each axis", curves(results, sensitivity, looks)),
-            Section("Cost against risk", risk(results, sensitivity, looks)),
-            Section("What the cost is made of", cost_parts(results)),
+            section("Search effort", "effort", effort(results, looks)),
+            section("Along each axis", "axes", curves(results, looks)),
+            section("Cost against risk", "risk", risk(results, looks)),
+            section("What the cost is made of", "cost parts", parts(results)),
         ]
+    troubled = stored.stream() if len(results.feasible) < len(results.runs) else ()
     sections += [
         Section("An infeasible plan" if results.feasible.empty else "Best plan", best_plan(results)),
-        Section("Infeasible and failed runs", _troubles(results, consequence)),
+        section("Infeasible and failed runs", "troubles", troubles_table(troubled)),
         Section("To repeat this study", provenance(stored, "sweep")),
     ]
     return Outline("sweep", _facts(results), sections)
 
 
-def _progress(results: Results) -> Iterator[Item]:
-    done, asked = len(results.runs), results.asked.cells.total()
-    if done < asked or not asked:
-        yield Finding(
-            f"This sweep is not finished: {done:,} of {count_of(asked, 'run')} are done. "
-            "All that follows rests on those alone, and may change."
-        )
-        if done:
-            yield Caution("Until the sweep is finished, settings may have met different instances and seeds.")
-    if done and results.feasible.empty:
-        yield Finding("No run found a feasible plan, so there is nothing to rank.")
-    yield from map(Caution, runs_of(results.stored).warnings)
-
-
-def _troubles(results: Results, consequence: str) -> Iterator[Item]:
-    if len(results.feasible) < len(results.runs):
-        yield from troubles((run for run in results.stored.stream() if run.status != "pending"), consequence)
+def _not_run(results: Results) -> Iterator[Item]:
+    if not (rules := omitting_rules(results)):
+        return
+    yield Prose("The sweep does not run every combination of its axes:")
+    yield Listing("\n".join(f"{key}: {flow_text(rule)}" for key, rule in rules.items()))
+    if results.has_holes and not results.is_too_sparse:
+        cities = len(results.asked.cities)
+        rows = [[name, runs, cities - len(missed), len(missed), which] for name, runs, missed, which in holes(results)]
+        frame = pd.DataFrame(rows, columns=["setting", "runs", "run on", "not run on", "which are"])
+        yield Table("holes", "Settings that were not run everywhere", "The counts are of instance variants.", frame)
 
 
 def _facts(results: Results) -> list[str]:

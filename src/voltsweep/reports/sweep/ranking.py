@@ -6,18 +6,19 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from voltsweep.reports.canvas import INK, MOST_SETTINGS, Look, named_rows
-from voltsweep.reports.document import Caution, Chart, Item, Table
-from voltsweep.reports.sweep.headline import headline
-from voltsweep.reports.sweep.holes import common_ground
+from voltsweep.reports.canvas import INK, Look, named_rows
+from voltsweep.reports.document import Chart, Item, Table
+from voltsweep.results.findings import common_ground
 from voltsweep.results.ranking import Results
-from voltsweep.results.wording import significant
+from voltsweep.results.statistics import MOST_SETTINGS
+from voltsweep.results.summary import SettingSummary, summaries
+from voltsweep.results.wording import significant, whole
 
 _MOST_DOTS = 120  # per setting
+_FIGURES = {"rank": "rank", "rpi": "mean RPI %", "rpi_low": "RPI from", "rpi_high": "RPI to", "total_cost": "mean cost"}
 
 
 def ranking(results: Results, looks: Mapping[str, Look]) -> Iterator[Item]:
-    yield from headline(results)
     basis = f" It is over {common_ground(results)}." if results.is_narrowed else ""
     caption = (
         "RPI is the percentage by which a run costs more than the best run on the same variant of the same instance. "
@@ -29,8 +30,11 @@ def ranking(results: Results, looks: Mapping[str, Look]) -> Iterator[Item]:
         caption += f"They are over {common_ground(results)}; the last three columns are over all of a setting's runs."
     else:
         caption += "Settings that solved more variants and instances stand first."
+    if results.common and len(results.costed) < results.compared["city"].nunique():
+        caption += f" Mean costs are over the {len(results.costed):,} on which every setting with a cost has a plan."
     title = "Settings, best first" if results.common else "Settings"
     yield Table("summary", title, caption, _summary(results), {"seconds per run": significant})
+    yield from _with_intervals(results)
     shown = results.ranked[:MOST_SETTINGS]
     if len(results.compared) > 1 and results.compared["rpi"].notna().any():
         caption = (
@@ -41,25 +45,47 @@ def ranking(results: Results, looks: Mapping[str, Look]) -> Iterator[Item]:
     if len(results.ranked) > 1:
         yield _by_instance(results, "rpi", "Mean RPI (%) by instance")
     yield _by_instance(results, "total_cost", "Mean cost by instance")
-    if len(shown) < len(results.ranked):
-        which = "best" if results.common else "first"
-        yield Caution(f"Figures and tests show the {which} {len(shown)} of {len(results.ranked):,} settings.")
 
 
 def _summary(results: Results) -> pd.DataFrame:
-    order = list(dict.fromkeys([*results.ranked, *results.settings]))
+    figures = results.figures
     columns = {
-        "mean RPI %": results.mean("rpi"),
-        "without haul %": results.mean("rpi_first_echelon") if results.feasible["cost_haul"].any() else None,
-        "mean gap %": results.mean("gap") if results.compared["gap"].notna().any() else None,
-        "mean cost": results.mean("total_cost"),
-        "seconds per run": results.on_common(results.runs).groupby("setting")["seconds"].mean(),
+        "mean RPI %": figures["rpi"],
+        "without haul %": figures["rpi_first_echelon"] if results.feasible["cost_haul"].any() else None,
+        "mean gap %": figures["gap"] if figures["gap"].notna().any() else None,
+        "mean cost": figures["total_cost"],
+        "seconds per run": figures["seconds"],
         "RPI % on all its runs": results.overall("rpi") if results.is_narrowed else None,
-        "runs": results.runs.groupby("setting").size(),
-        "feasible": results.feasible["setting"].value_counts().reindex(order, fill_value=0),
+        "runs": figures["runs"],
+        "feasible": figures["feasible"],
     }
     table = pd.DataFrame({name: column for name, column in columns.items() if column is not None})
-    return table.reindex(order).rename_axis("setting").reset_index()
+    return table.reindex(figures.index).rename_axis("setting").reset_index()
+
+
+def _with_intervals(results: Results) -> Iterator[Item]:
+    caption = "“From” and “to” bound Student's 95% interval of the mean RPI, over instances."
+    if results.figures["rpi_low"].notna().any():
+        frame = _frame(summaries(results))[["setting", "mean RPI %", "RPI from", "RPI to", "feasible %"]]
+        yield Table("rpi-intervals", "How sure the means are", caption, frame)
+    if len(set(results.asked.cases.values())) > 1:
+        caption = f"Each variant has its own ranking, made in the same way as that over all. {caption}"
+        frame = _frame(summaries(results, by_scenario=True))
+        yield Table("summary-by-variant", "Settings in each variant", caption, frame, {"rank": whole})
+
+
+def _frame(rows: list[SettingSummary]) -> pd.DataFrame:
+    frame = pd.DataFrame(
+        {
+            "variant": row.scenario or "base",
+            "setting": row.setting,
+            **{name: getattr(row, figure) for figure, name in _FIGURES.items()},
+            "runs": row.runs,
+            "feasible %": 100 * row.feasible_share,
+        }
+        for row in rows
+    )
+    return frame.astype(dict.fromkeys(_FIGURES.values(), float))
 
 
 def _by_instance(results: Results, metric: str, title: str) -> Table:
@@ -69,7 +95,8 @@ def _by_instance(results: Results, metric: str, title: str) -> Table:
     names = pd.DataFrame({"instance": cities["instance"], "variant": cities["case"].replace("", "base")})
     if results.common:
         values.loc["mean"] = results.mean(metric)
-        names.loc["mean"] = ["mean of the full rows" if results.is_narrowed else "mean", ""]
+        fewer = metric == "total_cost" and len(results.costed) < results.compared["city"].nunique()
+        names.loc["mean"] = ["mean of the full rows" if results.is_narrowed or fewer else "mean", ""]
     names = names if cities["case"].any() else names[["instance"]]
     rivals = values.count(axis=1).gt(1).to_numpy() if results.has_holes else np.array([len(values.columns) > 1])
     lowest = values.round(9).eq(values.round(9).min(axis=1), axis=0).to_numpy() & rivals[:, np.newaxis]

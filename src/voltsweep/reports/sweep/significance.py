@@ -2,34 +2,35 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 
-import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from voltsweep.reports.canvas import FAINT, GREY, INK, MOST_SETTINGS, Look, named_rows, wrapped
-from voltsweep.reports.document import Chart, Finding, Item, Prose
+from voltsweep.reports.canvas import FAINT, GREY, INK, Look, named_rows, wrapped
+from voltsweep.reports.document import Chart, Item, Prose
 from voltsweep.reports.sections import pairs_table
-from voltsweep.reports.sweep.verdicts import verdicts
+from voltsweep.results.findings import FEWEST_FOR_FRIEDMAN
 from voltsweep.results.ranking import Results
-from voltsweep.results.statistics import ALPHA, Comparison, Family, Friedman, compare_pairs, friedman, undivided_groups
+from voltsweep.results.statistics import (
+    ALPHA,
+    Comparison,
+    Friedman,
+    SweepTests,
+    sweep_tests,
+    undivided_groups,
+)
 from voltsweep.results.wording import count_of, decimal, p_clause
 
 
 def significance(results: Results, looks: Mapping[str, Look]) -> Iterator[Item]:
-    shown, scores = results.ranked[:MOST_SETTINGS], results.by_city("rpi")
-    if len(shown) < 2:
+    if len(results.ranked) < 2:
         return
-    comparisons, family = compare_pairs(scores, shown), Family(scores)
-    against_leader = comparisons[: len(shown) - 1]
-    yield from verdicts(against_leader, family.fewest_instances)
-    throughout = [setting for setting in results.ranked_throughout if setting in shown] if results.is_narrowed else []
-    if len(throughout) > 1 and throughout[0] != shown[0]:
-        rivals = set(throughout[1:]) - {shown[0]}
-        pairs = compare_pairs(scores, list(dict.fromkeys([throughout[0], *shown])))[: len(shown) - 1]
-        yield from verdicts([pair for pair in pairs if pair.second in rivals], family.fewest_instances)
+    tests = sweep_tests(results)
+    comparisons, against_leader = tests.pairs, tests.against_leader
     if all(pair.instances < 2 for pair in comparisons):
         return
-    correction = "Holm's method" if family.is_covered_by(comparisons) else "Bonferroni's method, over all settings"
+    correction = (
+        "Holm's method" if tests.family.is_covered_by(comparisons) else "Bonferroni's method, over all settings"
+    )
     yield Prose(
         "The instance is the unit: seeds are averaged first, and then the variants of one instance. Each pair meets "
         "Wilcoxon's two-sided signed-rank test on the variants where both were run and have a feasible plan, and p is "
@@ -37,34 +38,32 @@ def significance(results: Results, looks: Mapping[str, Look]) -> Iterator[Item]:
     )
     if any(pair.interval for pair in against_leader):
         caption = (
-            "The typical difference on an instance where they differ (Hodges and Lehmann's estimate), with the 95% "
+            "The median difference over the instances where they differ (Hodges and Lehmann's estimate), with the 95% "
             "interval of that pair alone. A filled mark is significant after the correction."
         )
         met = [pair for pair in against_leader if pair.instances]
-        yield Chart("effects", f"The distance from {shown[0]}", caption, _effects(met, looks))
+        yield Chart("effects", f"The distance from {tests.settings[0]}", caption, _effects(met, looks))
     yield pairs_table(comparisons)
-    yield from _ranks(scores, comparisons, looks)
+    yield from _ranks(tests, looks)
 
 
-def _ranks(scores: pd.DataFrame, comparisons: Sequence[Comparison], looks: Mapping[str, Look]) -> Iterator[Item]:
+def _ranks(tests: SweepTests, looks: Mapping[str, Look]) -> Iterator[Item]:
+    scores, ranks = tests.scores, tests.ranks
     complete = len(scores.dropna())
     basis = f"every setting has a feasible plan on {complete:,} of {count_of(len(scores), 'instance variant')}"
-    if not (ranks := friedman(scores)):
+    if not ranks:
         if len(scores.columns) > 2:
             needs = "It needs two instances, and three settings whose results differ there."
             yield Prose(f"Friedman's test is left out: {basis}. {needs}")
         return
     verdict = "that the settings differ" if ranks.p_value < ALPHA else "no clear difference between the settings"
-    rough = " With so few instances its p is only a rough guide." if ranks.instances < 6 else ""
+    rough = " With so few instances its p is only a rough guide." if ranks.instances < FEWEST_FOR_FRIEDMAN else ""
     rest = f" It leaves out the variants that some setting lacks: {basis}." if complete < len(scores) else ""
     caption = (
         f"Friedman's test on {count_of(ranks.instances, 'instance')} finds {verdict} ({p_clause(ranks.p_value)})."
         f"{rough}{rest} A black bar joins settings that the pairwise tests cannot tell apart."
     )
-    if ranks.p_value < ALPHA and not rough:
-        where = ", where all have a plan," if rest else ""
-        yield Finding(f"Taken together{where} the settings differ (Friedman's test, {p_clause(ranks.p_value)}).")
-    yield Chart("ranks", "Mean ranks", caption, _rank_diagram(ranks, comparisons, looks))
+    yield Chart("ranks", "Mean ranks", caption, _rank_diagram(ranks, tests.pairs, looks))
 
 
 def _effects(pairs: Sequence[Comparison], looks: Mapping[str, Look]) -> Figure:

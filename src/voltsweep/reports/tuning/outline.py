@@ -13,7 +13,7 @@ from voltsweep.reports.tuning.overlay import overlay
 from voltsweep.reports.tuning.scores import Document
 from voltsweep.reports.tuning.taguchi import taguchi
 from voltsweep.reports.tuning.trials import trials
-from voltsweep.results.csv_files import finished_runs
+from voltsweep.results.runs import finished_runs
 from voltsweep.results.wording import count_of, listed
 
 _USES = (("train", "training"), ("test", "test"))

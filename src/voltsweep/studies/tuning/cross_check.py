@@ -5,8 +5,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from typing import Any
 
-from voltsweep.engine.records import RunRecord, Standings
+from voltsweep.engine.records import RunRecord
 from voltsweep.engine.requests import RunRequest
+from voltsweep.results.rpi import Standings
 from voltsweep.results.statistics import Comparison, compare_all
 from voltsweep.studies.tuning.bench import Bench, Setting
 from voltsweep.studies.tuning.space.settings import Params
