@@ -51,7 +51,7 @@ def test_eight_settings_with_awkward_names_and_unequal_budgets(tmp_path):
     folder = reported(tiny_sweep(12, algorithms), tmp_path, change)
     for words in (f"{names[0]} beats", "wins on 12 and loses on 0", "Friedman", "The budgets were unequal"):
         assert words in findings(folder)
-    assert "<script" not in (folder / "report.html").read_text()
+    assert (folder / "report.html").read_text().count("<script") == 1  # the page's own
     assert {"ranks", "effects"} < figures(folder)
     for path in folder.glob("figures/*.svg"):
         assert ElementTree.parse(path).getroot().tag.endswith("svg")

@@ -8,7 +8,7 @@ from tests.ledgers import costing, instance_number, stored_study_of, tiny_sweep
 from voltsweep.cli.summary_view import say_runs
 from voltsweep.reports.document import Caution, Finding, Prose, Table, cells_of
 from voltsweep.reports.sweep.outline import sweep_outline
-from voltsweep.results.csv_files import runs_of
+from voltsweep.results.ranking import results_of
 
 SECTIONS = ("Progress", "What was not run", "Ranking", "Is it chance?", "Along each axis")
 THREE = {"gwo": {"population": [5, 6]}, "ts": {}}
@@ -105,7 +105,7 @@ def test_a_run_well_below_its_reference_is_doubted(tmp_path, capsys, total, warn
 
     with stored_study_of(tiny_sweep(), tmp_path, change) as stored:
         cautions = " ".join(item.text for item in sweep_outline(stored).sections[0].items)
-        say_runs(runs_of(stored))
+        say_runs(results_of(stored))
     for text in (cautions, capsys.readouterr().err):
         assert ("reference" in text) == warned
         assert ("ts · gen-1x4-s1 · seed 1 costs 527.00 against 585.43, which is 9.98% less" in text) == warned
@@ -120,13 +120,13 @@ def test_a_timed_run_that_got_half_a_core_is_doubted(tmp_path):
     assert "In 1 of 2 runs" in caution.text and "48%" in caution.text
 
 
-def test_the_summary_says_when_its_rows_are_over_different_instances(tmp_path, capsys, monkeypatch):
+def test_the_summary_keeps_to_the_instances_that_all_settings_ran(tmp_path, capsys, monkeypatch):
     monkeypatch.setattr("voltsweep.cli.summary_view._MOST_ROWS_SHOWN", 2)
     sweep = tiny_sweep(2, THREE, exclude=[{"label": "ts", "instance": "gen-1x4-s2"}])
     with stored_study_of(
         sweep, tmp_path, lambda run: costing(run, 10 - run.asked.get("param.population", 9))
     ) as stored:
-        say_runs(runs_of(stored))
+        say_runs(results_of(stored))
     screen = capsys.readouterr().out
-    assert "not like for like" in screen and "2 of 3 rows" in screen
+    assert "means are over what all of them ran" in screen and "2 of 3 rows" in screen
     assert "population=6" in screen and "population=5" not in screen

@@ -9,16 +9,17 @@ import pytest
 from tests.ledgers import costing, instance_number, stored_study_of, tiny_sweep
 from tests.released import RELEASES, unpack
 from voltsweep.engine.ledger import Ledger
-from voltsweep.engine.records import Standings
 from voltsweep.engine.store import Store
 from voltsweep.engine.stored_study import StoredStudy
-from voltsweep.results.csv_files import runs_of, write_tables
+from voltsweep.results.csv_files import write_tables
+from voltsweep.results.rpi import Standings
+from voltsweep.results.runs import runs_of
 
 FILES = ("results.csv", "zones.csv")
 
 
 def written(stored, monkeypatch, page):
-    for module in ("columns", "runs", "csv_files"):
+    for module in ("columns", "csv_files"):
         monkeypatch.setattr(f"voltsweep.results.{module}.PAGE", page)
     write_tables(StoredStudy(stored.ledger, stored.name))
     return [(stored.folder / name).read_text() for name in FILES]

@@ -29,7 +29,7 @@ class Listener:
 
     def sweep_finished(self, outcome: "SweepOutcome") -> None:
         """All its files are written."""
-        for warning in outcome.runs.warnings:
+        for warning in outcome.warnings:
             warnings.warn(warning, VoltsweepWarning, stacklevel=4)
 
     def tuning_planned(self, tuning: "Tuning") -> None:

@@ -18,7 +18,7 @@ from voltsweep.mlflow.server import browse
 from voltsweep.model.plan import Plan
 from voltsweep.reports.exports import write_plan
 from voltsweep.reports.writing import warm_up, write_report, write_report_or_warn
-from voltsweep.results.csv_files import Runs
+from voltsweep.results.runs import Runs
 from voltsweep.studies.outputs import rewrite_outputs
 from voltsweep.studies.study import Study, list_studies
 from voltsweep.studies.study_text import read_study_text
@@ -65,7 +65,7 @@ def sweep(
         return Runs(asked_runs(expanded, options)).table
     outcome = run_sweep(expanded, options, write_report_or_warn, warm_up)
     listener().sweep_finished(outcome)
-    return outcome.runs.table
+    return outcome.results.read.table
 
 
 @overload

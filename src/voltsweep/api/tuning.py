@@ -10,7 +10,7 @@ import pandas as pd
 from voltsweep.api.listener import listener
 from voltsweep.api.options import FilePath, checked, engine_options
 from voltsweep.reports.writing import write_report_or_warn
-from voltsweep.results.csv_files import runs_table
+from voltsweep.results.runs import Runs
 from voltsweep.studies.study_text import read_study_text
 from voltsweep.studies.tuning.preparation import prepare
 from voltsweep.studies.tuning.run import check_resumable, run_tuning
@@ -102,6 +102,6 @@ def tune(
         return stages
     outcome = run_tuning(tuning, options, write_report_or_warn)
     listener().tuning_finished(outcome)
-    findings, runs = outcome.findings, runs_table(outcome.records)
+    findings, runs = outcome.findings, Runs(outcome.records).table
     winner = findings["cross_check"] and findings["cross_check"]["winner"]
     return TuningResult(outcome.params, winner, "\n".join(findings["verdict"]), findings, runs)

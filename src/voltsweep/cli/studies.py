@@ -86,9 +86,9 @@ class _StudyPrinter(ProgressPrinter):
 
         self.close()
         say()
-        say_runs(outcome.runs)
+        say_runs(outcome.results)
         say_where_results_are(outcome.name, self._store, outcome.jobs_run, self._seconds, "the runs")
-        self.some_failed = note_how_to_retry(outcome.runs.troubled, self._store / outcome.name)
+        self.some_failed = note_how_to_retry(outcome.results.read.troubled, self._store / outcome.name)
 
     def tuning_planned(self, tuning: "Tuning") -> None:
         from voltsweep.cli.tuning_view import workload

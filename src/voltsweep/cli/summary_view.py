@@ -9,20 +9,20 @@ import pandas as pd
 from voltsweep.cli.options import command_for
 from voltsweep.cli.terminal import counted, figure, note, say, say_table
 from voltsweep.engine.records import RunRecord
-from voltsweep.results.csv_files import Runs
+from voltsweep.results.doubts import doubts
+from voltsweep.results.ranking import Results
+from voltsweep.results.summary import summary_frame
 
 _MOST_REASONS_SHOWN = 5
 _MOST_ROWS_SHOWN = 100
 
 
-def say_runs(runs: Runs) -> None:
+def say_runs(results: Results) -> None:
     """The summary, and what a reader must know beside it."""
-    say_summary(runs.summary)
-    if runs.uneven:
-        say(runs.uneven)
+    say_summary(summary_frame(results))
     say()
-    note_troubles(runs.troubled)
-    for warning in runs.warnings:
+    note_troubles(results.read.troubled)
+    for warning in doubts(results.read):
         note(f"warning: {warning}")
 
 
@@ -31,7 +31,7 @@ def say_summary(summary: pd.DataFrame) -> None:
     figures = {"mean_cost": "mean cost", "best_cost": "best cost", "mean_rpi": "mean RPI %"}
     if summary["mean_gap"].notna().any():
         figures["mean_gap"] = "mean gap %"
-    shown = summary.sort_values("mean_rpi", kind="stable").head(_MOST_ROWS_SHOWN).sort_index()
+    shown = summary.sort_values(["rank", "mean_rpi"], kind="stable").head(_MOST_ROWS_SHOWN).sort_index()
     rows = [
         [
             *(row[name] for name in texts),
@@ -43,9 +43,9 @@ def say_summary(summary: pd.DataFrame) -> None:
     ]
     say_table([*texts, *figures.values(), "feasible", "s per run"], rows, left=range(len(texts)))
     if len(shown) < len(summary):
-        say(f"These are the {len(shown)} of {len(summary):,} rows with the lowest RPI. results.csv has every run.")
-    if (summary["feasible"] < summary["runs"]).any():
-        say("Costs and RPI are those of the feasible runs alone.")
+        say(f"These are the {len(shown)} of {len(summary):,} rows that rank highest. results.csv has every run.")
+    for remark in summary.attrs["notes"]:
+        say(remark)
 
 
 def note_troubles(records: Sequence[RunRecord]) -> None:

@@ -7,7 +7,7 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 
 from voltsweep.engine.ledger import origin_here
-from voltsweep.engine.records import RunRecord, Summary, percent_above
+from voltsweep.engine.records import RunRecord, Summary
 from voltsweep.engine.stored_study import StoredStudy, curve_of
 from voltsweep.formats.plans.map_layout import COLOURS
 from voltsweep.formats.plans.svg_map import svg_map
@@ -30,6 +30,7 @@ from voltsweep.mlflow.destination import (
 from voltsweep.mlflow.run_index import RunIndex
 from voltsweep.model.instance import Instance
 from voltsweep.model.plan import ZonePlan, join_plans
+from voltsweep.results.rpi import percent_above
 
 
 class Palette:

@@ -1,5 +1,7 @@
 """Turn an outline into one HTML page, and the files that go beside it."""
 
+import base64
+import hashlib
 import logging
 import re
 from collections import Counter
@@ -29,6 +31,14 @@ log = logging.getLogger(__name__)
 _MOST_ROWS, _MOST_COLUMNS = 200, 26  # on the page; the files have all
 _SVG_PREAMBLE = re.compile(r"\A.*?(?=<svg)|<metadata>.*?</metadata>", re.DOTALL)
 _SVG_GROUP_ID = re.compile(r'<g id="[^"]*"')  # they would repeat from figure to figure
+# MLflow shows the page from a blob in a sandboxed frame, where a link to a section does nothing by itself.
+_SCRIPT = """addEventListener("click", (event) => {
+  const link = event.target.closest('a[href^="#"]');
+  if (link && location.protocol === "blob:") {
+    event.preventDefault();
+    document.getElementById(link.hash.slice(1)).scrollIntoView();
+  }
+});"""
 
 
 class Page:
@@ -55,6 +65,8 @@ class Page:
             sections=sections,
             anchors={section["anchor"] for section in sections},
             style=Markup((source / "report.css").read_text(encoding="utf-8")),
+            script=Markup(_SCRIPT),
+            script_digest=base64.b64encode(hashlib.sha256(_SCRIPT.encode()).digest()).decode(),
             **self._summary,
         )
         return printable(page)

@@ -7,7 +7,6 @@ import numpy as np
 
 from voltsweep.engine.stored_study import curve_of
 from voltsweep.results.ranking import Results
-from voltsweep.results.runs import runs_of
 
 Along = Literal["evaluations", "seconds"]
 MOST_RUNS = 60  # per setting
@@ -27,7 +26,7 @@ def convergence(results: Results, settings: Sequence[str], scenario: str | None 
     """By what is spent, and by setting. It is over the cities that the ranking rests on, or that of one scenario."""
     cells = results.ranking.cells if scenario is None else results.by_scenario.cells
     cities = cells.loc[cells["counted"] & cells["solved"] & (cells["scenario"] == (scenario or "")), "city"].unique()
-    best = {city: cost for city in cities if (cost := runs_of(results.stored).standings.best[city][0]) > 0}
+    best = {city: cost for city in cities if (cost := results.read.standings.best[city][0]) > 0}
     searched = results.runs["setting"][results.runs["city"].isin(list(best)) & (results.runs["status"] != "failed")]
     bands: dict[Along, dict[str, Band]] = {"seconds": {}, "evaluations": {}}
     for setting in settings:

@@ -11,7 +11,7 @@ from voltsweep.results.costs import TROUBLES, cost_parts, risk_curves
 from voltsweep.results.doubts import doubts
 from voltsweep.results.holes import holes, omitting_rules
 from voltsweep.results.ranking import DECIMALS, Results
-from voltsweep.results.runs import Asked, once, runs_of
+from voltsweep.results.runs import Asked, once
 from voltsweep.results.sensitivity import Axis, Curve, axis_curves, sensitivity_of
 from voltsweep.results.statistics import ALPHA, MOST_SETTINGS, Comparison, compare_pairs, fewest_instances, sweep_tests
 from voltsweep.results.wording import (
@@ -81,7 +81,7 @@ def _progress(results: Results) -> Sentences:
             yield Caution("Until the sweep is finished, settings may have met different instances and seeds.")
     if done and results.feasible.empty:
         yield Finding("No run found a feasible plan, so there is nothing to rank.")
-    yield from map(Caution, doubts(runs_of(results.stored)))
+    yield from map(Caution, doubts(results.read))
 
 
 def _holes(results: Results) -> Sentences:
@@ -402,9 +402,8 @@ def _largest_part(results: Results) -> Sentences:
     shares = found.means.iloc[0] / found.means.iloc[0].sum()
     if shares.max() < 1:
         where = f", at {found.means.index[0]}" if found.means.index.name == "variant" else ""
-        yield Finding(
-            f"With {results.ranked[0]}{where}, the largest part of the cost is {shares.idxmax()}, at {shares.max():.0%}."
-        )
+        largest = f"the largest part of the cost is {shares.idxmax()}, at {shares.max():.0%}"
+        yield Finding(f"With {results.ranked[0]}{where}, {largest}.")
 
 
 def _troubles(results: Results) -> Sentences:
@@ -425,7 +424,8 @@ def trouble_cautions(outcomes: Iterable[tuple[str, str]], consequence: str) -> I
         words = {"infeasible": "found no feasible plan", "failed": "failed"}
         told = [f"{statuses[status]:,} {outcome}" for status, outcome in words.items() if statuses[status]]
         where = [f"{setting}: {times:,} of {runs[setting]:,}" for setting, times in troubled.most_common()]
-        yield Caution(f"Of {count_of(runs.total(), 'run')}, {listed(told)} ({listed(where, 3)}). {consequence}".strip())
+        counted = f"Of {count_of(runs.total(), 'run')}, {listed(told)} ({listed(where, most=3)})."
+        yield Caution(f"{counted} {consequence}".strip())
 
 
 _TOPICS: dict[str, Callable[[Results], Sentences]] = {

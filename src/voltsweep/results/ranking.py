@@ -12,11 +12,11 @@ from scipy.special import stdtrit
 from voltsweep.engine.records import RunRecord
 from voltsweep.engine.stored_study import StoredStudy
 from voltsweep.model.plan import COST_PARTS
+from voltsweep.results.rpi import RELATIVE
 from voltsweep.results.runs import once, runs_of
 
 DECIMALS = 9  # a difference below this is the same plan, summed in another order
 COSTS = ["total_cost", *(f"cost_{part}" for part in COST_PARTS)]
-_RELATIVE = ["rpi", "rpi_first_echelon", "gap"]
 _ROW = ["scenario", "setting"]
 _NUMBERED_NAME = re.compile(r"(.+) \(\d+\)")
 _MOST_CELLS = 1_000_000
@@ -55,7 +55,7 @@ class Ranking:
         table = self.cells.groupby(_ROW, sort=False)[["runs", "feasible", "failed"]].sum()
         counted = self.cells[self.cells["counted"]]
         sums = counted.groupby(_ROW)[["solved", "seconds", "timed"]].sum()
-        by_instance = counted.groupby([*_ROW, "origin"])[_RELATIVE].mean().groupby(level=_ROW)
+        by_instance = counted.groupby([*_ROW, "origin"])[list(RELATIVE)].mean().groupby(level=_ROW)
         table = table[table["runs"] > 0].join(by_instance.mean())
         reach = half_interval(by_instance["rpi"].std(), by_instance["rpi"].count()).reindex(table.index)
         return table.assign(
@@ -88,7 +88,7 @@ class Results:
     """Once it is made, only `records_at` reads the ledger."""
 
     def __init__(self, stored: StoredStudy) -> None:
-        read = runs_of(stored)
+        self.read = read = runs_of(stored)
         self.stored, self.asked = stored, read.asked
         runs = read.table.reindex(columns=list(dict.fromkeys([*read.table, "setting"])))
         self.runs = runs.assign(case=read.about["case"], city=read.about["city"])
@@ -106,7 +106,7 @@ class Results:
         cells = pd.DataFrame([(*cell, count) for cell, count in self.asked.cells.items()], columns=[*keys, "asked"])
         counts = {"runs": 1, "feasible": runs["status"] == "ok", "failed": runs["status"] == "failed"}
         sums = runs[[*keys, "seconds"]].assign(**counts, timed=runs["seconds"].notna()).groupby(keys).sum()
-        feasible = runs.loc[self.feasible.index, [*keys, *_RELATIVE, *COSTS]].groupby(keys)
+        feasible = runs.loc[self.feasible.index, [*keys, *RELATIVE, *COSTS]].groupby(keys)
         cells = cells.join(sums, on=keys).fillna(0).astype(dict.fromkeys(counts, int))
         cells = cells.join(feasible.mean().assign(best_cost=feasible["total_cost"].min()), on=keys)
         origins = runs.drop_duplicates("city").set_index("city")["origin"]

@@ -4,6 +4,9 @@ from collections.abc import Iterable
 
 from voltsweep.engine.records import RunRecord
 
+RELATIVE = ("rpi", "rpi_first_echelon", "gap")
+"""The columns of a run that are not stored with it, since they depend on other runs or on its reference."""
+
 
 def percent_above(value: float, base: float) -> float | None:
     if base > 0:

@@ -10,9 +10,8 @@ import pandas as pd
 from voltsweep.engine.records import RunRecord, measure
 from voltsweep.engine.stored_study import StoredStudy
 from voltsweep.results.columns import gathered, in_order, pages
-from voltsweep.results.rpi import Standings, competes, percent_above
+from voltsweep.results.rpi import RELATIVE, Standings, competes, percent_above
 
-_RELATIVE = ["rpi", "rpi_first_echelon", "gap"]
 _ABOUT = ("about.city", "about.case", "about.reference", "about.competes", "about.jobs")
 
 Read = TypeVar("Read")
@@ -74,8 +73,10 @@ class Runs:
         competing = competing[competing["competes"].astype(bool)]
         references = [None if pd.isna(value) else value for value in competing["reference"].tolist()]
         runs = (competing[name].tolist() for name in ("city", "total_cost", "cost_first_echelon"))
-        figures = pd.DataFrame(map(self.standings.figures, *runs, references), competing.index, _RELATIVE, dtype=float)
-        self.table[_RELATIVE] = figures.reindex(self.table.index)
+        figures = pd.DataFrame(
+            map(self.standings.figures, *runs, references), competing.index, list(RELATIVE), dtype=float
+        )
+        self.table[list(RELATIVE)] = figures.reindex(self.table.index)
 
     def _rows(self, records: Iterable[RunRecord], with_pending: bool) -> Iterator[dict[str, Any]]:
         for record in records:

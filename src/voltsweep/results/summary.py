@@ -62,7 +62,7 @@ def _picked(asked: dict[str, Any], prefixes: tuple[str, ...]) -> dict[str, Any]:
 
 
 def summary_frame(results: Results) -> pd.DataFrame:
-    """`Study.summary`: a row for each setting and variant, in the study's order."""
+    """`Study.summary`: a row for each setting and variant, in the study's order, with caveats in `attrs["notes"]`."""
     names = {
         "setting": "setting",
         "scenario": "variant",
@@ -74,12 +74,14 @@ def summary_frame(results: Results) -> pd.DataFrame:
         "seconds": "mean_seconds",
         "rpi_low": "rpi_low",
         "rpi_high": "rpi_high",
+        "rank": "rank",
     }
-    return results.by_scenario.table.reset_index()[list(names)].rename(columns=names)
+    frame = results.by_scenario.table.reset_index()[list(names)].rename(columns=names).astype({"rank": "Int64"})
+    frame.attrs["notes"] = _notes(results)
+    return frame
 
 
-def summary_notes(results: Results) -> list[str]:
-    """What a reader of `summary_frame` must know."""
+def _notes(results: Results) -> list[str]:
     cells, notes = results.by_scenario.cells, []
     if (cells["feasible"] < cells["runs"]).any():
         notes.append("Costs and RPI are those of the feasible runs alone.")

@@ -13,7 +13,9 @@ from voltsweep.engine.store import Store
 from voltsweep.engine.stored_study import StoredStudy
 from voltsweep.formats.text.documents import read_document
 from voltsweep.model.plan import Plan
-from voltsweep.results.csv_files import runs_of, zones_table
+from voltsweep.results.ranking import Results
+from voltsweep.results.runs import runs_of, zones_of
+from voltsweep.results.summary import summary_frame
 
 
 class Study:
@@ -23,7 +25,7 @@ class Study:
         self._store = Store(store)
         with closing(Ledger(self._store)) as ledger:
             stored = StoredStudy(ledger, name)
-            self._runs = runs_of(stored)
+            self._runs, self._summary = runs_of(stored), summary_frame(Results(stored))
             self.name, self.folder = stored.name, stored.folder
             self.progress = _progress(stored)
             """Its kind, its state (running, stopped or finished), and its runs and jobs counted by status."""
@@ -38,14 +40,14 @@ class Study:
 
     @property
     def summary(self) -> pd.DataFrame:
-        """A row per setting and variant."""
-        return self._runs.summary.copy()
+        """A row for each setting and variant, with the report's figures. Its caveats are in `attrs["notes"]`."""
+        return self._summary.copy()
 
     @property
     def zones(self) -> pd.DataFrame:
         """The rows of zones.csv."""
         with closing(Ledger(self._store)) as ledger:
-            return zones_table(StoredStudy(ledger, self.name))
+            return zones_of(StoredStudy(ledger, self.name)).table()
 
     @property
     def verdict(self) -> str | None:

@@ -10,7 +10,8 @@ from voltsweep.engine.records import RunRecord
 from voltsweep.engine.session import open_session, pages
 from voltsweep.engine.store import Store
 from voltsweep.mlflow.publisher import Publisher
-from voltsweep.results.csv_files import Runs, runs_of
+from voltsweep.results.doubts import doubts
+from voltsweep.results.ranking import Results, results_of
 from voltsweep.studies.outputs import Reporter, refresh_outputs
 from voltsweep.studies.simulation.jobs import record_risks
 from voltsweep.studies.sweep.expansion import Sweep
@@ -26,7 +27,8 @@ class Workload(NamedTuple):
 
 class SweepOutcome(NamedTuple):
     name: str  # of its folder
-    runs: Runs
+    results: Results
+    warnings: list[str]
     jobs_run: int
 
 
@@ -62,4 +64,5 @@ def run_sweep(
         if session.dispatcher.jobs_run:
             options.on_progress(Progress("Writing the tables and the report"))
         refresh_outputs(stored, write_report)
-        return SweepOutcome(session.folder.name, runs_of(stored), session.dispatcher.jobs_run)
+        results = results_of(stored)
+        return SweepOutcome(session.folder.name, results, doubts(results.read), session.dispatcher.jobs_run)
