@@ -6,6 +6,7 @@ from itertools import chain
 import pandas as pd
 
 from voltsweep.engine.stored_study import StoredStudy
+from voltsweep.formats.text.pretty_printing import yaml_line
 from voltsweep.reports.canvas import looks_of
 from voltsweep.reports.document import Item, Listing, Outline, Prose, Section, Table
 from voltsweep.reports.sections import last_change, provenance, troubles_table
@@ -20,7 +21,6 @@ from voltsweep.results.findings import can_compare, findings_about
 from voltsweep.results.holes import holes, omitting_rules
 from voltsweep.results.ranking import Results, results_of
 from voltsweep.results.wording import count_of
-from voltsweep.studies.sweep.exclusion import flow_text
 
 
 def sweep_outline(stored: StoredStudy) -> Outline:
@@ -54,7 +54,7 @@ def _not_run(results: Results) -> Iterator[Item]:
     if not (rules := omitting_rules(results)):
         return
     yield Prose("The sweep does not run every combination of its axes:")
-    yield Listing("\n".join(f"{key}: {flow_text(rule)}" for key, rule in rules.items()))
+    yield Listing("\n".join(f"{key}: {yaml_line(rule)}" for key, rule in rules.items()))
     if results.has_holes and not results.is_too_sparse:
         cities = len(results.asked.cities)
         rows = [[name, runs, cities - len(missed), len(missed), which] for name, runs, missed, which in holes(results)]
