@@ -106,14 +106,26 @@ def test_a_damaged_file(tmp_path, kind):
 def test_a_damaged_published_table_is_refused_or_drafted_into_a_city_that_can_be_served(tmp_path, shape):
     (content, options), path = SHAPES[shape], tmp_path / "damaged"
     points = {"file": str(path), "defaults": {"waste": 5}, **options}
+
+    def load():
+        use(load_instance(tables.city(points, depot=DEPOT)))
+
+    def draft():
+        city = load_instance(parse_document(city_text(draft_city("town", path, None, None, options), str(path)), path))
+        assert not any(map(obstacles, problems_of(city)))
+
+    path.write_bytes(content.encode())
+    load()
+    draft()
+    drafted = 0
     for seed in range(ROUNDS // 15):
         path.write_bytes(damaged(content.encode(), random.Random(f"{shape}{seed}")))
         with contextlib.suppress(InputError):
-            use(load_instance(tables.city(points, depot=DEPOT)))
+            load()
         with contextlib.suppress(InputError):
-            draft = draft_city("town", path, None, None, options)
-            city = load_instance(parse_document(city_text(draft, str(path)), path))
-            assert not any(map(obstacles, problems_of(city)))
+            draft()
+            drafted += 1
+    assert drafted or content.lstrip().startswith(("{", "["))  # JSON seldom survives a change
 
 
 def paths(node, path=""):
@@ -122,9 +134,12 @@ def paths(node, path=""):
 
 
 def test_any_value_in_any_place():
+    accepted = 0
     for seed in range(10 * ROUNDS):
         rng = random.Random(seed)
         city = random_city(seed % 20, points=2, stations=1, haul=True).model_dump(mode="json")
         changes = {rng.choice(paths(city)) + rng.choice(["", "", "", ".*", ".0"]): rng.choice(VALUES) for _ in "ab"}
         with contextlib.suppress(InputError):
             use(load_instance(city, dict(list(changes.items())[: rng.choice([1, 2])])))
+            accepted += 1
+    assert ROUNDS / 5 < accepted < 5 * ROUNDS  # of ten times as many

@@ -1,14 +1,20 @@
-"""The instances that a sweep or a tuning names: files, globs and recipes."""
+"""The instances that a sweep or a tuning names: files, globs, recipes, and instances that Python has made."""
 
 import glob
+import math
+import os
+import re
+import resource
 import warnings
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Annotated, Any, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, InstanceOf, model_validator
+from pydantic.json_schema import SkipJsonSchema
 
 from voltsweep.engine.records import BASE_VARIANT
 from voltsweep.engine.requests import City
@@ -19,6 +25,8 @@ from voltsweep.generator import USUAL_POINTS, USUAL_ZONES, generate_instance, zo
 from voltsweep.model.fields import PositiveCount, Section, Text
 from voltsweep.model.instance import Instance
 from voltsweep.studies.axes import DISTINCT, Axis, Counts, PositiveCounts, combinations, count_combinations
+
+_LEAST_BYTES_PER_POINT = 1_000  # a plain point; one with a window and a fuzzy amount takes twice that
 
 
 class Recipe(Section):
@@ -45,7 +53,8 @@ class Recipe(Section):
 
 
 class Source(Section):
-    file: Text | None = None
+    file: Axis[Text] | None = None
+    instance: SkipJsonSchema[InstanceOf[Instance] | None] = None  # in a study that is given as a mapping
     generate: Recipe | None = None
     set: dict[str, Any] = Field(default_factory=dict)
     reference: Text | None = None
@@ -53,11 +62,18 @@ class Source(Section):
     @model_validator(mode="before")
     @classmethod
     def _a_bare_name_is_a_file(cls, value: Any) -> Any:
-        return {"file": value} if isinstance(value, str) else value
+        given = {"file": value} if isinstance(value, str | Instance) else value
+        if isinstance(given, dict) and isinstance(given.get("file"), Instance):
+            return {"instance" if key == "file" else key: item for key, item in given.items()}
+        if isinstance(given, dict) and "instance" in given:
+            raise ValueError(
+                "there is no key 'instance'; give `file`, or from Python a voltsweep.Instance in its place"
+            )
+        return given
 
     @model_validator(mode="after")
     def _file_or_recipe(self) -> Self:
-        if (self.file is None) == (self.generate is None):
+        if (self.file is None and self.instance is None) == (self.generate is None):
             raise ValueError("give either file or generate")
         return self
 
@@ -72,6 +88,10 @@ class Original:
     reference: float | None = None
     path: Path | None = None
 
+    @cached_property
+    def point_count(self) -> int:
+        return sum(len(zone.points) for zone in self.instance.zones)
+
     def city(self, variant: str = BASE_VARIANT, changes: Mapping[str, Any] = {}, vary: Mapping[str, Any] = {}) -> City:
         ordered = {path: value for path, value in changes.items() if path not in vary} | dict(vary)
         return City(self.name, load_instance(self.instance, ordered, self.folder), variant, vary, self.reference)
@@ -79,14 +99,52 @@ class Original:
 
 def count_originals(sources: Sequence[Source], folder: Path) -> int:
     """Without reading or generating any, so that a study that is too large is refused at once."""
+    return sum(_count(source, folder) for source in sources)
+
+
+def least_zones(sources: Sequence[Source], folder: Path) -> int:
+    """Of all their instances together, as far as that is known without reading or generating any."""
     return sum(
-        count_combinations(source.generate.axes) if source.generate else len(_files(source.file or "", folder))
+        _generated(source)[0] if source.generate and keeps_sizes(source.set) else _count(source, folder)
         for source in sources
     )
 
 
+def keeps_sizes(changes: Iterable[str]) -> bool:
+    """Whether changes by these paths leave an instance as many zones and points as it has."""
+    return not any(re.fullmatch(r"(zones|\*)(\.[^.]*(\.(points|\*))?)?", path.replace(" ", "")) for path in changes)
+
+
+def require_memory(points: int) -> None:
+    """A study holds all its instances, with each variant of them, while it runs."""
+    allowed = resource.getrlimit(resource.RLIMIT_AS)[0]
+    memory = min(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"), allowed if allowed > 0 else math.inf)
+    if points * _LEAST_BYTES_PER_POINT > memory:
+        raise InputError(
+            f"its instances and their variants have {points:,} points in all, which take at least "
+            f"{points * _LEAST_BYTES_PER_POINT / 1e9:,.1f} GB of memory, and this process can have "
+            f"{memory / 1e9:,.1f} GB. Use fewer instances or values, or split it into several studies."
+        )
+
+
+def _count(source: Source, folder: Path) -> int:
+    return count_combinations(source.generate.axes) if source.generate else len(_files(source, folder)) or 1
+
+
+def _generated(source: Source) -> tuple[int, int]:
+    """The zones and the points of all that it generates."""
+    if (recipe := source.generate) is None:
+        return 0, 0
+    axes = recipe.axes
+    times = len(axes["layout"]) * len(axes["seed"])
+    if recipe.zone_points:
+        return times * len(recipe.zone_points), times * sum(recipe.zone_points)
+    return times * sum(axes["zones"]) * len(axes["points"]), times * sum(axes["zones"]) * sum(axes["points"])
+
+
 def load_originals(sources: Sequence[Source], folder: Path) -> list[Original]:
     """Each has a name of its own. One that is listed twice counts once."""
+    require_memory(sum(_generated(source)[1] for source in sources))
     originals: dict[tuple[str, str], Original] = {}
     for source in sources:
         for original in _with_references(list(_load(source, folder)), source, folder):
@@ -94,24 +152,31 @@ def load_originals(sources: Sequence[Source], folder: Path) -> list[Original]:
     return _named_apart(list(originals.values()))
 
 
-def _files(pattern: str, folder: Path) -> list[Path]:
-    literal = folder / Path(pattern).expanduser()
-    if literal.exists() or not any(mark in pattern for mark in "*?["):
+def _files(source: Source, folder: Path) -> list[Path]:
+    return [path for pattern in source.file or () for path in _matching(pattern, folder)]
+
+
+def _matching(pattern: str, folder: Path) -> list[Path]:
+    literal = folder / os.path.expanduser(pattern)
+    if os.path.exists(literal) or not any(mark in pattern for mark in "*?["):
         return [literal]
-    matches = sorted(glob.glob(str(Path(pattern).expanduser()), root_dir=folder, recursive=True))
+    matches = sorted(glob.glob(os.path.expanduser(pattern), root_dir=folder, recursive=True))
     if not (files := [folder / match for match in matches if (folder / match).is_file()]):
         raise InputError(f"no file matches '{pattern}'; it is relative to {folder.absolute()}")
     return files
 
 
 def _load(source: Source, folder: Path) -> Iterator[Original]:
+    if source.instance is not None:
+        instance = load_instance(source.instance, source.set, folder)
+        yield Original(instance.name, instance, folder)
     if source.generate is None:
-        for path in _files(source.file or "", folder):
+        for path in _files(source, folder):
             instance = load_instance(path, source.set, folder)
             yield Original(instance.name, instance, folder, path=path)
         return
     for choice in combinations(source.generate.axes):
-        layout = folder / Path(choice["layout"]).expanduser() if choice["layout"] else None
+        layout = folder / os.path.expanduser(choice["layout"]) if choice["layout"] else None
         sizes = source.generate.zone_points or zone_sizes(choice["zones"], choice["points"])
         instance = load_instance(generate_instance(sizes, choice["seed"], layout), source.set, folder)
         yield Original(instance.name, instance, folder)
@@ -120,7 +185,7 @@ def _load(source: Source, folder: Path) -> Iterator[Original]:
 def _with_references(originals: list[Original], source: Source, folder: Path) -> list[Original]:
     if source.reference is None:
         return originals
-    path = folder / Path(source.reference).expanduser()
+    path = folder / os.path.expanduser(source.reference)
     totals = read_references(path)
     found = [
         replace(original, reference=totals.get(original.name, totals.get(original.path.stem if original.path else "")))

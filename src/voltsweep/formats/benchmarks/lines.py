@@ -5,18 +5,19 @@ import re
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import groupby
+from itertools import accumulate, groupby, islice
 from pathlib import Path
 from typing import Any, NamedTuple, NoReturn
 
 from voltsweep.errors import InputError, VoltsweepWarning
 from voltsweep.formats.text.quantities import decimal_marks, is_number, read_number
 from voltsweep.formats.text.validation import Row, abridged
-from voltsweep.model.limits import MAX_POINTS, MAX_STATIONS
+from voltsweep.model.limits import MAX_POINTS, MAX_STATIONS, MAX_VALUES
 
 NODE_FIELDS = ("id", "x", "y", "waste", "window.0", "window.1", "service")
 TABLE_HINT = "A table of points goes under a zone's `points`; `voltsweep init FOLDER --from TABLE` writes the rest."
 _MOST_LINES = 10 * (MAX_POINTS + MAX_STATIONS)
+_PIECE = 1_000_000  # characters
 
 _HEADINGS = {
     "id": r"(cust(omer)?|node|string)(no|nr|num|number|id)?|id|no|nr|number",
@@ -79,9 +80,8 @@ class BenchmarkFile:
     @classmethod
     def from_text(cls, text: str, path: Path) -> "BenchmarkFile":
         """Cut at whichever of white space, tabs, semicolons and commas gives the most numbers."""
+        _require_within_limits(text, path)
         texts = [(number, line) for number, line in enumerate(text.split("\n"), start=1) if line.strip()]
-        if len(texts) > _MOST_LINES:
-            raise InputError(f"{path}: it has {len(texts):,} lines; the limit is {MAX_POINTS:,} points in a zone")
         texts = [(number, line) for number, line in texts if not re.match(r'\s*(#\s|#$|"?sep=)', line)]
         sample = [line[:2000] for _, line in texts[:200]]
         separator = max(
@@ -128,6 +128,17 @@ class BenchmarkFile:
             "vehicle_types": {kind: {"speed": 1, **vehicles.kind} for kind, vehicles in types.items()},
             "zones": [{"name": name, "depot": depot, "fleet": counts, "points": list(points), **zone}],
         }
+
+
+def _require_within_limits(text: str, path: Path) -> None:
+    """Counted piece by piece, and only up to the limit."""
+    if next(islice(re.finditer(r"\S.*", text), _MOST_LINES, None), None):
+        lines = text.rstrip().count("\n") + 1
+        raise InputError(f"{path}: it has {lines:,} lines; the limit is {MAX_POINTS:,} points in a zone")
+    if len(text) > 2 * MAX_VALUES:
+        words = accumulate(len(text[start : start + _PIECE].split()) for start in range(0, len(text), _PIECE))
+        if text.count(";") > MAX_VALUES or text.count(",") > MAX_VALUES or any(count > MAX_VALUES for count in words):
+            raise InputError(f"{path}: it has more than the limit of {MAX_VALUES:,} values; split it")
 
 
 def _tabs_only_align(texts: list[str]) -> bool:

@@ -261,11 +261,12 @@ def _distances(parts: Parts, ids: list[str]) -> dict[str, Any] | None:
     if layout not in _MATRIX_SHAPES:
         raise InputError(f"{file.path}: EDGE_WEIGHT_FORMAT is {layout!r}; give one of {', '.join(_MATRIX_SHAPES)}")
     size, shape = len(ids), _MATRIX_SHAPES[layout]
-    cells = [(line, text) for line in parts.sections.get("EDGE_WEIGHT_SECTION", ()) for text in line.cells]
+    lines = parts.sections.get("EDGE_WEIGHT_SECTION", [])
+    cells, count = ((line, text) for line in lines for text in line.cells), sum(len(line.cells) for line in lines)
     expected = sum(len(shape(origin, size)) for origin in range(size))
-    if len(cells) != expected:
+    if count != expected:
         raise InputError(
-            f"{file.path}: EDGE_WEIGHT_SECTION has {len(cells)} numbers, but {layout} for {size} nodes needs {expected}"
+            f"{file.path}: EDGE_WEIGHT_SECTION has {count} numbers, but {layout} for {size} nodes needs {expected}"
         )
     rows = [[0.0] * size for _ in ids]
     pairs = ((origin, target) for origin in range(size) for target in shape(origin, size))

@@ -32,6 +32,7 @@ from voltsweep.formats.text.files import decode, read_bytes, replace_file
 from voltsweep.formats.text.pretty_printing import json_text, with_whole_numbers, yaml_text
 from voltsweep.formats.text.validation import validate
 from voltsweep.model.instance import Instance
+from voltsweep.model.limits import MAX_INSTANCE_POINTS
 from voltsweep.model.vehicles import Units
 
 _DOCUMENT = re.compile(r"""\A\s*[{\[]|^[ \t{]*["']?(zones|vehicle_types)["']?[ \t]*:""", re.MULTILINE)
@@ -64,6 +65,7 @@ def load_instance(
     _require_stated(city, label)
     changed = f"{label} (with {', '.join(changes)} set)" if changes else label
     units = validate(_WithUnits, city, changed).units
+    tables.require_few_points(city, changed)
     city = tables.with_rows(city)
     city = in_one_system(city, changed)
     require_a_scale(city, units, changed, inline_too=not isinstance(source, Instance))
@@ -111,9 +113,12 @@ def _read_city(path: Path) -> Document:
     text = decode(content, path)
     if not text.strip():
         raise InputError(f"{path}: it is empty; `voltsweep init FOLDER` writes an instance to start from")
-    if not _DOCUMENT.search(text) and (benchmark := _read_benchmark(BenchmarkFile.from_text(text, path))):
+    is_document = _DOCUMENT.search(text)
+    if not is_document and (benchmark := _read_benchmark(BenchmarkFile.from_text(text, path))):
         return benchmark
-    city = parse_document(text, path) if _DOCUMENT.search(text) or path.suffix.lower() in _EXTENSIONS else None
+    if (points := text.count('"waste":')) > MAX_INSTANCE_POINTS:  # JSON is parsed whole, so count before that
+        raise InputError(f"{path}: it has {points:,} points, and the limit is {MAX_INSTANCE_POINTS:,}; split it")
+    city = parse_document(text, path) if is_document or path.suffix.lower() in _EXTENSIONS else None
     if not isinstance(city, dict) or city.get("type") == "FeatureCollection":
         _refuse(path)
     if "vehicle_types" not in city and (others := _KEYS_OF_OTHER_FILES.keys() & city.keys()):

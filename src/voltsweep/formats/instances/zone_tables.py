@@ -21,6 +21,7 @@ from voltsweep.formats.tables.places.candidates import Needs
 from voltsweep.formats.tables.places.header_row import choose_place_grid, named_headings, read_place_grids
 from voltsweep.formats.tables.places.table import PlaceRow, PlaceTable
 from voltsweep.formats.text.validation import Row
+from voltsweep.model.limits import MAX_INSTANCE_POINTS, MAX_POINTS
 
 
 class ZoneTables:
@@ -29,6 +30,20 @@ class ZoneTables:
     def __init__(self) -> None:
         self._grids: dict[object, dict[str, Grid]] = {}
         self._tables: dict[object, PlaceTable] = {}
+
+    def require_few_points(self, city: Document, source: str) -> None:
+        """Before any row is read: many zones can each take all rows of one table."""
+        count = 0
+        for zone in (zone for zone in listed(city.get("zones")) if isinstance(zone, Mapping)):
+            if isinstance(file := zone.get("points"), PlacesFile):
+                count += min(self._table(city, zone, "points").count(file.where, name_of(zone.get("name"))), MAX_POINTS)
+            else:
+                count += min(len(listed(file)), MAX_POINTS)  # a zone with more is refused by its name
+            if count > MAX_INSTANCE_POINTS:
+                raise InputError(
+                    f"{source}: its zones have more than the limit of {MAX_INSTANCE_POINTS:,} points in all. Split it, "
+                    "or let each zone take only its own rows of a table, with `where: {HEADING: VALUE}`."
+                )
 
     def with_rows(self, city: Document) -> Document:
         def opened(zone: Document, _: str) -> Document:

@@ -41,9 +41,13 @@ def numbered(rows: Iterable[list[Cell]], path: Path) -> Rows:
         if cells:
             kept.append((number, cells))
         if len(kept) > MAX_TABLE_ROWS or cells_seen + number > MAX_SHEET_CELLS:
-            limits = f"{MAX_TABLE_ROWS:,} rows or {MAX_SHEET_CELLS:,} cells"
-            raise InputError(f"{path}: the table is larger than the limit of {limits}; split it, or delete empty cells")
+            raise too_large(path)
     return kept
+
+
+def too_large(path: Path) -> InputError:
+    limits = f"{MAX_TABLE_ROWS:,} rows or {MAX_SHEET_CELLS:,} cells"
+    return InputError(f"{path}: the table is larger than the limit of {limits}; split it, or delete empty cells")
 
 
 def best_header(rows: Rows, score: HeaderScore) -> tuple[int, int]:

@@ -10,7 +10,8 @@ from itertools import islice
 from pathlib import Path
 
 from voltsweep.errors import InputError
-from voltsweep.formats.tables.cells import MOST_ROWS_ABOVE, Cell, HeaderScore, Rows, best_header, numbered
+from voltsweep.formats.tables.cells import MOST_ROWS_ABOVE, Cell, HeaderScore, Rows, best_header, numbered, too_large
+from voltsweep.model.limits import MAX_SHEET_CELLS
 
 _SEPARATORS = (",", ";", "\t", "|")
 _SEPARATOR_LINE = re.compile(r'"?sep=(.)"?[,;\t ]*(?=\n)', re.IGNORECASE)
@@ -29,6 +30,8 @@ def read_delimited(text: str, path: Path, score: HeaderScore) -> tuple[str, Rows
         separator = max(fits, key=lambda mark: fits[mark])
         if fits[separator] == (0, 0, 0) and _fit(text[:2_000_000], " ", path, score)[0]:
             separator = " "  # last, since any line of text has spaces
+    if text.count(separator) > MAX_SHEET_CELLS and separator != " ":  # spaces also pad cells
+        raise too_large(path)
     try:
         return separator, *_measured(_records(text, separator, path, strict=True), path)
     except _BadQuote:

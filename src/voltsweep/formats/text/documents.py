@@ -8,6 +8,7 @@ import json
 import re
 from collections import Counter
 from collections.abc import Iterator
+from itertools import islice
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -15,7 +16,14 @@ import yaml
 
 from voltsweep.errors import InputError
 from voltsweep.formats.text.files import decode, read_bytes
-from voltsweep.model.limits import MAX_ALIAS_VALUES, MAX_NESTING
+from voltsweep.model.limits import (
+    MAX_ALIAS_VALUES,
+    MAX_CONTAINERS,
+    MAX_NESTING,
+    MAX_VALUES,
+    MAX_YAML_CHARACTERS,
+    MAX_YAML_ITEMS,
+)
 
 _INTEGER = re.compile(r"[-+]?[0-9]{1,300}")
 _DECIMAL = re.compile(r"[-+]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?")
@@ -28,6 +36,8 @@ _WORDS: dict[str, Any] = {
 
 _PARSER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 _STANDARD_TAG = "tag:yaml.org,2002:"
+_COMMENT = re.compile(r"#(?<![^ \t\n]#).*")
+_USE_TABLES = "Split it, or put points and distances in CSV files"
 _TOO_DEEP = f"lists and mappings are nested deeper than the limit of {MAX_NESTING}"
 
 
@@ -96,7 +106,19 @@ def parse_value(text: str) -> Any:
     return _plain_scalar(text) if text else text
 
 
+def _require_few_values(text: str, source: str) -> None:
+    """By its commas and brackets, since to parse such a file takes minutes and gigabytes."""
+    if len(text) > MAX_CONTAINERS and text.count("[") + text.count("{") > MAX_CONTAINERS:
+        raise InputError(
+            f"{source}: it has more than the limit of {MAX_CONTAINERS:,} lists and mappings. {_USE_TABLES}."
+        )
+    if len(text) > MAX_VALUES and text.count(",") > MAX_VALUES:
+        raise InputError(f"{source}: it has more than the limit of {MAX_VALUES:,} values. {_USE_TABLES}.")
+
+
 def _parse_json(text: str, source: str) -> Any:
+    _require_few_values(text, source)
+
     def mapping(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
         result = dict(pairs)
         if len(result) < len(pairs):
@@ -123,6 +145,11 @@ def _depth(document: Any) -> int:
 
 
 def _parse_yaml(text: str, source: str) -> Any:
+    content = _COMMENT.sub("", text) if len(text) > MAX_CONTAINERS else text
+    if len(content) > MAX_YAML_CHARACTERS:
+        sizes = f"{len(content) / 10**6:.0f} MB of YAML, and the limit is {MAX_YAML_CHARACTERS // 10**6} MB"
+        raise InputError(f"{source}: it has {sizes}. {_USE_TABLES}.")
+    _require_few_values(content, source)
     try:
         return _YamlBuilder(yaml.parse(text, _PARSER), source).document()
     except yaml.MarkedYAMLError as error:
@@ -191,7 +218,9 @@ class _YamlBuilder:
         elif depth > MAX_NESTING:
             self._refuse(event, _TOO_DEEP)
         elif isinstance(event, yaml.SequenceStartEvent):
-            value = [self._value(item, depth + 1) for item in self._until(yaml.SequenceEndEvent)]
+            items = islice(self._until(yaml.SequenceEndEvent), MAX_YAML_ITEMS + 1)
+            if len(value := [self._value(item, depth + 1) for item in items]) > MAX_YAML_ITEMS:
+                self._refuse(event, f"this list has more than the limit of {MAX_YAML_ITEMS:,} items. {_USE_TABLES}.")
         else:
             value = self._mapping(depth)
         if event.anchor:

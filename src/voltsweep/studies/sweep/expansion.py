@@ -18,7 +18,14 @@ from voltsweep.formats.text.validation import validate
 from voltsweep.solvers.contract import Plugin
 from voltsweep.solvers.run import admit
 from voltsweep.studies.axes import seeds_of
-from voltsweep.studies.sources import Original, count_originals, load_originals
+from voltsweep.studies.sources import (
+    Original,
+    count_originals,
+    keeps_sizes,
+    least_zones,
+    load_originals,
+    require_memory,
+)
 from voltsweep.studies.study_text import StudyText
 from voltsweep.studies.sweep.exclusion import AskedColumns, Mask, Part, as_written
 from voltsweep.studies.sweep.grid import Axes, Positions, check_zips, column_of, combine, count_runs
@@ -44,6 +51,14 @@ class Site(NamedTuple):
     def columns(self) -> dict[str, Any]:
         varied = {column_of(f"vary.{path}"): value for path, value in self.vary.items()}
         return {"instance": self.original.name, "variant": self.variant, **varied}
+
+    @property
+    def job_count(self) -> int:
+        """Of each run: one for each zone, and one for the haul."""
+        changes = {path.strip(): value for path, value in (*self.changes.items(), *self.vary.items())}
+        zones = changes.get("zones", self.original.instance.zones)
+        has_haul = changes.get("haul", self.original.instance.haul) is not None
+        return (len(zones) if isinstance(zones, list | tuple) else 0) + has_haul
 
     def city(self) -> City:
         return self.original.city(self.variant, self.changes, self.vary)
@@ -74,25 +89,19 @@ def lay_out(file: SweepFile, folder: Path, functions: Mapping[str, Plugin]) -> L
         fixed = {name for name, values in shared.items() if not values[1:]}
         return {each.label: Axes(shared | each.axes, fixed | each.fixed) for each in algorithms}
 
-    count = sum(
-        count_runs(axes, file.zip) for axes in axes_over(range(count_originals(file.instances, folder))).values()
-    )
+    instance_count = count_originals(file.instances, folder)
+    count = sum(count_runs(axes, file.zip) for axes in axes_over(range(instance_count)).values())
     if file.exclude:
         _require_at_most(count, _MOST_BEFORE_EXCLUDE, "runs before exclude")
     else:
         _require_at_most(count, MOST_RUNS, "runs")
+        if _keeps_sizes(file):  # before the instances are generated
+            _require_at_most(count // instance_count * least_zones(file.instances, folder), MOST_JOBS, "jobs or more")
     originals = load_originals(file.instances, folder)
     by_label = axes_over([original.name for original in originals])
     check_zips(by_label, file.zip)
     width = 2 + len(vary)  # of a site's positions; the seed's follows
     combined = [combine(by_label[algorithm.label], file.zip) for algorithm in algorithms]
-    settings: list[Setting] = []
-    setting_of_run = []
-    for algorithm, rows in zip(algorithms, combined, strict=True):
-        points, point_of_run = _distinct_rows(rows[:, width + 1 :])
-        _require_at_most(len(settings) + len(points), MOST_RUNS, "settings")
-        setting_of_run.append(len(settings) + point_of_run)
-        settings += map(algorithm.setting, points)
     shared = np.concatenate([rows[:, : width + 1] for rows in combined])
     points, site_of_run = _distinct_rows(shared[:, :width])
     sites = [
@@ -104,10 +113,32 @@ def lay_out(file: SweepFile, folder: Path, functions: Mapping[str, Plugin]) -> L
         )
         for instance, variant, *positions in points
     ]
+    if not file.exclude:  # before the settings are validated
+        _require_room(file, sites, site_of_run)
+    settings: list[Setting] = []
+    setting_of_run = []
+    for algorithm, rows in zip(algorithms, combined, strict=True):
+        points, point_of_run = _distinct_rows(rows[:, width + 1 :])
+        _require_at_most(len(settings) + len(points), MOST_RUNS, "settings")
+        setting_of_run.append(len(settings) + point_of_run)
+        settings += map(algorithm.setting, points)
     runs = np.column_stack([site_of_run, shared[:, width], np.concatenate(setting_of_run)])
     own = dict.fromkeys(name for each in algorithms for name, values in each.axes.items() if len(values) > 1)
     axes = ["label", *own, *sites[0].columns]
     return Layout(sites, seeds, settings, runs[np.lexsort(runs.T[::-1])], axes)
+
+
+def _keeps_sizes(file: SweepFile) -> bool:
+    return all(map(keeps_sizes, (file.vary, *file.variants.values())))
+
+
+def _require_room(file: SweepFile, sites: Sequence[Site], site_of_run: Positions) -> None:
+    """Count the jobs and the points of these runs before any city is made, which takes long and fills the memory."""
+    runs = np.bincount(site_of_run, minlength=len(sites)).tolist()
+    used = [(site, count) for site, count in zip(sites, runs, strict=True) if count]
+    _require_at_most(sum(count * site.job_count for site, count in used), MOST_JOBS, "jobs")
+    if _keeps_sizes(file):
+        require_memory(sum(site.original.point_count for site, _ in used))
 
 
 def _require_at_most(count: int, limit: int, things: str) -> None:
@@ -170,10 +201,11 @@ def expand(study: StudyText) -> Sweep:
         layout = lay_out(file, study.folder, study.functions)
         kept = layout.columns().kept(file.exclude) if file.exclude else np.ones(len(layout.runs), dtype=bool)
         _require_at_most(int(kept.sum()), MOST_RUNS, "runs")
+        if file.exclude:
+            _require_room(file, layout.sites, layout.runs[kept, 0])
         cities = _admitted_cities(file, layout, kept)
         runs = _without_repeats(layout, layout.runs[kept])
         job_count = sum(len(cities[site].problems) for site in runs[:, 0].tolist())
-        _require_at_most(job_count, MOST_JOBS, "jobs")
     except InputError as error:
         raise InputError(f"{study.label}: {error}") from error
     requests = Requests(layout, cities, runs)

@@ -3,6 +3,7 @@
 import math
 import re
 import unicodedata
+import warnings
 from collections.abc import Collection, Mapping, Sequence
 from typing import Any, NamedTuple, Self
 
@@ -64,6 +65,11 @@ class PlaceTable:
                 raise InputError(reason)
             self.skipped[len(grid.rows) - 1] = reason
         _warn_of_disguised_times(grid, self.columns)
+
+    def count(self, where: Where, zone: str) -> int:
+        """Of the rows that `take` would read, which also gives any warning."""
+        with warnings.catch_warnings(action="ignore"):
+            return len(self._of_zone(self.filter.kept(where), where, zone)) if self.grid.rows else 0
 
     def take(self, where: Where, zone: str | None, taken_ids: Collection[str] = ()) -> Taken:
         """The rows that `where` keeps and that have the zone's name, if a column gives one."""
