@@ -25,3 +25,9 @@ def data():
     if not folder.is_dir():
         pytest.skip("no public benchmark files: set VOLTSWEEP_DATA to their folder")
     return folder
+
+
+@pytest.fixture(params=["made-up", "public"])
+def benchmark_files(request):
+    """First a few made-up files in the folders of the public ones, and then those, where they are at hand."""
+    return request.getfixturevalue("data") if request.param == "public" else Path(__file__).parent / "cases" / "made-up"

@@ -232,8 +232,8 @@ def test_refusal(load, text, message):
         load(text)
 
 
-def test_every_published_solution_has_its_published_cost(data):
-    solutions = sorted([*data.glob("solomon/*.sol"), *data.glob("homberger/*.sol")])
+def test_every_published_solution_has_its_published_cost(benchmark_files):
+    solutions = sorted([*benchmark_files.glob("solomon/*.sol"), *benchmark_files.glob("homberger/*.sol")])
     assert solutions
     for solution in solutions:
         (file,) = set(solution.parent.glob(f"{solution.stem}.*")) - {solution}
@@ -243,8 +243,8 @@ def test_every_published_solution_has_its_published_cost(data):
         assert plan.total == pytest.approx(read_references(solution.with_name("best.csv"))[solution.stem], abs=1e-6)
 
 
-def test_every_published_electric_instance_loads(data):
-    files = [*data.glob("schneider-*/*.txt"), *data.glob("wcci/*.evrp")]
+def test_every_published_electric_instance_loads(benchmark_files):
+    files = [*benchmark_files.glob("schneider-*/*.txt"), *benchmark_files.glob("wcci/*.evrp")]
     assert files
     for file in files:
         instance = load_instance(file)

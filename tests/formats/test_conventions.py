@@ -82,12 +82,12 @@ def test_route_k_is_that_of_vehicle_k(priced):
         priced(MIXED, "Route #4: 1 2\n")
 
 
-def test_the_public_mixed_fleet_solutions(data):
-    totals = read_references(data / "hfvrp" / "best.csv")
+def test_the_public_mixed_fleet_solutions(benchmark_files):
+    totals = read_references(benchmark_files / "hfvrp" / "best.csv")
     for name, total in totals.items():
-        city = load_instance(data / "hfvrp" / f"{name}.vrp")
+        city = load_instance(benchmark_files / "hfvrp" / f"{name}.vrp")
         with pytest.warns(VoltsweepWarning, match=r"\(10\^(-2|3)\)"):
-            plan = price_plan(city, read_plan(data / "hfvrp" / f"{name}.sol", city))
+            plan = price_plan(city, read_plan(benchmark_files / "hfvrp" / f"{name}.sol", city))
         assert plan.feasible and plan.total == pytest.approx(total, rel=1e-6)
 
 

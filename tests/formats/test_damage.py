@@ -125,7 +125,7 @@ def test_a_damaged_published_table_is_refused_or_drafted_into_a_city_that_can_be
         with contextlib.suppress(InputError):
             draft()
             drafted += 1
-    assert drafted or content.lstrip().startswith(("{", "["))  # JSON seldom survives a change
+    assert drafted
 
 
 def paths(node, path=""):

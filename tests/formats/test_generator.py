@@ -83,6 +83,10 @@ def test_whole_solomon_layouts_can_be_served(data, name):
     assert_every_point_can_be_served(voltsweep.generate(3, 100, layout=data / "solomon" / f"{name}.txt"))
 
 
+def test_a_whole_made_up_layout_can_be_served(tmp_path):
+    assert_every_point_can_be_served(voltsweep.generate(3, 100, layout=write_layout(tmp_path / "ring.txt", 45, 100)))
+
+
 @pytest.mark.parametrize(("reach", "points", "message"), [(30, 41, "too few"), (400, 30, "too wide")])
 def test_a_layout_that_cannot_give_the_zone_is_refused(tmp_path, reach, points, message):
     with pytest.raises(voltsweep.InputError, match=message):

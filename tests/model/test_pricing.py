@@ -70,8 +70,8 @@ def test_a_degree_of_latitude_is_111_km_before_the_detour():
     assert voltsweep.check(city, plan_of(("van", ["p"]))).total == pytest.approx(2 * 1.5 * 111.194927)
 
 
-def test_every_published_solomon_solution_has_its_published_cost(data):
-    solutions = sorted((data / "solomon").glob("*.sol"))
+def test_every_published_solomon_solution_has_its_published_cost(benchmark_files):
+    solutions = sorted((benchmark_files / "solomon").glob("*.sol"))
     assert solutions
     for solution in solutions:
         plan = voltsweep.check(solution.with_suffix(".txt"), solution, set={"rules.rounding": "dimacs"})

@@ -76,8 +76,9 @@ def test_json_spells_out_the_defaults():
     assert city["zones"][0]["fleet"] == {"van": None}
 
 
-def test_a_public_file_comes_out_as_it_went_in(data, tmp_path):
-    (problem,) = problems_of(voltsweep.load(data / "schneider-small" / "c101C5.txt"))
+def test_a_public_file_comes_out_as_it_went_in(benchmark_files, tmp_path):
+    (file,) = benchmark_files.glob("schneider-small/[ct]101C[45].txt")
+    (problem,) = problems_of(voltsweep.load(file))
     seen, _ = read_back(problem, "schneider", tmp_path)
     assert seen.model_dump(exclude={"name"}) == problem.model_dump(exclude={"name"})
 

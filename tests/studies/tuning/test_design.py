@@ -57,6 +57,17 @@ def test_the_smallest_design_that_fits(levels, name, rows):
     assert len(np.unique(design.matrix, axis=0)) == rows
 
 
+def test_a_saturated_experiment_comes_out_as_worked_out_on_paper():
+    """Four rows whose mean squares are 1, 10, 100 and 10,000."""
+    sn = np.array([signal_to_noise(row) for row in ([1, 1], [2, 4], [2, 14], [20, 140])])
+    assert sn == pytest.approx([0, -10, -20, -40])
+    effects = Effects({name: [1, 2] for name in "abc"}, np.array([[0, 0, 0], [0, 1, 1], [1, 0, 1], [1, 1, 0]]))
+    anova = lines(effects.anova(sn[:, None]))
+    assert [anova[source]["sum_of_squares"] for source in ("total", *"abc")] == pytest.approx([875, 625, 225, 25])
+    assert (anova["error"]["df"], anova["a"]["p_value"]) == (0, None)
+    assert [effects.response_table(sn)[name]["rank"] for name in "abc"] == [1, 2, 3]
+
+
 def test_quinlans_experiment_comes_out_as_published(data):
     table = pd.read_csv(data / "quinlan.csv")
     sn = np.array([signal_to_noise(row) for row in table.filter(regex="^y").to_numpy()])
