@@ -44,7 +44,7 @@ STUDIES = {
     },
 }
 VICTIMS = {"driver": 2, "writer": 3, "actor": 4}  # their odds
-TITLES = {"writer": "voltsweep.mlflow.writer", "actor": "ray::Worker"}
+TITLES = {"writer": "voltsweep.mlflow.writer", "actor": "ray::SolverActor"}
 WORKERS, JOB_SECONDS, LONGEST_PAUSE, PATIENCE = 3, 0.12, 3.0, 240
 
 
@@ -103,7 +103,8 @@ def _timeless(mapping):
 
 def _files(folder):
     assert (folder / "report.html").stat().st_size
-    found = {name: pd.read_csv(folder / name).drop(columns="seconds").to_csv() for name in ("results.csv", "zones.csv")}
+    times = ["seconds", "cpu_seconds"]
+    found = {name: pd.read_csv(folder / name).drop(columns=times).to_csv() for name in ("results.csv", "zones.csv")}
     if (folder / "tuning.json").exists():
         found["tuning.json"] = json.loads((folder / "tuning.json").read_text(), object_hook=_timeless)
         found["best.yaml"] = yaml.safe_load((folder / "best.yaml").read_text())

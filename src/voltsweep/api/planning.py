@@ -74,6 +74,8 @@ def solve(
     params_file: FilePath | None = None,
     seed: int = 1,
     seconds: float | None = None,
+    seconds_per_point: float | None = None,
+    clock: str = "wall",
     evaluations: int | None = None,
     set: Mapping[str, Any] | None = None,
     out: FilePath | None = None,
@@ -91,6 +93,8 @@ def solve(
         params_file: A file of parameters, of which `params` may then override some.
         seed: With a budget of evaluations, the same seed gives the same plan.
         seconds: A budget of time.
+        seconds_per_point: A budget of time that grows with the zone: so much for each of its points.
+        clock: Whether seconds are `wall` time, or `cpu` time with that of child processes.
         evaluations: A budget of plans priced, which gives the same result on any machine. With no budget, the
             algorithm's own parameters end the search.
         set: Changes to the instance, as for `load`.
@@ -109,7 +113,8 @@ def solve(
         params, params_file = None, params
     stored = read_parameter_file(Path(params_file), algorithm) if params_file else ParameterFile()
     name = algorithm or stored.algorithm or DEFAULT_ALGORITHM
-    budget = validate(Budget, {"seconds": seconds, "evaluations": evaluations}, "the budget")
+    limits = {"seconds": seconds, "seconds_per_point": seconds_per_point, "evaluations": evaluations}
+    budget = validate(Budget, {**limits, "clock": clock}, "the budget")
     if job_timeout is not None and not job_timeout > 0:
         raise InputError(f"job_timeout must be greater than 0, not {job_timeout}")
     city = load(instance, set=set)

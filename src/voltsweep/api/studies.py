@@ -48,8 +48,8 @@ def sweep(
             has already started, or else a local one.
         tracking_uri: An MLflow server. The default is `MLFLOW_TRACKING_URI`, or else the store's own database.
         mlflow: Whether to write to MLflow now. If not, `sync` can fill it later.
-        job_timeout: The seconds after which a job fails. The default is twice its budget of seconds plus 20, or else
-            an hour.
+        job_timeout: The seconds after which a job fails. The default is twice its budget of seconds plus 20, ten
+            times under `clock: cpu`, or else an hour.
         dry_run: Run nothing. The runs that are missing have the status `pending`.
 
     Returns:

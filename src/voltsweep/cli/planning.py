@@ -41,6 +41,10 @@ def solve(
     ] = None,
     seed: Seed = 1,
     seconds: Annotated[float | None, typer.Option(metavar="S", help="A budget for each zone and the haul.")] = None,
+    seconds_per_point: Annotated[
+        float | None, typer.Option(metavar="S", help="A budget that grows with the zone's points.")
+    ] = None,
+    clock: Annotated[str, typer.Option(metavar="wall|cpu", help="Seconds of wall or processor time.")] = "wall",
     evaluations: Annotated[int | None, typer.Option(metavar="N", help="A budget whose result can be repeated.")] = None,
     job_timeout: Annotated[
         float | None, typer.Option(metavar="S", help="Stop a program after this long on one zone.")
@@ -61,6 +65,8 @@ def solve(
             params_file=params,
             seed=seed,
             seconds=seconds,
+            seconds_per_point=seconds_per_point,
+            clock=clock,
             evaluations=evaluations,
             set=assignments(changes, "--set"),
             out=out,

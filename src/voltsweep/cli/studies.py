@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from voltsweep.studies.tuning.run import TuningOutcome
 
 _ADDRESS = "A Ray cluster: HOST:PORT or auto. Default: RAY_ADDRESS, else a local Ray."
-_TIMEOUT = "Fail a job that runs longer. Default: twice its budget of seconds plus 20, else 3600."
+_TIMEOUT = "Fail a job that runs longer. Default: twice its budget of seconds (of cpu: ten times) plus 20, else 3600."
 
 StudyFile = Annotated[Path, typer.Argument(metavar="FILE", help="The study's YAML file.")]
 DryRun = Annotated[bool, typer.Option("--dry-run", help="Check the file and count the work, but run nothing.")]

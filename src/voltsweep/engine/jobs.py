@@ -3,7 +3,6 @@
 import json
 import platform
 import socket
-import time
 import zlib
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
@@ -14,8 +13,7 @@ from typing import Any, NamedTuple, Protocol
 from voltsweep.hashing import digest
 from voltsweep.model.plan import ZonePlan
 from voltsweep.model.problem import Problem
-from voltsweep.solvers.clocks import processor_seconds
-from voltsweep.solvers.contract import Budget
+from voltsweep.solvers.contract import Budget, wall_seconds
 from voltsweep.solvers.registry import Solver
 from voltsweep.solvers.run import solve_problem, warm_up, warm_up_key
 from voltsweep.version import __version__
@@ -63,7 +61,8 @@ class Job(Protocol):
         """Jobs that are alike take about as long as each other."""
 
     @property
-    def budget_seconds(self) -> float | None: ...
+    def budget_seconds(self) -> float | None:
+        """The wall time that its budget may take to spend."""
 
     @property
     def preparation(self) -> str:
@@ -98,7 +97,9 @@ class SolveJob:
 
     @classmethod
     def of(cls, shared: SharedProblem, solver: Solver, seed: int, budget: Budget) -> "SolveJob":
-        key = digest([shared.key, solver.key, seed, budget.evaluations, budget.seconds])
+        budget = budget.for_points(shared.points)
+        clock = [] if budget.clock == "wall" else [budget.clock]
+        key = digest([shared.key, solver.key, seed, budget.evaluations, budget.seconds, *clock])
         return cls(key, shared, solver, seed, budget)
 
     @property
@@ -108,11 +109,11 @@ class SolveJob:
 
     @property
     def likeness(self) -> Hashable:
-        return (self.solver.key, self.shared.points, self.budget.evaluations, self.budget.seconds)
+        return (self.solver.key, self.shared.points, self.budget.evaluations, self.budget.seconds, self.budget.clock)
 
     @property
     def budget_seconds(self) -> float | None:
-        return self.budget.seconds
+        return wall_seconds(self.budget)
 
     @property
     def preparation(self) -> str:
@@ -122,18 +123,23 @@ class SolveJob:
         warm_up(self.solver)
 
     def run(self) -> JobResult:
-        problem, started, used = self.shared.problem, time.perf_counter(), processor_seconds()
-        plan, trace = solve_problem(problem, self.solver, self.seed, self.budget)
-        seconds, used = time.perf_counter() - started, processor_seconds() - used
-        summary = _summary(problem, plan)
-        if self._was_timed_out(seconds) and used < STARVED_BELOW * seconds:
-            summary["core_share"] = round(used / seconds, 2)
-        packed_plan = zlib.compress(plan.model_dump_json(exclude_none=True).encode(), level=1)
-        return JobResult(json.dumps(summary), json.dumps(trace), packed_plan)
+        outcome = solve_problem(self.shared.problem, self.solver, self.seed, self.budget)
+        summary = _summary(self.shared.problem, outcome.plan)
+        where_they_apply = {
+            "budget_seconds": outcome.budget_seconds,
+            "last_plan_only": outcome.last_plan_only or None,
+            "core_share": self._low_core_share(outcome.plan),
+        }
+        summary |= {name: value for name, value in where_they_apply.items() if value is not None}
+        packed_plan = zlib.compress(outcome.plan.model_dump_json(exclude_none=True).encode(), level=1)
+        return JobResult(json.dumps(summary), json.dumps(outcome.trace), packed_plan)
 
-    def _was_timed_out(self, seconds: float) -> bool:
-        """A search that ends well before its budget would have found the same with more of a core."""
-        return self.budget.seconds is not None and seconds >= max(self.budget.seconds / 2, _SHORTEST_JUDGED_SECONDS)
+    def _low_core_share(self, plan: ZonePlan) -> float | None:
+        """A search that ends early, or counts processor time, would find the same with a whole core."""
+        budget, seconds, used = self.budget, plan.seconds or 0.0, plan.cpu_seconds or 0.0
+        if not budget.seconds or budget.clock == "cpu" or seconds < max(budget.seconds / 2, _SHORTEST_JUDGED_SECONDS):
+            return None
+        return round(used / seconds, 2) if used < STARVED_BELOW * seconds else None
 
 
 def _summary(problem: Problem, plan: ZonePlan) -> dict[str, Any]:

@@ -69,6 +69,8 @@ def measure(summaries: Sequence[Summary]) -> dict[str, float]:
     efforts = [Effort.model_validate(summary) for summary in summaries]
     effort = join_efforts(efforts, total, all(summary["feasible"] for summary in summaries))
     shares = [summary["core_share"] for summary in summaries if "core_share" in summary]
+    budgets = [summary["budget_seconds"] for summary in summaries if "budget_seconds" in summary]
+    has_budgets = budgets and "cpu_seconds" in effort  # jobs that are older than the one figure lack the other too
     return {
         "total_cost": total,
         **costs,
@@ -81,5 +83,7 @@ def measure(summaries: Sequence[Summary]) -> dict[str, float]:
         **by_type,
         "trucks_used": sum(sum(haul["vehicles_used"].values()) for haul in hauls),
         **{name: value + 0 for name, value in effort.items() if value is not None},  # + 0 makes a flag a number
+        **({"budget_seconds": math.fsum(budgets)} if has_budgets else {}),
+        **({"last_plan_only": 1} if any("last_plan_only" in summary for summary in summaries) else {}),
         **({CORE_SHARE: min(shares)} if shares else {}),
     }

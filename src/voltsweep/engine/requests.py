@@ -77,8 +77,7 @@ class RunRequest:
             "seed": self.seed,
             **{f"param.{name}": plain(value) for name, value in self.solver.values.items()},
             **{f"vary.{path.replace('*', 'all')}": plain(value) for path, value in city.vary.items()},
-            "budget.evaluations": self.budget.evaluations,
-            "budget.seconds": self.budget.seconds,
+            **{f"budget.{name}": value for name, value in self.budget.model_dump().items()},
         }
         return RunRecord(
             key=self.key,

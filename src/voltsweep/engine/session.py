@@ -147,14 +147,20 @@ class Session:
     def run_only(self, requests: Sequence[RunRequest]) -> None:
         """Make these the study's runs, and finish them. However many they are, few are in memory at a time."""
         lengths: dict[int, float] = {}  # of the unfinished runs, by their index
+        turns: dict[tuple[str, int], list[int]] = {}  # those with a budget of seconds, by their city and seed
         missing: dict[str, float] = {}  # the weights of their unfinished jobs
         for indices in pages(range(len(requests))):
             page = [requests[index] for index in indices]
             pending = {key for key, record in self._register(page).items() if record.status == "pending"}
             lengths |= {at: _length(run) for at, run in zip(indices, page, strict=True) if run.key in pending}
+            for at, run in zip(indices, page, strict=True):
+                if run.budget.is_timed and run.key in pending:
+                    turns.setdefault((run.city.key, run.seed), []).append(at)
             weights = {job.key: job.weight for run in page if run.key in pending for job in run.jobs}
             missing |= {key: weights[key] for key in weights.keys() - self._recorder.finished_jobs(weights)}
             self._recorder.flush_if_due()
+        for together in turns.values():  # long or short, they run in a row, so a change in the load hits them alike
+            lengths |= dict.fromkeys(together, max(lengths[at] for at in together))
         self.retire_others()
         self.dispatcher.begin_stage("Solving", len(missing), sum(missing.values()))
         missing.clear()

@@ -89,6 +89,7 @@ class Effort(_Priced):
 
     evaluations: int | None = None
     seconds: float | None = None
+    cpu_seconds: float | None = None
     bound: float | None = None
     mip_gap: float | None = None
     optimal: bool | None = None
@@ -160,6 +161,8 @@ def join_efforts(parts: Sequence[Effort], total: float, feasible: bool) -> dict[
     if all(part.evaluations is not None for part in parts):
         joined["evaluations"] = sum(part.evaluations or 0 for part in parts)
         joined["seconds"] = sum(part.seconds or 0.0 for part in parts)
+    if all(part.cpu_seconds is not None for part in parts):  # stored jobs may be older than this figure
+        joined["cpu_seconds"] = sum(part.cpu_seconds or 0.0 for part in parts)
     if any(part.optimal is not None for part in parts):
         joined["optimal"] = all(part.optimal for part in parts)
         joined["proved_infeasible"] = any(part.proved_infeasible for part in parts)

@@ -2,13 +2,16 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Protocol, Self
+from typing import Any, Literal, NamedTuple, Protocol, Self
 
-from pydantic import model_validator
+from pydantic import Field, model_validator
 
 from voltsweep.model.fields import Positive, PositiveCount, Section
 from voltsweep.model.plan import Route
 from voltsweep.model.problem import Problem
+
+Clock = Literal["wall", "cpu"]
+_WALL_SECONDS_PER_CPU_SECOND = 5  # on a machine that is busy, but still of use
 
 
 class Parameters(Section):
@@ -16,24 +19,55 @@ class Parameters(Section):
 
 
 class Budget(Section):
-    """What a search may spend on one zone. With neither limit, its own parameters end it."""
+    """What a search may spend on one zone. With no limit, its own parameters end it.
+
+    Attributes:
+        evaluations: The plans or moves that it may price.
+        seconds: The time that it may take.
+        seconds_per_point: The time for each of the zone's points. A search never sees this, but `seconds`.
+        clock: Whether seconds are `wall` time, or `cpu` time with that of child processes.
+    """
 
     evaluations: PositiveCount | None = None
     seconds: Positive | None = None
+    # Stored tunings compare their budget's dump, so these two are in it only where they are given.
+    seconds_per_point: Positive | None = Field(default=None, exclude_if=lambda seconds: seconds is None)
+    clock: Clock = Field(default="wall", exclude_if=lambda clock: clock == "wall")
 
     @model_validator(mode="after")
     def _one_limit(self) -> Self:
-        if self.evaluations is not None and self.seconds is not None:
-            raise ValueError("a budget is either evaluations or seconds, not both")
+        given = [name for name in ("evaluations", "seconds", "seconds_per_point") if getattr(self, name) is not None]
+        if len(given) > 1:
+            raise ValueError(f"a budget is either {given[0]} or {given[1]}, not both")
+        if self.clock == "cpu" and not self.is_timed:
+            raise ValueError("the clock 'cpu' needs seconds or seconds_per_point beside it")
         return self
 
     @property
     def is_set(self) -> bool:
-        return self.evaluations is not None or self.seconds is not None
+        """Whether it has any limit."""
+        return self.evaluations is not None or self.is_timed
+
+    @property
+    def is_timed(self) -> bool:
+        """Whether its limit is one of time."""
+        return self.seconds is not None or self.seconds_per_point is not None
+
+    def for_points(self, points: int) -> "Budget":
+        """The budget of a zone with so many points, which has `seconds` in place of `seconds_per_point`."""
+        if self.seconds_per_point is None:
+            return self
+        seconds = float(f"{self.seconds_per_point * max(1, points):.12g}")  # 3 × 0.1 is the same job as 0.3
+        return self.model_copy(update={"seconds": seconds, "seconds_per_point": None})
+
+
+def wall_seconds(budget: Budget) -> float | None:
+    """How long a zone's budget may take to spend."""
+    return budget.seconds and budget.seconds * (_WALL_SECONDS_PER_CPU_SECOND if budget.clock == "cpu" else 1)
 
 
 class TracePoint(NamedTuple):
-    """The true cost of the best feasible plan so far."""
+    """The true cost of the best feasible plan so far. Its seconds are on the budget's clock."""
 
     evaluations: int
     seconds: float
@@ -64,8 +98,11 @@ class TimedSolution(Solution):
     """Of a program, whose time leaves out writing its input and reading its answer."""
 
     seconds: float = 0.0
+    cpu_seconds: float = 0.0
     found_after: tuple[int, float] | None = None
-    """The evaluations and seconds at which these routes came. The trace may then leave them out."""
+    """The evaluations and seconds at which these routes came, if it was before the end. The trace may lack them."""
+    stated_cost: str | None = None
+    """As the program spells it."""
 
 
 Search = Callable[[Problem, Any, int, Budget], Solution]

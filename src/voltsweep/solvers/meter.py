@@ -3,25 +3,32 @@
 import math
 import time
 
+from voltsweep.errors import InputError
+from voltsweep.solvers.clocks import ProcessorClock
 from voltsweep.solvers.contract import Budget, TracePoint
 
 _FIRST_SLICE = 16
 _SLICE_GROWTH = 0.3
-_LONGEST_SLICE_SECONDS = 0.25
+# A better plan is noted at the end of its slice, so a slice is a small share of a budget of seconds.
+_SLICE_SHARE, _SHORTEST_SLICE_SECONDS, _LONGEST_SLICE_SECONDS = 0.01, 0.01, 0.25
 
 
 class Meter:
     """Counts what a search spends, and notes each better feasible cost."""
 
     def __init__(self, budget: Budget) -> None:
+        if budget.seconds_per_point is not None:
+            raise InputError("a Meter does not know the zone's size; give it budget.for_points(len(problem.points))")
         self.budget = budget
         self.evaluations = 0
         self.trace: list[TracePoint] = []
+        self._processor = ProcessorClock() if budget.clock == "cpu" else None
         self._started = time.perf_counter()
 
     @property
     def seconds(self) -> float:
-        return time.perf_counter() - self._started
+        """Since it was made, on the budget's clock."""
+        return self._processor.quick() if self._processor else time.perf_counter() - self._started
 
     @property
     def progress(self) -> float:
@@ -51,6 +58,7 @@ class Meter:
         if self.budget.evaluations is not None:
             return min(size, self.budget.evaluations - self.evaluations)
         if self.budget.seconds is not None and self.evaluations:
-            seconds_left = min(self.budget.seconds - self.seconds, _LONGEST_SLICE_SECONDS)
-            return max(1, min(size, int(seconds_left * self.evaluations / self.seconds)))
+            usual = min(max(_SLICE_SHARE * self.budget.seconds, _SHORTEST_SLICE_SECONDS), _LONGEST_SLICE_SECONDS)
+            spent = max(self.seconds, 1e-6)
+            return max(1, min(size, int(min(self.budget.seconds - spent, usual) * self.evaluations / spent)))
         return size

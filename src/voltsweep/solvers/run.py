@@ -19,12 +19,13 @@ from voltsweep.model.plan import Plan, Route, Violation, ZonePlan, join_plans, r
 from voltsweep.model.pricing import price
 from voltsweep.model.problem import Problem, problems_of
 from voltsweep.model.screening import obstacles
+from voltsweep.solvers.clocks import ProcessorClock
 from voltsweep.solvers.contract import Budget, Proof, Solution, TimedSolution, TracePoint
 from voltsweep.solvers.registry import Solver
 
 log = logging.getLogger(__name__)
 
-_MOST_TRACE_POINTS = 200
+_MOST_TRACE_POINTS = 1000
 _warm: set[str] = set()
 _screened: dict[str, tuple[Violation, ...]] = {}
 
@@ -32,6 +33,8 @@ _screened: dict[str, tuple[Violation, ...]] = {}
 class Outcome(NamedTuple):
     plan: ZonePlan
     trace: list[TracePoint]
+    budget_seconds: float | None = None  # None also for a zone that needed no search
+    last_plan_only: bool = False  # the algorithm did not say when it found what, so the trace is one point at the end
 
 
 def solve_instance(instance: Instance, solver: Solver, seed: int, budget: Budget) -> Plan:
@@ -93,19 +96,23 @@ def solve_problem(problem: Problem, solver: Solver, seed: int, budget: Budget) -
         return Outcome(plan, [TracePoint(0, 0.0, 0.0)] if plan.feasible else [])
     warm_up(solver)
     search, parameters = solver.algorithm.search, solver.parameters
-    started = time.perf_counter()
+    budget = budget.for_points(len(problem.points))
+    processor, started = ProcessorClock(), time.perf_counter()
     solution = search(problem, parameters, zone_seed(problem, seed), budget)
-    seconds = time.perf_counter() - started
+    seconds, cpu_seconds = time.perf_counter() - started, processor.exact()
     solution = _checked(solution, problem, solver.name)
     if isinstance(solution, TimedSolution):
-        seconds = solution.seconds
+        seconds, cpu_seconds = solution.seconds, solution.cpu_seconds
     try:
         plan = price(problem, solution.routes)
     except InputError as error:
         raise InputError(f"{solver.name} gave a wrong answer for {error}") from None
-    effort = {"evaluations": solution.evaluations, "seconds": seconds, **_proved(solution.proof, plan)}
-    plan = plan.model_copy(update=effort)
-    return Outcome(plan, _settled_trace(solution, plan, seconds))
+    effort = {"evaluations": solution.evaluations, "seconds": seconds, "cpu_seconds": cpu_seconds}
+    plan = plan.model_copy(update=effort | _proved(solution.proof, plan))
+    found_after = solution.found_after if isinstance(solution, TimedSolution) else None
+    at_the_end = (solution.evaluations, cpu_seconds if budget.clock == "cpu" else seconds)
+    trace = _settled_trace(solution.trace, plan, found_after or at_the_end)
+    return Outcome(plan, trace, budget.seconds, last_plan_only=plan.feasible and not (solution.trace or found_after))
 
 
 def zone_seed(problem: Problem, seed: int) -> int:
@@ -124,7 +131,7 @@ def _obstacles(problem: Problem) -> tuple[Violation, ...]:
 def _unsearched(problem: Problem, solver: Solver) -> ZonePlan:
     """No routes. Its violations are the reasons why the problem cannot be served, if there are any."""
     plan, reasons = price(problem, ()), _obstacles(problem)
-    update: dict[str, Any] = {"evaluations": 0, "seconds": 0.0, "violations": reasons}
+    update: dict[str, Any] = {"evaluations": 0, "seconds": 0.0, "cpu_seconds": 0.0, "violations": reasons}
     if not problem.fleet and not reasons:
         del update["violations"]
     if solver.algorithm.proves:
@@ -144,15 +151,19 @@ def _proved(proof: Proof | None, plan: ZonePlan) -> dict[str, Any]:
     }
 
 
-def _settled_trace(solution: Solution, plan: ZonePlan, seconds: float) -> list[TracePoint]:
-    """A trace that ends at the plan's true cost, whatever the algorithm believed."""
+def _settled_trace(trace: Sequence[TracePoint], plan: ZonePlan, found_after: tuple[int, float]) -> list[TracePoint]:
+    """The improvements, ending at the plan's true cost, whatever the algorithm believed."""
     if not plan.feasible:
         return []
-    trace = solution.trace
-    dearer = [point for point in trace if point.cost > plan.total + 1e-6]
-    found_after = (isinstance(solution, TimedSolution) and solution.found_after) or (solution.evaluations, seconds)
-    reached = next((point for point in trace if point.cost <= plan.total + 1e-6), TracePoint(*found_after, 0))
-    return [*dearer[:: len(dearer) // _MOST_TRACE_POINTS + 1], reached._replace(cost=plan.total)]
+    dearer: list[TracePoint] = []
+    reached = TracePoint(*found_after, plan.total)
+    for point in trace:
+        if point.cost <= plan.total + 1e-6:
+            reached = point._replace(cost=plan.total)
+            break
+        if not dearer or point.cost < dearer[-1].cost:
+            dearer.append(point)
+    return [*dearer[:: len(dearer) // _MOST_TRACE_POINTS + 1], reached]
 
 
 class WrongAnswer(VoltsweepError):

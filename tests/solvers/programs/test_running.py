@@ -15,7 +15,7 @@ from tests.cities import case
 from tests.command import VOLTSWEEP, background, wait_until
 from tests.solvers.programs.shell import BEST, CITY, program, solve
 from voltsweep.model.problem import problems_of
-from voltsweep.solvers.clocks import processor_seconds
+from voltsweep.solvers.clocks import ProcessorClock
 from voltsweep.solvers.programs import answers
 from voltsweep.solvers.programs.program import ProgramFailed
 from voltsweep.solvers.registry import make_solver
@@ -94,7 +94,7 @@ def test_each_printed_plan_is_a_point_of_the_curve_at_its_true_cost(tmp_path, ca
     )
     (problem,) = problems_of(voltsweep.load(CITY))
     solver = make_solver(program(tmp_path, f"{script}echo Evaluations 50"))
-    plan, trace = solve_problem(problem, solver, 1, voltsweep.Budget())
+    plan, trace, *_ = solve_problem(problem, solver, 1, voltsweep.Budget())
     assert [(point.evaluations, point.cost) for point in trace] == [(0, 24), (3, 16), (4, 14)]
     assert 0 < trace[0].seconds <= trace[1].seconds <= trace[2].seconds <= plan.seconds
     assert plan.evaluations == 50
@@ -110,7 +110,7 @@ def test_plans_are_found_however_the_output_is_cut_and_a_flood_is_thinned():
     messages = []
     plans = answers.PrintedPlans(answers.Messages(messages.append))
     for at, byte in enumerate(b"".join(b"log\nRoute #1: %d\nCost 1\n" % number for number in range(2000))):
-        plans.add(bytes([byte]), at / 1000)
+        plans.add(bytes([byte]), lambda at=at: at / 1000)
     kept = [int(plan.text.split()[2]) for plan in plans.all_kept()]
     assert kept[:50] == list(range(50)) and kept[-1] == 1999 and 80 < len(kept) < 120
     assert "".join(messages) == "log\n" * 2000
@@ -183,9 +183,8 @@ def test_a_program_that_cannot_start_says_why(tmp_path, start, cause):
 
 def test_its_processor_time_is_counted(tmp_path):
     spin = f"{PYTHON} 'import time\nwhile time.process_time() < 0.2: pass'; {BEST}"
-    before = processor_seconds()
-    solve(program(tmp_path, spin))
-    assert processor_seconds() - before >= 0.19
+    clock = ProcessorClock()
+    assert 0.19 <= solve(program(tmp_path, spin)).cpu_seconds <= clock.exact()
 
 
 def test_threads_can_each_run_one(tmp_path):
@@ -250,7 +249,7 @@ def test_its_children_end_when_the_actor_or_the_driver_is_killed(tmp_path, comma
     with background(*VOLTSWEEP, command, *arguments, cwd=tmp_path) as running:
         running.wait_for((tmp_path / "ready").exists)
         (tmp_path / "again").touch()
-        actors = [process for process in running.family() if process.cmdline()[0].startswith("ray::Worker")]
+        actors = [process for process in running.family() if process.cmdline()[0].startswith("ray::SolverActor")]
         (actors[0] if victim == "actor" else running.process).send_signal(how)
         if victim == "actor":
             running.finish()

@@ -5,6 +5,8 @@ import os
 import re
 import stat
 from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -19,7 +21,7 @@ from voltsweep.model.fields import Count, Text
 from voltsweep.model.plan import Route
 from voltsweep.model.problem import Problem
 from voltsweep.solvers.programs.inputs import Written, alone
-from voltsweep.solvers.programs.supervisor import ProgramFault
+from voltsweep.solvers.programs.supervisor import ProgramFault, Stopwatch
 
 MOST_BYTES = 10_000_000
 _MOST_STOPS_PER_PLACE = 20
@@ -48,7 +50,7 @@ class _AnsweredPart(BaseModel):
     routes: list[_AnsweredRoute]
 
 
-def too_large() -> ProgramFault:
+def _too_large() -> ProgramFault:
     return ProgramFault(f"gave an answer larger than the limit of {MOST_BYTES // 10**6} MB")
 
 
@@ -56,7 +58,7 @@ def _stated_evaluations(text: str) -> int:
     return max(map(int, _EVALUATIONS.findall(text)), default=0)
 
 
-def content_of(solution: Path) -> bytes:
+def _content_of(solution: Path) -> bytes:
     try:
         with open(os.open(solution, os.O_RDONLY | os.O_NONBLOCK), "rb") as file:  # a pipe would block
             content = file.read(MOST_BYTES + 1) if stat.S_ISREG(os.fstat(file.fileno()).st_mode) else b""
@@ -65,7 +67,7 @@ def content_of(solution: Path) -> bytes:
     except OSError as error:
         raise ProgramFault(f"gave no answer: {{solution}} cannot be read ({error.strerror})") from None
     if len(content) > MOST_BYTES:
-        raise too_large()
+        raise _too_large()
     if not content.strip():
         raise ProgramFault("gave no answer: it left {solution} empty")
     return content
@@ -133,7 +135,7 @@ class Messages:
         self._size = self._passed = 0
         self._end = b""
 
-    def add(self, chunk: bytes, seconds: float = 0.0) -> None:
+    def add(self, chunk: bytes, stopwatch: Stopwatch | None = None) -> None:
         self._size += len(chunk)
         self._end = (self._end + chunk)[-_END_BYTES:]
         if chunk and self._passed < _PASSED_ON_BYTES:
@@ -152,36 +154,72 @@ class Messages:
         ]
 
 
-class PrintedPlan(NamedTuple):
+class TimedPlan(NamedTuple):
     seconds: float
     text: bytes
+
+
+def _keep(plans: list[TimedPlan], plan: TimedPlan) -> None:
+    if len(plans) > _ALL_KEPT and plans[-1].seconds < _SPACING * plans[-2].seconds:
+        plans.pop()
+    plans.append(plan)
+
+
+class WrittenPlans:
+    """What `{solution}` held while the program ran. One that was read as it was being written is not whole."""
+
+    def __init__(self, solution: Path) -> None:
+        self._solution, self._state = solution, (0, 0, 0)
+        self._kept: list[TimedPlan] = []
+
+    def look(self, stopwatch: Stopwatch) -> None:
+        try:
+            found = self._solution.stat()
+        except OSError:
+            return
+        if found.st_size > MOST_BYTES:
+            raise _too_large()
+        if (state := (found.st_ino, found.st_size, found.st_mtime_ns)) != self._state:
+            self._state = state
+            with suppress(ProgramFault):
+                self._note(TimedPlan(stopwatch(), _content_of(self._solution)))
+
+    def all_kept(self, seconds: float) -> list[TimedPlan]:
+        """Once the program has ended, after these seconds."""
+        self._note(TimedPlan(seconds, _content_of(self._solution)))
+        return self._kept
+
+    def _note(self, plan: TimedPlan) -> None:
+        if not self._kept or plan.text != self._kept[-1].text:
+            _keep(self._kept, plan)
 
 
 class PrintedPlans:
     """Each is `Route #k:` lines and then `Cost X`. Other lines are messages."""
 
     def __init__(self, messages: Messages) -> None:
-        self._messages, self._size, self._seconds = messages, 0, 0.0
+        self._messages, self._size = messages, 0
+        self._stopwatch: Stopwatch = float
         self._unfinished, self._plan = bytearray(), bytearray()
         self._numbers: list[bytes] = []
-        self._kept: list[PrintedPlan] = []
+        self._kept: list[TimedPlan] = []
         self._mixed_up = False
 
-    def add(self, chunk: bytes, seconds: float) -> None:
-        self._size, self._seconds = self._size + len(chunk), seconds
+    def add(self, chunk: bytes, stopwatch: Stopwatch) -> None:
+        self._size, self._stopwatch = self._size + len(chunk), cache(stopwatch)
         lines, newline, rest = chunk.rpartition(b"\n")
         if newline:
             self._take(bytes(self._unfinished) + lines + newline)
             self._unfinished.clear()
         self._unfinished += rest
         if max(len(self._unfinished), len(self._plan)) > MOST_BYTES or len(self._numbers) > _MOST_ROUTES:
-            raise too_large()
+            raise _too_large()
         if self._size > MOST_PRINTED_BYTES:
             raise ProgramFault(f"printed more than the limit of {MOST_PRINTED_BYTES // 10**6} MB")
 
-    def all_kept(self) -> list[PrintedPlan]:
+    def all_kept(self) -> list[TimedPlan]:
         if self._unfinished:
-            self.add(b"\n", self._seconds)
+            self.add(b"\n", self._stopwatch)
         if self._numbers:
             raise ProgramFault(
                 "gave a garbled answer: its last plan is cut short, for no `Cost` line follows its routes"
@@ -210,13 +248,10 @@ class PrintedPlans:
             if line[1]:
                 self._numbers.append(line[1])
             elif line[2]:
-                self._keep()
+                self._end_plan()
         self._messages.add(lines[start:])
 
-    def _keep(self) -> None:
-        kept = self._kept
-        if len(kept) > _ALL_KEPT and kept[-1].seconds < _SPACING * kept[-2].seconds:
-            kept.pop()
-        kept.append(PrintedPlan(self._seconds, bytes(self._plan)))
+    def _end_plan(self) -> None:
+        _keep(self._kept, TimedPlan(self._stopwatch(), bytes(self._plan)))
         self._mixed_up = len(set(self._numbers)) < len(self._numbers)
         self._plan, self._numbers = bytearray(), []

@@ -7,7 +7,7 @@ import sys
 import tempfile
 import time
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from contextlib import closing, suppress
 from dataclasses import dataclass, field
 from functools import cache, partial
@@ -22,24 +22,17 @@ from voltsweep.hashing import digest
 from voltsweep.model.pricing import price
 from voltsweep.model.problem import Problem
 from voltsweep.solvers.clocks import time_limit
-from voltsweep.solvers.contract import Algorithm, Budget, Parameters, TimedSolution, TracePoint
-from voltsweep.solvers.programs.answers import (
-    MOST_BYTES,
-    Messages,
-    PrintedPlan,
-    PrintedPlans,
-    content_of,
-    read_answer,
-    too_large,
-)
+from voltsweep.solvers.contract import Algorithm, Budget, Parameters, TimedSolution, TracePoint, wall_seconds
+from voltsweep.solvers.programs.answers import Messages, PrintedPlans, TimedPlan, WrittenPlans, read_answer
 from voltsweep.solvers.programs.files import File, FileCopies, files_key, name_of_file, read_files
 from voltsweep.solvers.programs.inputs import FORMATS, Written, alone, number
 from voltsweep.solvers.programs.program_file import GIVEN, ProgramFile, filled, placeholders
-from voltsweep.solvers.programs.supervisor import Launch, ProgramFault, Supervisor, remove, supervisor
+from voltsweep.solvers.programs.supervisor import Launch, ProgramFault, Stopwatch, Supervisor, remove, supervisor
 
 _CONVENTIONS = 1  # change it whenever a program would get another input, or its answer another meaning
 _SEEDS = 2**31  # what a C `int` holds
 _SPARE_SECONDS, _SPARE_SHARE = 1.0, 0.1  # of the time limit, to report in before the engine ends the worker
+_LAST_SECONDS, _LAST_SHARE = 0.1, 0.05  # a program's only plan is its answer at the end if it came within these
 _MOST_PRICED_STOPS = 50_000  # for the curve of one job; about half a second
 
 
@@ -171,14 +164,15 @@ class Runner:
                 ) from None
 
     def admit_budget(self, budget: Budget) -> None:
-        for limit, value in budget:
-            if value is None and limit in self._asks_for:
+        is_given = {"evaluations": budget.evaluations is not None, "seconds": budget.is_timed}
+        for limit in is_given:
+            if not is_given[limit] and limit in self._asks_for:
                 raise InputError(
                     f"the command of {self._name} has {{{limit}}}, which has no value. Give a budget of {limit}: "
                     f"--{limit} N, or `budget: {{{limit}: N}}` in a study."
                 )
-        for limit, value in budget:
-            if value is not None and limit not in self._asks_for:
+        for limit in is_given:
+            if is_given[limit] and limit not in self._asks_for:
                 message = f"the command of {self._name} has no {{{limit}}}, so it is not told its budget"
                 warnings.warn(message, VoltsweepWarning, stacklevel=1)
 
@@ -189,8 +183,7 @@ class Runner:
         return self._copies[own]
 
     def search(self, problem: Problem, parameters: Parameters, seed: int, budget: Budget) -> TimedSolution:
-        limit = time_limit(budget.seconds)
-        check = partial(_check, limit, time.perf_counter() + limit - min(_SPARE_SECONDS, _SPARE_SHARE * limit))
+        started = time.perf_counter()
         copies, root = self.set_up(), Path(tempfile.mkdtemp(dir=supervisor().folder))
         values = {**parameters.model_dump(), "seed": seed % _SEEDS, "evaluations": budget.evaluations}
         values["seconds"] = budget.seconds and number(budget.seconds)
@@ -198,7 +191,7 @@ class Runner:
         try:
             with closing(stdout), closing(stderr):
                 copies.lay_out(folder := root.joinpath(*self._nesting))
-                return self._run(problem, values, folder, stdout, stderr, check)
+                return self._run(problem, values, budget, started, folder, stdout, stderr)
         except ProgramFault as fault:
             said = stderr.last_lines()
             words = f"Its stderr ends:{_quoted(said)}" if said else "Its stderr is empty."
@@ -212,29 +205,42 @@ class Runner:
         self,
         problem: Problem,
         values: dict[str, object],
+        budget: Budget,
+        started: float,
         folder: Path,
         stdout: Messages,
         stderr: Messages,
-        check: Callable[[Path], None],
     ) -> TimedSolution:
+        limit = time_limit(wall_seconds(budget))
+        deadline = started + limit - min(_SPARE_SECONDS, _SPARE_SHARE * limit)
         instance, solution = folder / self._format.instance_file, folder / self._format.solution_file
         instance.write_text((written := self._written(problem)).text, encoding="utf-8")
         command = filled(self._file.command, values | {"instance": instance, "solution": solution})
         stdin = Path(os.devnull) if "instance" in self._asks_for else instance
-        plans = None if "solution" in self._asks_for else PrintedPlans(stdout)
-        launch = Launch(command, folder, stdin, self._file.memory)
-        seconds = supervisor().run(launch, (plans or stdout).add, stderr.add, partial(check, solution))
-        if not plans:
-            routes, evaluations = read_answer(content_of(solution), problem, written, "{solution}")
-            return TimedSolution(routes, evaluations, seconds=seconds)
-        *earlier, last = plans.all_kept()
-        routes, evaluations = read_answer(last.text, problem, written, "its last plan")
+        in_file, printed = WrittenPlans(solution), None if "solution" in self._asks_for else PrintedPlans(stdout)
+
+        def check(stopwatch: Stopwatch) -> None:
+            if time.perf_counter() > deadline:
+                raise ProgramFault(
+                    f"did not end, and was stopped at the job's time limit of {limit:g} s (see --job-timeout)"
+                )
+            in_file.look(stopwatch)
+
+        launch = Launch(command, folder, stdin, self._file.memory, counts_processor_time=budget.clock == "cpu")
+        taken = supervisor().run(launch, (printed or stdout).add, stderr.add, check)
+        end = taken.cpu_seconds if launch.counts_processor_time else taken.seconds
+        plans = printed.all_kept() if printed else in_file.all_kept(end)
+        *earlier, last = (plan._replace(seconds=min(plan.seconds, end)) for plan in plans)
+        answer = read_answer(last.text, problem, written, "its last plan" if printed else "{solution}")
+        trace = _trace(earlier, problem, written, are_whole=bool(printed))
+        came_early = bool(trace) or end - last.seconds > max(_LAST_SECONDS, _LAST_SHARE * end)
         return TimedSolution(
-            routes,
-            max(evaluations, plans.evaluations_at_the_end()),
-            _trace(earlier, problem, written),
-            seconds=max(seconds, last.seconds),
-            found_after=(evaluations, last.seconds),
+            answer.routes,
+            max(answer.evaluations, printed.evaluations_at_the_end() if printed else 0),
+            trace,
+            seconds=taken.seconds,
+            cpu_seconds=taken.cpu_seconds,
+            found_after=(answer.evaluations, last.seconds) if came_early else None,
         )
 
     def _written(self, problem: Problem) -> Written:
@@ -243,14 +249,6 @@ class Runner:
         if not last or last[0] != problem.key:
             self._last_written = last = (problem.key, self._format.write(problem))
         return last[1]
-
-
-def _check(limit: float, deadline: float, solution: Path) -> None:
-    if time.perf_counter() > deadline:
-        raise ProgramFault(f"did not end, and was stopped at the job's time limit of {limit:g} s (see --job-timeout)")
-    with suppress(OSError):
-        if solution.stat().st_size > MOST_BYTES:
-            raise too_large()
 
 
 def _pass_on(stream: str, text: str) -> None:
@@ -262,15 +260,16 @@ def _quoted(lines: Sequence[str]) -> str:
     return "".join(f"\n  | {line}" for line in lines)
 
 
-def _trace(plans: Sequence[PrintedPlan], problem: Problem, written: Written) -> list[TracePoint]:
-    """At the true costs, not the printed ones."""
+def _trace(plans: Sequence[TimedPlan], problem: Problem, written: Written, are_whole: bool) -> list[TracePoint]:
+    """At the true costs, not the stated ones."""
     every = 1 + len(plans) * len(problem.points) // _MOST_PRICED_STOPS
     trace: list[TracePoint] = []
     for printed in plans[::every]:
         try:
             routes, evaluations = read_answer(printed.text, problem, written, f"its plan at {printed.seconds:.3f} s")
         except ProgramFault as fault:  # only the last plan counts
-            _pass_on("stderr", f"Left out of the curve, because the program {fault}\n")
+            if are_whole:
+                _pass_on("stderr", f"Left out of the curve, because the program {fault}\n")
             continue
         plan = price(problem, routes)
         if plan.feasible and plan.total < (trace[-1].cost if trace else math.inf):

@@ -27,11 +27,12 @@ from typing import Any, NamedTuple
 import psutil
 
 from voltsweep.errors import VoltsweepError
-from voltsweep.solvers.clocks import count_program
+from voltsweep.solvers.clocks import count_program, descendants, seconds_of_descendants, seconds_of_ended_children
 
-Listener = Callable[[bytes, float], None]  # gets what was printed, and the seconds since the start
+Stopwatch = Callable[[], float]  # the program's seconds so far, on the clock of its launch
+Listener = Callable[[bytes, Stopwatch], None]  # gets what was printed
 
-_CHECK_SECONDS = 0.1
+_CHECK_SHARE, _SHORTEST_CHECK_SECONDS, _LONGEST_CHECK_SECONDS = 0.02, 0.005, 0.1  # the share is of the time so far
 _CHUNK_BYTES = 65_536
 _NOT_STARTED = {
     errno.ENOENT: "it is not on this machine, or the interpreter in its #! line is not (or that line ends in CR LF)",
@@ -56,6 +57,12 @@ class Launch(NamedTuple):
     folder: Path
     stdin: Path
     memory: int | None
+    counts_processor_time: bool
+
+
+class TimeTaken(NamedTuple):
+    seconds: float
+    cpu_seconds: float
 
 
 def supervisor() -> "Supervisor":
@@ -80,7 +87,7 @@ class Supervisor:
             subprocess.run(command, pass_fds=[theirs.fileno()], start_new_session=True, **streams)
             theirs.close()
             try:
-                _receive(self._channel)
+                self._pid: int = _receive(self._channel)[0]["pid"]
             except ConnectionError:
                 remove(self.folder)
                 complaints.seek(0)
@@ -93,19 +100,21 @@ class Supervisor:
         is_open = self._owner == os.getpid() and self._channel.fileno() >= 0
         return is_open and not _readable([self._channel.fileno()], 0) and self.folder.is_dir()
 
-    def run(self, launch: Launch, on_stdout: Listener, on_stderr: Listener, check: Callable[[], None]) -> float:
-        """Returns its seconds. A listener or `check` stops it by raising. Nothing that it started is left running."""
+    def run(
+        self, launch: Launch, on_stdout: Listener, on_stderr: Listener, check: Callable[[Stopwatch], None]
+    ) -> TimeTaken:
+        """A listener or `check` stops it by raising. Nothing that it started is left running."""
         with ExitStack() as stack:
             try:
                 listeners = self._start(launch, on_stdout, on_stderr, stack)
-                ending = self._follow(listeners, check)
+                ending = self._follow(launch, listeners, check)
             except ProgramFault:
                 raise
             except BaseException:  # such as Ctrl-C, after which the channel may hold half a message
                 self._channel.close()
                 raise
         _require_success(ending, launch)
-        return float(ending["seconds"])
+        return TimeTaken(ending["seconds"], ending["processor_seconds"])
 
     def _start(self, launch: Launch, on_stdout: Listener, on_stderr: Listener, stack: ExitStack) -> dict[int, Listener]:
         pipes, stdin = [os.pipe(), os.pipe()], os.open(launch.stdin, os.O_RDONLY)
@@ -121,30 +130,47 @@ class Supervisor:
                 os.close(stream)
         return {pipes[0][0]: on_stdout, pipes[1][0]: on_stderr}
 
-    def _follow(self, listeners: dict[int, Listener], check: Callable[[], None]) -> dict[str, Any]:
+    def _follow(
+        self, launch: Launch, listeners: dict[int, Listener], check: Callable[[Stopwatch], None]
+    ) -> dict[str, Any]:
         started, channel = time.perf_counter(), self._channel.fileno()
         if "errno" in (start := self._answer(None)):
             raise ProgramFault(
                 f"could not be started: {_NOT_STARTED.get(start['errno']) or os.strerror(start['errno'])}"
             )
 
+        used = 0.0
+
+        def stopwatch() -> float:
+            nonlocal used
+            if not launch.counts_processor_time:
+                return time.perf_counter() - started
+            so_far = seconds_of_descendants(self._pid) + _seconds_of_ended_children_of(self._pid) - start["used"]
+            used = max(used, so_far)
+            return used
+
+        def pause() -> float:
+            share = _CHECK_SHARE * (time.perf_counter() - started)
+            return min(max(share, _SHORTEST_CHECK_SECONDS), _LONGEST_CHECK_SECONDS)
+
         def listen(pipes: list[int]) -> None:
             for pipe in pipes:
                 if chunk := os.read(pipe, _CHUNK_BYTES):
-                    listeners[pipe](chunk, time.perf_counter() - started)
+                    listeners[pipe](chunk, stopwatch)
                 else:
                     del listeners[pipe]
 
         try:
-            while channel not in (ready := _readable([channel, *listeners], _CHECK_SECONDS)):
+            while channel not in (ready := _readable([channel, *listeners], pause())):
                 listen(ready)
-                check()
+                check(stopwatch)
         except BaseException:
             with suppress(OSError):
                 _send(self._channel, {})
             self._answer(start["pid"])
             raise
         ending = self._answer(start["pid"])
+        used = ending["processor_seconds"]
         while ready := _readable(list(listeners), 0):
             listen(ready)
         return ending
@@ -160,6 +186,12 @@ class Supervisor:
             raise ProgramFault("was cut short, because the process that watches over it was killed") from None
         count_program(answer.get("processor_seconds", 0.0))
         return answer
+
+
+def _seconds_of_ended_children_of(pid: int) -> float:
+    with suppress(psutil.Error):
+        return sum(psutil.Process(pid).cpu_times()[2:4])
+    return 0.0
 
 
 def _readable(files: list[int], seconds: float) -> list[int]:
@@ -233,7 +265,7 @@ class _SupervisorProcess:
         _prctl(_SET_CHILD_SUBREAPER, 1, 0, 0, 0)  # a process that leaves its parent and its group comes to this one
 
     def serve(self) -> None:
-        _send(self._channel, {})
+        _send(self._channel, {"pid": os.getpid()})
         while True:
             if self._has_message(_WATCH_SECONDS):
                 launch, streams = _receive(self._channel)
@@ -241,7 +273,7 @@ class _SupervisorProcess:
                     _send(self._channel, self._run(launch, streams))
 
     def _run(self, launch: dict[str, Any], streams: list[int]) -> dict[str, Any]:
-        used, started = _seconds_of_children(), time.perf_counter()
+        used, started = seconds_of_ended_children(), time.perf_counter()
         try:
             program = subprocess.Popen(
                 launch["command"],
@@ -257,12 +289,12 @@ class _SupervisorProcess:
             for stream in streams:
                 os.close(stream)
         try:
-            _send(self._channel, {"pid": program.pid})
+            _send(self._channel, {"pid": program.pid, "used": used})
             ending = self._watch(program.pid, launch["memory"]) | {"seconds": time.perf_counter() - started}
         finally:
             _end_all(program.pid)
             program.returncode = 0  # it is reaped
-        return ending | {"processor_seconds": _seconds_of_children() - used}
+        return ending | {"processor_seconds": seconds_of_ended_children() - used}
 
     def _watch(self, program: int, memory: int | None) -> dict[str, Any]:
         while True:
@@ -302,29 +334,12 @@ def _is_alive(process: psutil.Process) -> bool:
         return False
 
 
-def _seconds_of_children() -> float:
-    usage = resource.getrusage(resource.RUSAGE_CHILDREN)
-    return usage.ru_utime + usage.ru_stime
-
-
-def _descendants() -> list[int]:
-    """psutil reads every process of the machine, which Linux can spare us."""
-    if not os.path.exists(f"/proc/self/task/{os.getpid()}/children"):
-        return [child.pid for child in psutil.Process().children(recursive=True)]
-    found = [os.getpid()]
-    for parent in found:
-        with suppress(OSError):
-            for thread in os.listdir(f"/proc/{parent}/task"):
-                found += map(int, Path(f"/proc/{parent}/task/{thread}/children").read_bytes().split())
-    return found[1:]
-
-
 def _use_more_than(memory: int) -> bool:
     """Resident memory, so what is only reserved is free. What forks share counts once, which is slower to find."""
 
     def total(is_exact: bool) -> int:
         size = 0
-        for pid in _descendants():
+        for pid in descendants(os.getpid()):
             with suppress(psutil.Error):
                 use = psutil.Process(pid).memory_full_info() if is_exact else psutil.Process(pid).memory_info()
                 size += getattr(use, "pss", use.rss)
@@ -339,7 +354,7 @@ def _end_all(program: int) -> None:
     with suppress(ChildProcessError):  # none is left
         while True:
             if not os.waitpid(-1, os.WNOHANG)[0]:
-                for pid in _descendants():
+                for pid in descendants(os.getpid()):
                     with suppress(OSError):
                         os.kill(pid, signal.SIGKILL)
                 time.sleep(0.001)

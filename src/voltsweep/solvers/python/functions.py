@@ -23,7 +23,7 @@ from pydantic import BaseModel
 
 from voltsweep.errors import InputError, VoltsweepWarning
 from voltsweep.hashing import digest
-from voltsweep.solvers.contract import Algorithm
+from voltsweep.solvers.contract import Algorithm, Budget
 from voltsweep.solvers.names import name_of
 from voltsweep.solvers.python.bundle import Bundle, Finder, Importer, ModuleSource, constants_in, gather
 from voltsweep.solvers.python.isolation import isolated, load_isolated
@@ -285,6 +285,8 @@ def _own_items(attributes: Mapping[str, Any]) -> list[tuple[str, Any]]:
 def _object_parts(thing: Any) -> Iterable[Any]:
     if isinstance(thing, BaseModel):  # without what its cached properties have stored
         values = [getattr(thing, name, None) for name in type(thing).model_fields]
+        if isinstance(thing, Budget):  # stored keys are older than its other fields
+            values = list(thing.model_dump().values())
         return [type(thing), values, thing.model_extra, thing.__pydantic_private__]
     if isinstance(thing, cached_property):
         return [thing.func]

@@ -3,11 +3,12 @@
 from collections.abc import Sequence
 from typing import Annotated, Any, Self
 
-from pydantic import BeforeValidator, ConfigDict, Field, WithJsonSchema, model_validator
+from pydantic import BeforeValidator, ConfigDict, Field, ValidationError, WithJsonSchema, model_validator
 
 from voltsweep.engine.records import BASE_VARIANT
 from voltsweep.model.fields import FormatVersion, Section, Text
-from voltsweep.studies.axes import Pattern, PositiveCounts, Positives, Range, Seeds, as_list
+from voltsweep.solvers.contract import Budget, Clock
+from voltsweep.studies.axes import Axis, Pattern, PositiveCounts, Positives, Range, Seeds, as_list
 from voltsweep.studies.simulation.risk import Sampling
 from voltsweep.studies.sources import Source
 
@@ -47,11 +48,16 @@ Values = Annotated[
 class BudgetAxes(Section):
     evaluations: PositiveCounts | None = None
     seconds: Positives | None = None
+    seconds_per_point: Positives | None = None
+    clock: Axis[Clock] | None = None
 
     @model_validator(mode="after")
     def _one_limit(self) -> Self:
-        if self.evaluations and self.seconds:
-            raise ValueError("a budget is either evaluations or seconds, not both")
+        try:
+            for clock in self.clock or ["wall"]:
+                Budget(**{name: values[0] for name, values in self.axes.items()} | {"clock": clock})
+        except ValidationError as error:
+            raise error.errors()[0]["ctx"]["error"] from None
         return self
 
     @property
