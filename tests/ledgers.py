@@ -2,7 +2,9 @@
 
 from contextlib import closing, contextmanager
 from dataclasses import replace
+from unittest.mock import patch
 
+from voltsweep.engine.jobs import Ending, Failure
 from voltsweep.engine.ledger import Ledger
 from voltsweep.engine.store import Store
 from voltsweep.engine.stored_study import StoredStudy
@@ -45,3 +47,36 @@ def stored_study_of(sweep, store, change=lambda record: record):
         records = [request.record().solved([summaries[job.key] for job in request.jobs]) for request in requests]
         ledger.save(name, list(enumerate(map(change, records))), {})
         yield StoredStudy(ledger, name)
+
+
+class _PoolHere:
+    size, solving = 1, True
+
+    def __init__(self, stop_after):
+        self.queue, self.solved, self._stop_after = [], [], stop_after
+
+    @property
+    def waiting(self):
+        return len(self.queue)
+
+    def add(self, jobs):
+        self.queue += jobs
+
+    def collect(self):
+        if len(self.solved) == self._stop_after:
+            raise KeyboardInterrupt
+        if not self.queue:
+            return {}
+        self.solved.append(job := self.queue.pop(0))
+        try:
+            return {job.key: Ending(job.run())}
+        except Exception as error:
+            return {job.key: Ending(Failure(str(error)))}
+
+
+@contextmanager
+def solving_here(stop_after=None):
+    """Studies run their jobs in this process, without Ray. Yields those that ran. Ctrl-C follows `stop_after`."""
+    pool = _PoolHere(stop_after)
+    with patch("voltsweep.engine.dispatch.Dispatcher._start", lambda _: pool):
+        yield pool.solved

@@ -7,6 +7,7 @@ from voltsweep.version import __version__
 
 if TYPE_CHECKING:
     from voltsweep.api.planning import algorithms, check, export_model, generate, init, load, simulate, solve
+    from voltsweep.api.store import repair
     from voltsweep.api.studies import report, show, sweep, sync, ui
     from voltsweep.api.tuning import TuningResult, tune
     from voltsweep.errors import InputError, VoltsweepError, VoltsweepWarning
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
 # Imported on first use, so that `voltsweep --help` does not wait for numba or pandas.
 _EXPORTS = {
     "api.planning": ("algorithms", "check", "export_model", "generate", "init", "load", "simulate", "solve"),
+    "api.store": ("repair",),
     "api.studies": ("report", "show", "sweep", "sync", "ui"),
     "api.tuning": ("TuningResult", "tune"),
     "errors": ("InputError", "VoltsweepError", "VoltsweepWarning"),
@@ -58,6 +60,7 @@ __all__ = [
     "init",
     "load",
     "price",
+    "repair",
     "report",
     "show",
     "simulate",

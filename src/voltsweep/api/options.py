@@ -14,6 +14,7 @@ from pydantic import TypeAdapter, ValidationError
 
 from voltsweep.api.listener import listener
 from voltsweep.engine.options import Options
+from voltsweep.engine.store import StoreError
 from voltsweep.errors import InputError
 
 FilePath = str | os.PathLike[str]
@@ -80,8 +81,11 @@ def engine_options(
         if value is not None and not value > 0:
             raise InputError(f"{name} must be greater than 0, not {value}")
     root = Path(store).expanduser()
-    if root.is_file():
-        raise InputError(f"the store {root} is a file; name a folder")
+    try:
+        if root.is_file():
+            raise InputError(f"the store {root} is a file; name a folder")
+    except OSError as error:
+        raise StoreError(root, error) from error
     address = address or os.environ.get("RAY_ADDRESS")
     return Options(
         store=root,

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from contextlib import closing, contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, overload
 
@@ -10,6 +11,8 @@ import pandas as pd
 from voltsweep.api.listener import NOBODY, listener
 from voltsweep.api.options import FilePath, checked, engine_options
 from voltsweep.engine.ledger import Ledger
+from voltsweep.engine.options import Options
+from voltsweep.engine.recovery import writable
 from voltsweep.engine.store import Store
 from voltsweep.engine.stored_study import StoredStudy
 from voltsweep.errors import InputError
@@ -19,7 +22,7 @@ from voltsweep.model.plan import Plan
 from voltsweep.reports.exports import write_plan
 from voltsweep.reports.writing import warm_up, write_report, write_report_or_warn
 from voltsweep.results.runs import Runs
-from voltsweep.studies.outputs import rewrite_outputs
+from voltsweep.studies.outputs import restore_outputs, rewrite_outputs
 from voltsweep.studies.study import Study, list_studies
 from voltsweep.studies.study_text import read_study_text
 from voltsweep.studies.sweep.expansion import expand
@@ -115,9 +118,9 @@ def report(name: str, *, store: FilePath = "runs", pdf: bool = False) -> Path:
         pdf: Write each figure as PDF too.
 
     Returns:
-        The path of `report.html`.
+        The path of `report.html`. That of a read-only store is in the user's cache folder.
     """
-    with closing(Ledger(Store(engine_options(store).store))) as ledger:
+    with closing(Ledger(writable(Store(engine_options(store).store)))) as ledger:
         rewrite_outputs(ledger, name, lambda stored: write_report(stored, pdf=pdf))
         return ledger.store.report_path(name)
 
@@ -131,7 +134,7 @@ def sync(name: str, *, store: FilePath = "runs", tracking_uri: str | None = None
         store: The folder that holds all studies.
         tracking_uri: As for `sweep`.
     """
-    options = engine_options(store, tracking_uri=tracking_uri)
+    options = _ready_for_mlflow(name, engine_options(store, tracking_uri=tracking_uri))
     with closing(Ledger(Store(options.store))) as ledger:
         stored = StoredStudy(ledger, name)
         destination = sync_study(stored, options)
@@ -154,6 +157,16 @@ def ui(
     Yields:
         The link to the study.
     """
-    with browse(name, port, engine_options(store, tracking_uri=tracking_uri)) as viewing:
+    with browse(name, port, _ready_for_mlflow(name, engine_options(store, tracking_uri=tracking_uri))) as viewing:
         listener().serving(viewing)
         yield viewing.link
+
+
+def _ready_for_mlflow(name: str | None, options: Options) -> Options:
+    """With a store that can be written, and that has the files which MLflow shows."""
+    with closing(Ledger(writable(Store(options.store)))) as ledger:
+        if studies := ledger.studies():
+            name = name or max(studies.values(), key=lambda study: study.updated_at).name
+            if ledger.stored_name(name) in studies:
+                restore_outputs(StoredStudy(ledger, name), write_report_or_warn)
+        return replace(options, store=ledger.store.root)

@@ -12,7 +12,7 @@ from typing import Annotated, Any
 
 import typer
 
-from voltsweep.cli import browsing, init, planning, studies
+from voltsweep.cli import browsing, init, planning, store, studies
 from voltsweep.cli.terminal import BAD_INPUT, FAILED, INTERRUPTED, note
 from voltsweep.errors import InputError, VoltsweepError, VoltsweepWarning
 from voltsweep.version import __version__
@@ -71,6 +71,7 @@ _COMMANDS: list[Callable[..., None]] = [
     browsing.show,
     browsing.report,
     browsing.sync,
+    store.repair,
     planning.solve,
     planning.check,
     planning.simulate,

@@ -9,7 +9,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from voltsweep.engine.store import Store, StoreError
+from voltsweep.engine.store import DamagedLedgerError, Store, StoreError, sqlite_code
 from voltsweep.errors import InputError
 from voltsweep.migrations.ledger import fill_new_tables
 
@@ -33,12 +33,19 @@ _KEYS_PER_QUERY = 500
 _WRITER_CACHE_KB = 64_000  # holds the index of a million jobs, whose keys arrive in no order
 
 
+def is_damage(error: Exception) -> bool:
+    """Whether the file's content is at fault, and not the disk, its permissions or another process."""
+    is_garbled_text = isinstance(error, sqlite3.OperationalError) and str(error).startswith("Could not decode")
+    return is_garbled_text or sqlite_code(error) in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
+
+
 class Database:
     def __init__(self, store: Store, create: bool) -> None:
         """Without `create`, a store that does not exist reads as empty, and an older one is left as it is."""
         self._store = store
         try:
             if create:
+                store.require_writable()
                 store.root.mkdir(parents=True, exist_ok=True)
             location = store.ledger_path if create or store.ledger_path.exists() else ":memory:"
             self._connection = sqlite3.connect(location, timeout=BUSY_SECONDS, isolation_level=None)
@@ -68,9 +75,9 @@ class Database:
             yield from self.rows(f"{query} IN ({','.join('?' * len(page))})", *arguments, *page)
 
     @contextmanager
-    def transaction(self) -> Iterator[sqlite3.Connection]:
+    def transaction(self, shut_out_readers: bool = False) -> Iterator[sqlite3.Connection]:
         with self._errors_named(), self._connection:
-            self._connection.execute("BEGIN IMMEDIATE")
+            self._connection.execute("BEGIN EXCLUSIVE" if shut_out_readers else "BEGIN IMMEDIATE")
             yield self._connection
 
     @contextmanager
@@ -78,6 +85,8 @@ class Database:
         try:
             yield
         except (sqlite3.DatabaseError, OSError) as error:
+            if is_damage(error):
+                raise DamagedLedgerError(self._store, str(error)[:60]) from error
             raise StoreError(self._store.root, error) from error
 
     def _format(self) -> int:

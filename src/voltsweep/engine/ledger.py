@@ -2,23 +2,29 @@
 
 import getpass
 import json
+import sqlite3
 import subprocess
 import time
 import zlib
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from secrets import token_hex
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 from voltsweep.engine.database import Database
 from voltsweep.engine.records import RunRecord
-from voltsweep.engine.store import Store, composed
+from voltsweep.engine.store import DamagedLedgerError, Store, StoreError, composed
 from voltsweep.errors import InputError
 from voltsweep.migrations.ledger import upgraded_run
 
 _ALGORITHMS = "algorithms/"  # what the names of their documents begin with
 _GIT_SECONDS = 5
 _RUNS_PER_PAGE = 500
+STUDY_TABLES = ("runs", "copies", "origins", "documents", "files")  # those whose rows belong to one study
+UNREADABLE = (zlib.error, ValueError, TypeError, KeyError)  # what decoding a damaged value raises
+_Value = TypeVar("_Value")
 
 
 class Origin(NamedTuple):
@@ -91,7 +97,7 @@ class Ledger:
     def placed_runs(self, study: str, keys: Iterable[str]) -> dict[str, tuple[int, RunRecord]]:
         """Those of these runs that are stored, each with its position."""
         rows = self._database.rows_by_key("SELECT key, position, record FROM runs WHERE study = ? AND key", keys, study)
-        return {key: (position, RunRecord(**upgraded_run(json.loads(record)))) for key, position, record in rows}
+        return {key: (position, self._decoded(decode_run, record, "run", key)) for key, position, record in rows}
 
     def save(
         self,
@@ -103,36 +109,38 @@ class Ledger:
         """Store runs with their positions, finished jobs, and what jobs printed (compressed), all or none."""
         if not (runs or jobs or outputs):
             return
-        rows = [(run.key, position, json.dumps(vars(run))) for position, run in runs]
         printed = [(key, output) for key, output in outputs.items() if output]
         silent = [(key,) for key, output in outputs.items() if not output]  # an earlier attempt may have printed
         with self._database.transaction() as connection:
-            connection.executemany("INSERT OR IGNORE INTO jobs VALUES (?, ?, ?, ?)", [(k, *jobs[k]) for k in jobs])
+            new = connection.executemany(
+                "INSERT OR IGNORE INTO jobs VALUES (?, ?, ?, ?)", [(k, *jobs[k]) for k in jobs]
+            )
+            if jobs and new.rowcount < len(jobs):
+                runs = [(position, self._from_stored_jobs(run, jobs)) for position, run in runs]
             connection.executemany("REPLACE INTO outputs VALUES (?, ?)", printed)
             connection.executemany("DELETE FROM outputs WHERE key = ?", silent)
-            if rows:
+            if runs:
                 query = "UPDATE studies SET revision = revision + 1, updated_at = ? WHERE name = ?"
                 connection.execute(query, (time.time(), study))
                 [(revision,)] = connection.execute("SELECT revision FROM studies WHERE name = ?", (study,))
-                numbered = ((study, key, position, revision, record) for key, position, record in rows)
+                numbered = ((study, run.key, position, revision, json.dumps(vars(run))) for position, run in runs)
                 connection.executemany("REPLACE INTO runs VALUES (?, ?, ?, ?, ?)", numbered)
 
     def finished_jobs(self, keys: Iterable[str]) -> set[str]:
         return set(self._by_key("jobs", "key", keys))
 
     def summaries(self, keys: Iterable[str]) -> dict[str, dict[str, Any]]:
-        return {key: json.loads(text) for key, text in self._by_key("jobs", "summary", keys).items()}
+        return self._values("jobs", "summary", keys, json.loads)
 
     def traces(self, keys: Iterable[str]) -> dict[str, list[list[float]]]:
-        return {key: json.loads(text) for key, text in self._by_key("jobs", "trace", keys).items()}
+        return self._values("jobs", "trace", keys, json.loads)
 
     def plans(self, keys: Iterable[str]) -> dict[str, bytes]:
-        return {key: zlib.decompress(packed) for key, packed in self._by_key("jobs", "plan", keys).items()}
+        return self._values("jobs", "plan", keys, zlib.decompress)
 
     def outputs(self, keys: Iterable[str]) -> dict[str, str]:
         """What these jobs printed, where they did."""
-        found = self._by_key("outputs", "output", keys)
-        return {key: zlib.decompress(packed).decode() for key, packed in found.items()}
+        return self._values("outputs", "output", keys, _text)
 
     def known_cities(self, keys: Iterable[str]) -> set[str]:
         return set(self._by_key("cities", "key", keys))
@@ -144,7 +152,7 @@ class Ledger:
                 connection.executemany("INSERT OR IGNORE INTO cities VALUES (?, ?)", rows)
 
     def city(self, key: str) -> Any:
-        return json.loads(zlib.decompress(self._by_key("cities", "instance", [key])[key]))
+        return json.loads(self._values("cities", "instance", [key], _text)[key])
 
     def document(self, study: str, name: str) -> Any:
         """What a study has noted beside its runs, such as a tuning's proposals. None if there is no such document."""
@@ -186,8 +194,7 @@ class Ledger:
         return list(map(tuple, self.documents(study, _ALGORITHMS).values()))
 
     def source(self, digest: str) -> bytes | None:
-        packed = self._by_key("sources", "content", [digest]).get(digest)
-        return None if packed is None else zlib.decompress(packed)
+        return self._values("sources", "content", [digest], zlib.decompress).get(digest)
 
     def copied_state(self, study: str, destination: str) -> str | None:
         """The state of the study when it was last copied whole to a place, such as an MLflow server."""
@@ -198,10 +205,75 @@ class Ledger:
         with self._database.transaction() as connection:
             connection.execute("REPLACE INTO copies VALUES (?, ?, ?)", (study, destination, state))
 
+    def rename_study(self, old: str, new: str, files: Mapping[str, str]) -> None:
+        """`files` are the texts of its files under the new name."""
+        with self._database.transaction() as connection:
+            connection.execute("UPDATE studies SET name = ? WHERE name = ?", (new, old))
+            for table in STUDY_TABLES:
+                connection.execute(f"UPDATE {table} SET study = ? WHERE study = ?", (new, old))
+            rows = [(new, name, zlib.compress(text.encode(), 1)) for name, text in files.items()]
+            connection.executemany("REPLACE INTO files VALUES (?, ?, ?)", rows)
+
+    def used_only_by(self, study: str) -> tuple[set[str], set[str]]:
+        """The keys of its runs' jobs and cities that no run of another study has, whether current or retired."""
+        jobs: set[str] = set()
+        cities: set[str] = set()
+        for record in self.stream(study):
+            jobs.update(record.jobs)
+            cities.add(record.city)
+        for other in self.studies().keys() - {study}:
+            for record in self.stream(other):
+                jobs.difference_update(record.jobs)
+                cities.discard(record.city)
+        return jobs, cities
+
+    def delete_study(self, study: str) -> int:
+        """With all that it alone uses. Returns the number of finished jobs that went with it.
+
+        While another study runs, every job stays: that study may count on one before its runs are in the ledger.
+        """
+        with self._database.transaction(shut_out_readers=True) as connection:
+            others_run = self.store.holders().keys() - {self.store.folder(study).name}
+            jobs, cities = (set(), set()) if others_run else self.used_only_by(study)
+            deleted = _delete_keys(connection, "jobs", jobs)
+            _delete_keys(connection, "outputs", jobs)
+            _delete_keys(connection, "cities", cities)
+            connection.execute("DELETE FROM studies WHERE name = ?", (study,))
+            for table in STUDY_TABLES:
+                connection.execute(f"DELETE FROM {table} WHERE study = ?", (study,))
+            if others_run:
+                return 0
+            described = json.dumps([self.algorithms(other) for other in self.studies()])
+            sources = connection.execute("SELECT key FROM sources").fetchall()
+            _delete_keys(connection, "sources", [key for (key,) in sources if key not in described])
+        with suppress(StoreError):  # without room for a second copy, the freed pages wait for later studies
+            self._database.rows("VACUUM")
+        return deleted
+
+    def _from_stored_jobs(self, run: RunRecord, unsaved: Mapping[str, object]) -> RunRecord:
+        """Another study finished one of these jobs first. With a budget of seconds, its plan differs from ours."""
+        if run.status not in ("ok", "infeasible") or not any(key in unsaved for key in run.jobs):
+            return run
+        summaries = self.summaries(run.jobs)
+        return replace(run.solved([summaries[key] for key in run.jobs]), finished_at=run.finished_at)
+
+    def _decoded(self, decode: Callable[[Any], _Value], stored: object, kind: str, key: str) -> _Value:
+        try:
+            return decode(stored)
+        except UNREADABLE as error:
+            raise DamagedLedgerError(self.store, f"the {kind} '{key}' cannot be read") from error
+
+    def _values(
+        self, table: str, column: str, keys: Iterable[str], decode: Callable[[Any], _Value]
+    ) -> dict[str, _Value]:
+        rows = self._by_key(table, column, keys)
+        return {key: self._decoded(decode, stored, column, key) for key, stored in rows.items()}
+
     def _texts(self, table: str, study: str, condition: str, *arguments: object) -> dict[str, str]:
         query = f"SELECT name, content FROM {table} WHERE study = ? AND {condition} ORDER BY name"
         return {
-            name: zlib.decompress(packed).decode() for name, packed in self._database.rows(query, study, *arguments)
+            name: self._decoded(_text, packed, "entry", name)
+            for name, packed in self._database.rows(query, study, *arguments)
         }
 
     def _save_texts(self, table: str, study: str, texts: Mapping[str, str | None]) -> None:
@@ -215,6 +287,18 @@ class Ledger:
 
     def _by_key(self, table: str, column: str, keys: Iterable[str]) -> dict[str, Any]:
         return dict(self._database.rows_by_key(f"SELECT key, {column} FROM {table} WHERE key", keys))
+
+
+def decode_run(text: str) -> RunRecord:
+    return RunRecord(**upgraded_run(json.loads(text)))
+
+
+def _text(packed: bytes) -> str:
+    return zlib.decompress(packed).decode()
+
+
+def _delete_keys(connection: sqlite3.Connection, table: str, keys: Iterable[str]) -> int:
+    return max(0, connection.executemany(f"DELETE FROM {table} WHERE key = ?", ((key,) for key in keys)).rowcount)
 
 
 def origin_here(study_id: str, source: Path | None) -> Origin:

@@ -18,7 +18,7 @@ from voltsweep.engine.process import log_to, stop_on_sigterm
 from voltsweep.engine.records import RunRecord
 from voltsweep.engine.requests import City, RunRequest
 from voltsweep.engine.store import Store, StoreError
-from voltsweep.engine.stored_study import StoredStudy
+from voltsweep.engine.stored_study import StoredStudy, is_damaged, set_aside_and_warn
 from voltsweep.formats.text.files import replace_file
 
 log = logging.getLogger(__name__)
@@ -63,10 +63,10 @@ def open_session(
 ) -> Iterator["Session"]:
     """`source` is the study's file. Ray starts only if a job is missing. A clean exit waits for the follower."""
     store = Store(options.store)
-    store.folder(name)  # refuses a bad name before anything is made
+    store.check_name(name)  # before anything is made
     with ExitStack() as stack:
         stack.enter_context(stop_on_sigterm())
-        stack.enter_context(store.blamed_for_a_full_disk())
+        stack.enter_context(store.naming_a_full_disk())
         ledger = stack.enter_context(closing(Ledger(store, create=True)))
         name = ledger.stored_name(name)
         follower = stack.enter_context(closing(make_follower(ledger, name, options)))
@@ -74,6 +74,7 @@ def open_session(
         stack.enter_context(log_to(store.log_path(name)))
         stack.callback(follower.close)  # while the claim still holds
         ledger.open_study(name, kind, definition, source)
+        StoredStudy(ledger, name).restore_files()
         dispatcher = Dispatcher(options)
         stack.callback(dispatcher.stop)
         session = Session(name, ledger, dispatcher, follower)
@@ -105,6 +106,7 @@ class Session:
         self._failures: dict[str, str] = {}
         self._ready: list[RunRecord] = []
         self._with_extra_metrics: set[str] = set()
+        self._kept_files: set[str] = set()
         self._has_timed_jobs = False
         self._spare_time_task: Thread | None = None
 
@@ -119,6 +121,9 @@ class Session:
     def keep_file(self, name: str, text: str | None) -> None:
         """Write a file of the study's folder, and keep it in the ledger too. None removes it from both."""
         self.flush()  # it may speak of runs that wait for the next commit
+        if name not in self._kept_files and is_damaged(self.folder / name):  # a release left it so
+            set_aside_and_warn(self.folder / name)
+        self._kept_files.add(name)
         self.ledger.save_file(self.name, name, text)
         if text is None:
             (self.folder / name).unlink(missing_ok=True)

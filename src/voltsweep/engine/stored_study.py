@@ -1,13 +1,18 @@
 """Read a study back from the ledger, whether it is finished, running or cut short."""
 
+import json
+import warnings
 from bisect import bisect_right
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
+from pathlib import Path
 from typing import Literal
 
 from voltsweep.engine.ledger import Ledger
 from voltsweep.engine.records import RunRecord
-from voltsweep.errors import InputError, suggest
+from voltsweep.engine.store import set_aside
+from voltsweep.errors import InputError, VoltsweepWarning, suggest
+from voltsweep.formats.text.files import replace_file
 from voltsweep.model.instance import Instance
 from voltsweep.model.plan import Plan, ZonePlan, join_plans
 
@@ -49,6 +54,15 @@ class StoredStudy:
                 "Give a key from the run column of its results.csv."
             )
         return found[0]
+
+    def restore_files(self) -> None:
+        """Put back those of the ledger's files that the folder lacks, or has cut short. An edited one stays."""
+        for name, text in self.ledger.files(self.name).items():
+            path, content = self.folder / name, text.encode()
+            if is_damaged(path, content):
+                set_aside_and_warn(path)
+            if not path.exists():
+                replace_file(path, content)
 
     def instance(self, record: RunRecord) -> Instance:
         return Instance.model_validate(self.ledger.city(record.city))
@@ -92,3 +106,20 @@ def _added_up(traces: Sequence[Sequence[tuple[float, float]]]) -> list[tuple[flo
         (step, sum(trace[bisect_right(spent, step) - 1][1] for trace, spent in zip(traces, moments, strict=True)))
         for step in kept
     ]
+
+
+def set_aside_and_warn(path: Path) -> None:
+    message = f"{path} is not as it was written, so it is made again from the ledger. The old one is now "
+    warnings.warn(message + set_aside(path).name, VoltsweepWarning, stacklevel=1)
+
+
+def is_damaged(path: Path, written: bytes = b"") -> bool:
+    """Whether it is a mere beginning of what was written, or cannot be read as what it is."""
+    found = path.read_bytes() if path.is_file() else written
+    if found == written:
+        return False
+    try:
+        json.loads(found) if path.suffix == ".json" else found.decode()
+    except ValueError:
+        return True
+    return written.startswith(found) or b"\0" in found

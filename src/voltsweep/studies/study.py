@@ -1,5 +1,6 @@
 """A stored study, as the Python API and `show` present it."""
 
+import json
 from collections import Counter
 from contextlib import closing
 from datetime import datetime
@@ -52,6 +53,10 @@ class Study:
     @property
     def verdict(self) -> str | None:
         """A finished tuning's conclusion, in sentences."""
+        with closing(Ledger(self._store)) as ledger:
+            kept = ledger.file(self.name, "tuning.json")
+        if kept and self.progress["state"] == "finished":
+            return "\n".join(json.loads(kept)["verdict"]) or None
         findings = self.folder / "tuning.json"
         if self.progress["state"] != "finished" or not findings.exists():
             return None

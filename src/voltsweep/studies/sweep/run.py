@@ -35,6 +35,7 @@ class SweepOutcome(NamedTuple):
 def asked_runs(sweep: Sweep, options: Options) -> Iterator[RunRecord]:
     """With the outcomes that the store already has. It changes nothing, and makes no store."""
     with closing(Ledger(Store(options.store))) as ledger:
+        ledger.store.check_name(sweep.file.name)
         name = ledger.stored_name(sweep.file.name)
         for page in pages(sweep.requests):
             stored = ledger.runs_by_key(name, (request.key for request in page))
