@@ -6,9 +6,8 @@ It takes under a second for 4 points and 2 stations, or for 6 points without sta
 import math
 from functools import cache
 
-from voltsweep.model.driving import drive
 from voltsweep.model.plan import Route
-from voltsweep.model.pricing import price
+from voltsweep.model.pricing import drive, price
 from voltsweep.model.problem import Problem
 
 

@@ -5,9 +5,8 @@ import pytest
 
 from tests.cities import CASES, careless_route, case, random_city
 from voltsweep.formats.instances.loading import load_instance
-from voltsweep.model.driving import drive
 from voltsweep.model.plan import Route
-from voltsweep.model.pricing import price
+from voltsweep.model.pricing import drive, price
 from voltsweep.model.problem import problems_of
 from voltsweep.model.screening import obstacles
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from tests.cities import careless_route, random_city
-from voltsweep.model.driving import drive
+from voltsweep.model.pricing import drive
 from voltsweep.model.problem import problems_of
 from voltsweep.solvers.kernel.route import new_kinks, price_route
 from voltsweep.solvers.kernel.tables import fold
