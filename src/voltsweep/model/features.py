@@ -1,17 +1,20 @@
-"""Which parts of the model have an effect in a problem. A solver or a format that lacks one must refuse it."""
+"""What a problem can ask for, and who supports it.
+
+Each algorithm, input format and proof has a `Support`, which lists the features that it handles. Any other feature is
+refused by name. So is a field of the model that neither the core nor a feature accounts for, as soon as a problem
+sets it: a new rule can therefore never be ignored in silence.
+"""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from pydantic import BaseModel
 
 from voltsweep.errors import InputError
 from voltsweep.model.problem import Problem
 from voltsweep.model.vehicles import VehicleType
-
-
-def refuse(problem: Problem, lacking: str, features: Iterable[str]) -> None:
-    """`lacking` is as in "VRPLIB cannot express"."""
-    if found := list(features):
-        raise InputError(f"{lacking} {problem.title}, which has {'; and '.join(found)}")
 
 
 def has_deadlines(problem: Problem) -> bool:
@@ -23,36 +26,214 @@ def has_hard_windows(problem: Problem) -> bool:
     return problem.rules.windows == "hard" and has_deadlines(problem)
 
 
-def draws_energy(kind: VehicleType) -> bool:
-    by_distance = kind.consumption is not None and kind.consumption.per_distance > 0
-    return kind.energy_factor.high > 0 and (by_distance or draws_by_load(kind))
+def can_run_flat(vehicle: VehicleType) -> bool:
+    by_distance = vehicle.consumption is not None and vehicle.consumption.per_distance > 0
+    draws_energy = vehicle.energy_factor.high > 0 and (by_distance or _draws_by_load(vehicle))
+    return vehicle.battery is not None and draws_energy
 
 
-def draws_by_load(kind: VehicleType) -> bool:
-    by_load = kind.physics is not None or (kind.consumption is not None and kind.consumption.per_distance_per_kg > 0)
-    return kind.energy_factor.high > 0 and by_load
+def _draws_by_load(vehicle: VehicleType) -> bool:
+    per_kg = vehicle.consumption is not None and vehicle.consumption.per_distance_per_kg > 0
+    return vehicle.energy_factor.high > 0 and (vehicle.physics is not None or per_kg)
 
 
-def can_run_flat(kind: VehicleType) -> bool:
-    return kind.battery is not None and draws_energy(kind)
+def _fleet(problem: Problem) -> dict[str, VehicleType]:
+    return {name: problem.vehicle_types[name] for name in problem.fleet}
 
 
-def batteries(problem: Problem) -> Iterator[str]:
-    if names := [name for name in problem.fleet if can_run_flat(problem.vehicle_types[name])]:
-        yield f"a battery (vehicle_types.{names[0]}.battery)"
+def _electric(problem: Problem) -> dict[str, VehicleType]:
+    return {name: vehicle for name, vehicle in _fleet(problem).items() if can_run_flat(vehicle)}
 
 
-def soft_windows(problem: Problem) -> Iterator[str]:
-    if problem.rules.windows != "hard" and problem.prices.late > 0 and has_deadlines(problem):
-        price = "haul.penalty" if problem.is_haul else "prices.late"
-        yield f"soft windows (rules.windows is {problem.rules.windows}, and {price} is not 0)"
+def _can_charge(problem: Problem) -> bool:
+    return bool(problem.stations and _electric(problem))
 
 
-def energy_priced_by_load(problem: Problem) -> Iterator[str]:
-    if problem.prices.energy > 0 and any(draws_by_load(problem.vehicle_types[name]) for name in problem.fleet):
-        yield "a price on energy that depends on the load (prices.energy)"
+def _keys(section: str, names: str) -> tuple[str, ...]:
+    return tuple(f"{section}.{name}" for name in names.split())
 
 
-def mixed_fleet(problem: Problem) -> Iterator[str]:
-    if len(problem.fleet) > 1:
-        yield f"a mixed fleet ({', '.join(problem.fleet)})"
+class Feature(NamedTuple):
+    find: Callable[[Problem], str | None]
+    """Says how a problem has it, in words that follow "which has". None where it has no effect."""
+    fields: tuple[str, ...] = ()
+    """The fields that it accounts for. One choice of a field is written `key=word`."""
+    part_of: str | None = None
+    """Where that feature is refused, this one is not worth naming too."""
+
+
+def _battery(problem: Problem) -> str | None:
+    return next((f"a battery (vehicle_types.{name}.battery)" for name in _electric(problem)), None)
+
+
+def _soft_windows(problem: Problem) -> str | None:
+    if problem.rules.windows == "hard" or problem.prices.late == 0 or not has_deadlines(problem):
+        return None
+    price = "haul.penalty" if problem.is_haul else "prices.late"
+    return f"soft windows (rules.windows is {problem.rules.windows}, and {price} is not 0)"
+
+
+def _energy_price_by_load(problem: Problem) -> str | None:
+    priced = problem.prices.energy > 0 and any(map(_draws_by_load, _fleet(problem).values()))
+    return "a price on energy that depends on the load (prices.energy)" if priced else None
+
+
+def _mixed_fleet(problem: Problem) -> str | None:
+    return f"a mixed fleet ({', '.join(problem.fleet)})" if len(problem.fleet) > 1 else None
+
+
+def _distance_matrix(problem: Problem) -> str | None:
+    return "a distance matrix (distances)" if problem.distances else None
+
+
+def _geographic(problem: Problem) -> str | None:
+    return "latitudes and longitudes" if problem.depot.geographic and not problem.distances else None
+
+
+def _rounding(problem: Problem) -> str | None:
+    rounded = problem.rules.rounding != "none" and not problem.distances
+    return "rounded distances (rules.rounding)" if rounded else None
+
+
+def _limited_fleet(problem: Problem) -> str | None:
+    counts = problem.fleet.values()
+    if None in counts or sum(filter(None, counts)) >= len(problem.points):
+        return None
+    return f"a limit on its vehicles ({'haul.truck.count' if problem.is_haul else 'fleet'}; null is no limit)"
+
+
+def _drain_by_load(problem: Problem) -> str | None:
+    if not any(map(_draws_by_load, _electric(problem).values())):
+        return None
+    return "a battery whose use depends on the load (physics, or consumption.per_distance_per_kg)"
+
+
+def _station_price(problem: Problem) -> str | None:
+    return "a price on stations (prices.station)" if _can_charge(problem) and problem.prices.station > 0 else None
+
+
+def _recharge_price(problem: Problem) -> str | None:
+    priced = problem.prices.recharge > 0 and any(vehicle.charge_rate for vehicle in _electric(problem).values())
+    return "a price on charging (prices.recharge)" if priced and problem.stations else None
+
+
+def _no_charge_first(problem: Problem) -> str | None:
+    barred = _can_charge(problem) and not problem.rules.charge_first
+    return "no charging at a route's first stop (rules.charge_first)" if barred else None
+
+
+def _station_limit(problem: Problem) -> str | None:
+    most = problem.rules.stations_in_a_row
+    limited = _can_charge(problem) and most < min(len(problem.stations), 2)
+    return f"at most {most} station in a row (rules.stations_in_a_row)" if limited else None
+
+
+FEATURES = {
+    "battery": Feature(
+        _battery,
+        (
+            *("stations", "rules.charging_takes_time"),
+            *_keys("stations", "id x y lat lon elevation"),
+            *_keys("vehicle_types", "battery charge_rate"),
+        ),
+    ),
+    "mixed_fleet": Feature(_mixed_fleet),
+    "soft_windows": Feature(
+        _soft_windows, ("rules.windows=wait", "rules.windows=penalty", "prices.early", "prices.late")
+    ),
+    "energy_price_by_load": Feature(_energy_price_by_load),
+    "distance_matrix": Feature(_distance_matrix, ("distances", "distances.ids", "distances.rows")),
+    "geographic": Feature(_geographic, (*_keys("depot", "lat lon"), *_keys("points", "lat lon"))),
+    "rounding": Feature(_rounding, ("rules.rounding=dimacs", "rules.rounding=round")),
+    "limited_fleet": Feature(_limited_fleet),
+    "drain_by_load": Feature(_drain_by_load, part_of="battery"),
+    "station_price": Feature(_station_price, ("prices.station",), part_of="battery"),
+    "recharge_price": Feature(_recharge_price, ("prices.recharge",), part_of="battery"),
+    "no_charge_first": Feature(_no_charge_first, ("rules.charge_first",), part_of="battery"),
+    "station_limit": Feature(_station_limit, ("rules.stations_in_a_row",), part_of="battery"),
+}
+
+# These two never grow. What is added to the model is a feature, which each `Support` that handles it then names.
+CORE_FIELDS = frozenset(
+    {
+        *("name", "is_haul", "units", "rules", "prices", "vehicle_types", "fleet", "depot", "points"),
+        *_keys("units", "distance_m time_s"),
+        *_keys("rules", "fuzzy beta detour windows windows=hard rounding rounding=none"),
+        *_keys("prices", "energy"),
+        *_keys("vehicle_types", "capacity speed classes fixed_cost distance_cost energy_factor physics consumption"),
+        *_keys("vehicle_types.physics", "mass efficiency acceleration frontal_area rolling drag"),
+        *_keys("vehicle_types.consumption", "per_distance per_distance_per_kg"),
+        *_keys("depot", "id x y elevation window"),
+        *_keys("points", "id x y elevation window waste service"),
+    }
+)
+PAPER_MODEL = frozenset(
+    {
+        *("mixed_fleet", "limited_fleet", "soft_windows", "energy_price_by_load"),
+        *("distance_matrix", "geographic", "rounding"),
+        *("battery", "drain_by_load", "station_price", "recharge_price", "no_charge_first", "station_limit"),
+    }
+)
+
+
+@dataclass(frozen=True)
+class Support:
+    """What an algorithm, an input format or a proof handles beyond the core."""
+
+    features: frozenset[str]
+    refusal: str = ""  # how its error begins, as in "VRPLIB cannot express"
+    is_declared_by_user: bool = False
+
+    def __post_init__(self) -> None:
+        assert self.features <= FEATURES.keys(), f"there are no features {set(self.features - FEATURES.keys())}"
+
+    def covers(self, problem: Problem) -> bool:
+        return not self._lacking(problem) and not any(_unaccounted([problem], "", accounted_fields()))
+
+    def require(self, problem: Problem) -> None:
+        lacking = self._lacking(problem)
+        if found := [*lacking.values(), *_unaccounted([problem], "", accounted_fields())]:
+            message = f"{self.refusal} {problem.title}, which has {'; and '.join(found)}"
+            if lacking and self.is_declared_by_user:
+                message += f". If it does, add {', '.join(lacking)} to its `supports`."
+            raise InputError(message)
+
+    def _lacking(self, problem: Problem) -> dict[str, str]:
+        return {
+            name: words
+            for name, feature in FEATURES.items()
+            if name not in self.features and feature.part_of in (None, *self.features)
+            if (words := feature.find(problem))
+        }
+
+
+def accounted_fields() -> frozenset[str]:
+    return CORE_FIELDS.union(*(feature.fields for feature in FEATURES.values()))
+
+
+def _unaccounted(sections: list[Any], path: str, accounted: frozenset[str]) -> Iterator[str]:
+    """The keys that some of these sections set, and the words that they choose, beyond those accounted for."""
+    with_parts = {key.rpartition(".")[0] for key in accounted}
+    with_choices = {key.partition("=")[0] for key in accounted if "=" in key}
+    for model in dict.fromkeys(map(type, sections)):
+        for name, field in model.model_fields.items():
+            key = path + (field.alias or name)
+            values = (_value(section, name) for section in sections if type(section) is model)
+            if key not in accounted:
+                default = field.get_default(call_default_factory=True)
+                yield from [key] if any(value != default for value in values) else []
+            elif key in with_choices:
+                yield from (f"{key}: {word}" for word in sorted(set(values)) if f"{key}={word}" not in accounted)
+            elif key in with_parts:
+                yield from _unaccounted([part for value in values for part in _parts(value)], f"{key}.", accounted)
+
+
+def _value(section: BaseModel, name: str) -> Any:
+    """A vehicle type that a zone does not use asks for nothing."""
+    return _fleet(section) if isinstance(section, Problem) and name == "vehicle_types" else getattr(section, name)
+
+
+def _parts(value: BaseModel | dict[str, BaseModel] | tuple[BaseModel, ...] | None) -> Iterable[BaseModel]:
+    if isinstance(value, BaseModel):
+        return [value]
+    return value.values() if isinstance(value, dict) else value or ()

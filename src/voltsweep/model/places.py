@@ -2,15 +2,19 @@
 
 import math
 from functools import cached_property
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
 from voltsweep.model.fields import ALWAYS_OPEN, Fuzzy, NonNegative, Number, Section, Text, Window
 
+StopKind = Literal["depot", "point", "station"]
+
 
 class Place(Section):
     """A station, and what every node has. Coordinates may be left out where a matrix gives the distances."""
+
+    kind: ClassVar[StopKind] = "station"
 
     id: Text
     x: Number | None = None
@@ -42,7 +46,9 @@ class Place(Section):
 
 
 class TimedPlace(Place):
-    """A depot or the centre."""
+    """A depot or the centre, and what every place with a window has."""
+
+    kind: ClassVar[StopKind] = "depot"
 
     window: Window = ALWAYS_OPEN
 
@@ -67,6 +73,8 @@ Waste = Annotated[dict[Text, Fuzzy], BeforeValidator(_by_class, json_schema_inpu
 
 
 class Point(TimedPlace):
+    kind: ClassVar[StopKind] = "point"
+
     waste: Waste
     service: NonNegative = 0.0
 

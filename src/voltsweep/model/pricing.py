@@ -1,4 +1,7 @@
-"""Price any plan, and name each rule that it breaks. This shares no code with the compiled kernel."""
+"""Price any plan, and name each rule that it breaks. This shares no code with the compiled kernel.
+
+A plan is priced zone by zone, and a zone by driving each of its routes.
+"""
 
 import math
 from collections import Counter
@@ -25,175 +28,6 @@ from voltsweep.model.plan import (
 )
 from voltsweep.model.problem import TOLERANCE, Problem, problems_of
 from voltsweep.model.vehicles import VehicleType
-
-
-class Fault(NamedTuple):
-    kind: ViolationKind
-    stop: str
-    reason: str
-
-
-@dataclass
-class _Leg:
-    """A drive to `place`, and the stay there. Nothing in it depends on the clock."""
-
-    place: Place
-    length: float
-    travel_time: float
-    expected_kwh: float
-    drain: float  # since the last full charge, on arrival
-    load: float  # on leaving
-    stay: float = 0.0
-    paid_charging_time: float = 0.0
-
-
-def drive(problem: Problem, route: Route) -> tuple[PricedRoute, list[Fault]]:
-    vehicle = problem.vehicle_types[route.vehicle]
-    legs = list(_legs(problem, vehicle, route))
-    departure = _cheapest_departure(problem, legs) if problem.rules.windows == "penalty" else problem.depot.earliest
-    timetable = tuple(_timetable(problem, vehicle, legs, departure))
-    distance = math.fsum(leg.length for leg in legs)
-    energy = math.fsum(leg.expected_kwh for leg in legs)
-    costs = Costs(
-        vehicles=vehicle.fixed_cost,
-        distance=vehicle.distance_cost * distance,
-        windows=_window_cost(problem, timetable),
-        energy=problem.prices.energy * energy,
-        recharge=problem.prices.recharge * math.fsum(leg.paid_charging_time for leg in legs),
-    )
-    priced = PricedRoute(
-        vehicle=route.vehicle,
-        stops=tuple(route.stops),
-        departure=departure,
-        distance=distance,
-        energy_kwh=energy,
-        costs=costs,
-        timetable=timetable,
-    )
-    faults = [
-        *_load_faults(problem, vehicle, legs),
-        *_battery_faults(vehicle, legs),
-        *_station_faults(problem, legs),
-        *_window_faults(problem, timetable),
-    ]
-    return priced, faults
-
-
-def _is_station(place: Place) -> bool:
-    return not isinstance(place, TimedPlace)
-
-
-def _legs(problem: Problem, vehicle: VehicleType, route: Route) -> Iterator[_Leg]:
-    rules = problem.rules
-    path = [problem.depot, *(problem.places[stop] for stop in route.stops), problem.depot]
-    load = drain = 0.0
-    for origin, place in pairwise(path):
-        length = problem.distance(origin, place)
-        energy = vehicle.leg_energy(length, place.elevation - origin.elevation, problem.units)
-        arrival_drain = drain + energy.drain(rules.beta, load)
-        leg = _Leg(place, length, length * vehicle.pace(rules.beta), energy.expected(load), arrival_drain, load)
-        if isinstance(place, Point):
-            leg.load += problem.load(place)
-            leg.stay = place.service
-        elif _is_station(place) and vehicle.charge_rate:
-            leg.paid_charging_time = (drain + leg.expected_kwh) / vehicle.charge_rate
-            leg.stay = arrival_drain / vehicle.charge_rate if rules.charging_takes_time else 0.0
-        load, drain = leg.load, 0.0 if _is_station(place) else arrival_drain
-        yield leg
-
-
-def _cheapest_departure(problem: Problem, legs: list[_Leg]) -> float:
-    """The window cost is convex in the departure: walk its kinks until it stops falling."""
-    prices = problem.prices
-    kinks = []
-    slope = elapsed = 0.0
-    for leg in legs:
-        elapsed += leg.travel_time
-        if isinstance(leg.place, TimedPlace):
-            slope -= prices.early
-            kinks += [(leg.place.earliest - elapsed, prices.early), (leg.place.latest - elapsed, prices.late)]
-        elapsed += leg.stay
-    departure = problem.depot.earliest
-    for time, steepening in sorted(kinks):
-        if slope >= -1e-9 * prices.early:
-            break
-        departure = max(departure, time)
-        slope += steepening
-    return departure
-
-
-def _timetable(problem: Problem, vehicle: VehicleType, legs: list[_Leg], clock: float) -> Iterator[Visit]:
-    waits = problem.rules.windows != "penalty"
-    distance = 0.0
-    for leg in legs:
-        arrival = clock + leg.travel_time
-        early = late = 0.0
-        if isinstance(leg.place, TimedPlace):
-            early, late = max(0.0, leg.place.earliest - arrival), max(0.0, arrival - leg.place.latest)
-        clock = arrival + (early if waits else 0.0) + leg.stay
-        distance += leg.length
-        yield Visit(
-            stop=leg.place.id,
-            arrival=arrival,
-            departure=clock,
-            distance=distance,
-            load=leg.load,
-            battery=None if vehicle.battery is None else vehicle.battery - leg.drain,
-            early=early,
-            late=late,
-        )
-
-
-def _window_cost(problem: Problem, timetable: tuple[Visit, ...]) -> float:
-    early_price = problem.prices.early if problem.rules.windows == "penalty" else 0.0
-    late_price = problem.prices.late if problem.rules.windows != "hard" else 0.0
-    return math.fsum(early_price * visit.early + late_price * visit.late for visit in timetable)
-
-
-def _load_faults(problem: Problem, vehicle: VehicleType, legs: list[_Leg]) -> Iterator[Fault]:
-    overloaded = next((leg for leg in legs if leg.load > vehicle.capacity + TOLERANCE), None)
-    if overloaded:
-        reason = f"the load passes the capacity of {vehicle.capacity:g} kg here, and ends at {legs[-1].load:g} kg"
-        yield Fault("capacity", overloaded.place.id, reason)
-    for leg in legs:
-        if isinstance(leg.place, Point):
-            for waste_class in problem.classes(leg.place):
-                if not vehicle.carries(waste_class):
-                    yield Fault("class", leg.place.id, f"the vehicle cannot carry waste of class {waste_class}")
-
-
-def _battery_faults(vehicle: VehicleType, legs: list[_Leg]) -> Iterator[Fault]:
-    already_flat = False
-    for leg in legs:
-        flat = vehicle.battery is not None and leg.drain > vehicle.battery + TOLERANCE
-        if flat and not already_flat:
-            reason = f"getting here takes {leg.drain:g} kWh of a battery of {vehicle.battery:g}"
-            yield Fault("battery", leg.place.id, reason)
-        already_flat = flat and not _is_station(leg.place)
-
-
-def _station_faults(problem: Problem, legs: list[_Leg]) -> Iterator[Fault]:
-    rules = problem.rules
-    if _is_station(legs[0].place) and not rules.charge_first:
-        yield Fault("station_order", legs[0].place.id, "a station is the first stop, and rules.charge_first is off")
-    in_a_row = 0
-    previous: Place = problem.depot
-    for leg in legs:
-        in_a_row = in_a_row + 1 if _is_station(leg.place) else 0
-        if in_a_row and leg.place is previous:
-            yield Fault("station_order", leg.place.id, "the station follows itself")
-        elif in_a_row == rules.stations_in_a_row + 1:
-            reason = f"more stations follow one another than rules.stations_in_a_row ({rules.stations_in_a_row})"
-            yield Fault("station_order", leg.place.id, reason)
-        previous = leg.place
-
-
-def _window_faults(problem: Problem, timetable: tuple[Visit, ...]) -> Iterator[Fault]:
-    if problem.rules.windows == "hard":
-        for visit in timetable:
-            if visit.late > TOLERANCE:
-                reason = f"it arrives at {visit.arrival:g}, which is {visit.late:g} after the window closes"
-                yield Fault("window", visit.stop, reason)
 
 
 def price_plan(instance: Instance, routing: Routing) -> Plan:
@@ -275,3 +109,168 @@ def _fleet_violations(problem: Problem, routes: Sequence[Route]) -> Iterator[Vio
                 f"but the plan uses {used} (routes {', '.join(map(str, numbers))})"
             )
             yield Violation(kind="fleet", message=message, zone=problem.name, route=numbers[available])
+
+
+class Fault(NamedTuple):
+    kind: ViolationKind
+    stop: str
+    reason: str
+
+
+@dataclass
+class _Call:
+    """A call at `place`: the drive to it, and the stay there. Nothing in it depends on the clock."""
+
+    place: Place
+    length: float
+    travel_time: float
+    expected_kwh: float
+    drain: float  # since the last full charge, on arrival
+    load: float  # on leaving
+    stay: float = 0.0
+    paid_charging_time: float = 0.0
+
+
+def drive(problem: Problem, route: Route) -> tuple[PricedRoute, list[Fault]]:
+    vehicle = problem.vehicle_types[route.vehicle]
+    calls = list(_calls(problem, vehicle, route))
+    departure = _cheapest_departure(problem, calls) if problem.rules.windows == "penalty" else problem.depot.earliest
+    timetable = tuple(_timetable(problem, vehicle, calls, departure))
+    distance = math.fsum(call.length for call in calls)
+    energy = math.fsum(call.expected_kwh for call in calls)
+    costs = Costs(
+        vehicles=vehicle.fixed_cost,
+        distance=vehicle.distance_cost * distance,
+        windows=_window_cost(problem, timetable),
+        energy=problem.prices.energy * energy,
+        recharge=problem.prices.recharge * math.fsum(call.paid_charging_time for call in calls),
+    )
+    priced = PricedRoute(
+        vehicle=route.vehicle,
+        stops=tuple(route.stops),
+        departure=departure,
+        distance=distance,
+        energy_kwh=energy,
+        costs=costs,
+        timetable=timetable,
+    )
+    faults = [
+        *_load_faults(problem, vehicle, calls),
+        *_battery_faults(vehicle, calls),
+        *_station_faults(problem, calls),
+        *_window_faults(problem, timetable),
+    ]
+    return priced, faults
+
+
+def _calls(problem: Problem, vehicle: VehicleType, route: Route) -> Iterator[_Call]:
+    rules = problem.rules
+    path = [problem.depot, *(problem.places[stop] for stop in route.stops), problem.depot]
+    load = drain = 0.0
+    for origin, place in pairwise(path):
+        leg = problem.leg(vehicle, origin, place)
+        energy = leg.energy()
+        arrival_drain = drain + energy.drain(rules.beta, load)
+        call = _Call(place, leg.length, leg.time(rules.beta), energy.expected(load), arrival_drain, load)
+        if isinstance(place, Point):
+            call.load += problem.load(place)
+            call.stay = place.service
+        elif place.kind == "station" and vehicle.charge_rate:
+            call.paid_charging_time = (drain + call.expected_kwh) / vehicle.charge_rate
+            call.stay = arrival_drain / vehicle.charge_rate if rules.charging_takes_time else 0.0
+        load, drain = call.load, 0.0 if place.kind == "station" else arrival_drain
+        yield call
+
+
+def _cheapest_departure(problem: Problem, calls: list[_Call]) -> float:
+    """The window cost is convex in the departure: walk its breakpoints until it stops falling."""
+    prices = problem.prices
+    breakpoints = []
+    slope = elapsed = 0.0
+    for call in calls:
+        elapsed += call.travel_time
+        if isinstance(call.place, TimedPlace):
+            slope -= prices.early
+            breakpoints += [(call.place.earliest - elapsed, prices.early), (call.place.latest - elapsed, prices.late)]
+        elapsed += call.stay
+    departure = problem.depot.earliest
+    for time, steepening in sorted(breakpoints):
+        if slope >= -1e-9 * prices.early:
+            break
+        departure = max(departure, time)
+        slope += steepening
+    return departure
+
+
+def _timetable(problem: Problem, vehicle: VehicleType, calls: list[_Call], clock: float) -> Iterator[Visit]:
+    waits = problem.rules.windows != "penalty"
+    distance = 0.0
+    for call in calls:
+        arrival = clock + call.travel_time
+        early = late = 0.0
+        if isinstance(call.place, TimedPlace):
+            early, late = max(0.0, call.place.earliest - arrival), max(0.0, arrival - call.place.latest)
+        clock = arrival + (early if waits else 0.0) + call.stay
+        distance += call.length
+        yield Visit(
+            stop=call.place.id,
+            arrival=arrival,
+            departure=clock,
+            distance=distance,
+            load=call.load,
+            battery=None if vehicle.battery is None else vehicle.battery - call.drain,
+            early=early,
+            late=late,
+        )
+
+
+def _window_cost(problem: Problem, timetable: tuple[Visit, ...]) -> float:
+    early_price = problem.prices.early if problem.rules.windows == "penalty" else 0.0
+    late_price = problem.prices.late if problem.rules.windows != "hard" else 0.0
+    return math.fsum(early_price * visit.early + late_price * visit.late for visit in timetable)
+
+
+def _load_faults(problem: Problem, vehicle: VehicleType, calls: list[_Call]) -> Iterator[Fault]:
+    overloaded = next((call for call in calls if call.load > vehicle.capacity + TOLERANCE), None)
+    if overloaded:
+        reason = f"the load passes the capacity of {vehicle.capacity:g} kg here, and ends at {calls[-1].load:g} kg"
+        yield Fault("capacity", overloaded.place.id, reason)
+    for call in calls:
+        if isinstance(call.place, Point):
+            for waste_class in problem.classes(call.place):
+                if not vehicle.carries(waste_class):
+                    yield Fault("class", call.place.id, f"the vehicle cannot carry waste of class {waste_class}")
+
+
+def _battery_faults(vehicle: VehicleType, calls: list[_Call]) -> Iterator[Fault]:
+    already_flat = False
+    for call in calls:
+        flat = vehicle.battery is not None and call.drain > vehicle.battery + TOLERANCE
+        if flat and not already_flat:
+            reason = f"getting here takes {call.drain:g} kWh of a battery of {vehicle.battery:g}"
+            yield Fault("battery", call.place.id, reason)
+        already_flat = flat and call.place.kind != "station"
+
+
+def _station_faults(problem: Problem, calls: list[_Call]) -> Iterator[Fault]:
+    rules = problem.rules
+    if calls[0].place.kind == "station" and not rules.charge_first:
+        yield Fault("station_order", calls[0].place.id, "a station is the first stop, and rules.charge_first is off")
+    in_a_row = 0
+    previous: Place = problem.depot
+    for call in calls:
+        in_a_row = in_a_row + 1 if call.place.kind == "station" else 0
+        if in_a_row and call.place is previous:
+            yield Fault("station_order", call.place.id, "the station follows itself")
+        elif in_a_row == rules.stations_in_a_row + 1:
+            reason = f"more stations follow one another than rules.stations_in_a_row ({rules.stations_in_a_row})"
+            yield Fault("station_order", call.place.id, reason)
+        previous = call.place
+
+
+def _window_faults(problem: Problem, timetable: tuple[Visit, ...]) -> Iterator[Fault]:
+    if problem.rules.windows == "hard":
+        for visit in timetable:
+            if visit.late > TOLERANCE:
+                reason = f"it arrives at {visit.arrival:g}, which is {visit.late:g} after the window closes"
+                yield Fault("window", visit.stop, reason)

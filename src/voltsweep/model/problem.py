@@ -8,12 +8,11 @@ from voltsweep.hashing import digest
 from voltsweep.model.fields import Section
 from voltsweep.model.fuzzy import Triangle
 from voltsweep.model.instance import Haul, Instance, Prices, Rules, Zone
+from voltsweep.model.legs import Leg, length_between
 from voltsweep.model.places import Matrix, Place, Point, TimedPlace
 from voltsweep.model.vehicles import Units, VehicleType
 
 TOLERANCE = 1e-6
-EARTH_RADIUS_M = 6_371_000.0
-ROUNDING_GUARD = 1e-9  # a length of exactly 0.3 may be computed as 0.29999…
 HAUL = "haul"
 TRUCK = "truck"
 MAX_TRUCKLOADS = 5_000
@@ -60,19 +59,10 @@ class Problem(Section):
             return self.distances.between(origin.id, destination.id)
         start, end = origin.position, destination.position
         assert start is not None and end is not None
-        straight = _great_circle_m(start, end) / self.units.distance_m if origin.geographic else math.dist(start, end)
-        length = straight * self.rules.detour
-        if self.rules.rounding == "dimacs":
-            return math.floor(length * 10 + ROUNDING_GUARD) / 10
-        if self.rules.rounding == "round":
-            return float(math.floor(length + 0.5 + ROUNDING_GUARD))
-        return length
+        return float(length_between(start, end, origin.geographic, self.rules, self.units))
 
-
-def _great_circle_m(start: tuple[float, float], end: tuple[float, float]) -> float:
-    lon1, lat1, lon2, lat2 = map(math.radians, (*start, *end))
-    haversine = math.sin((lat2 - lat1) / 2) ** 2 + math.cos(lat1) * math.cos(lat2) * math.sin((lon2 - lon1) / 2) ** 2
-    return 2 * EARTH_RADIUS_M * math.asin(math.sqrt(min(1.0, haversine)))
+    def leg(self, vehicle: VehicleType, origin: Place, destination: Place) -> Leg:
+        return Leg(vehicle, self.units, self.distance(origin, destination), destination.elevation - origin.elevation)
 
 
 def problems_of(instance: Instance) -> list[Problem]:

@@ -12,24 +12,155 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from voltsweep.model.fuzzy import Triangle
+from voltsweep.model.features import PAPER_MODEL, Support
+from voltsweep.model.legs import Leg, Numbers, length_between
 from voltsweep.model.places import Point
 from voltsweep.model.plan import Violation, ViolationKind
-from voltsweep.model.problem import EARTH_RADIUS_M, ROUNDING_GUARD, TOLERANCE, Problem
-from voltsweep.model.vehicles import AIR_DENSITY, GRAVITY, JOULES_PER_KWH, VehicleType
+from voltsweep.model.problem import TOLERANCE, Problem
+from voltsweep.model.vehicles import VehicleType
 
 Floats = NDArray[np.float64]
+
+# What each proof allows for. It is left out for a problem that has anything else, since it might then be false.
+POINT_FITS_NO_VEHICLE = Support(PAPER_MODEL)
+POINT_IS_OUT_OF_REACH = Support(PAPER_MODEL)
+FLEET_IS_TOO_SMALL = Support(PAPER_MODEL)
+
 _DEPOT = 0
+_SLACK = 2 * TOLERANCE  # pricing's tolerance, and as much again for sums taken in another order
+_MOST_GROUPS = 256
 
 
-class Reach:
-    """Results have one entry per point. With `thorough` off they may be too high, since few ways are tried."""
+class _Obstacle(NamedTuple):
+    kind: ViolationKind
+    excess: float
+    reason: str
+
+
+def obstacles(problem: Problem) -> list[Violation]:
+    """The points that no vehicle can serve, and the fleet's shortfall. Empty unless no feasible plan exists."""
+    if not problem.points:
+        return []
+    if not problem.fleet:
+        remedy = "raise haul.truck.count" if problem.is_haul else "give its fleet at least one"
+        return [_violation(problem, "fleet", f"there is no vehicle for its {len(problem.points)} points; {remedy}")]
+    if not POINT_FITS_NO_VEHICLE.covers(problem):  # the other proofs build on it
+        return []
+    loads = [problem.load(point) for point in problem.points]
+    carriers = [_carriers(problem, point, load) for point, load in zip(problem.points, loads, strict=True)]
+    quick, thorough = _LoneTrips(problem, loads, thorough=False), _LoneTrips(problem, loads, thorough=True)
+    tests_reach = POINT_IS_OUT_OF_REACH.covers(problem)
+    found = []
+    for position, (point, names) in enumerate(zip(problem.points, carriers, strict=True)):
+        if not names:
+            found.append(_cannot_be_carried(problem, point, loads[position]))
+        elif tests_reach and all(quick.obstacle(position, name) for name in names):
+            per_type = [obstacle for name in names if (obstacle := thorough.obstacle(position, name))]
+            if len(per_type) == len(names):
+                kind, _, reason = min(per_type)
+                found.append(_violation(problem, kind, f"point '{point.id}' {reason}", point.id))
+    return [*found, *_shortfalls(problem, loads, carriers)] if FLEET_IS_TOO_SMALL.covers(problem) else found
+
+
+def _violation(problem: Problem, kind: ViolationKind, reason: str, stop: str | None = None) -> Violation:
+    return Violation(kind=kind, message=f"{problem.title}: {reason}", zone=problem.name, stop=stop)
+
+
+def _for_its_classes(problem: Problem, point: Point) -> list[str]:
+    classes = problem.classes(point)
+    return [name for name in problem.fleet if all(map(problem.vehicle_types[name].carries, classes))]
+
+
+def _carriers(problem: Problem, point: Point, load: float) -> list[str]:
+    return [name for name in _for_its_classes(problem, point) if load <= problem.vehicle_types[name].capacity + _SLACK]
+
+
+def _cannot_be_carried(problem: Problem, point: Point, load: float) -> Violation:
+    names = _for_its_classes(problem, point)
+    if not names:
+        classes = problem.classes(point)
+        what = f"class {classes[0]}" if len(classes) == 1 else f"the classes {', '.join(classes)} together"
+        reason = f"no vehicle of the fleet carries waste of {what}, which point '{point.id}' has; add one that does"
+        return _violation(problem, "class", reason, point.id)
+    capacity, name = max((problem.vehicle_types[name].capacity, name) for name in names)
+    reason = (
+        f"point '{point.id}' has {load:g} kg, which is {load - capacity:g} kg more than the capacity of the largest "
+        f"vehicle for it ('{name}', {capacity:g} kg); add a larger vehicle, or split the point"
+    )
+    return _violation(problem, "capacity", reason, point.id)
+
+
+class _LoneTrips:
+    """What stops a vehicle that has one point to serve, and may pass the others for free."""
+
+    def __init__(self, problem: Problem, loads: list[float], thorough: bool) -> None:
+        self._problem = problem
+        self._loads = loads
+        self._thorough = thorough
+        self._drains: dict[str, Floats] = {}
+
+    @cached_property
+    def _paths(self) -> "_ShortestPaths":
+        return _ShortestPaths(self._problem, self._thorough)
+
+    @cached_property
+    def _lengths(self) -> tuple[Floats, Floats]:
+        return self._paths.shortest(homeward=False), self._paths.shortest(homeward=True)
+
+    def obstacle(self, position: int, name: str) -> _Obstacle | None:
+        return self._too_far(position, name) or self._too_late(position, name)
+
+    def _too_far(self, position: int, name: str) -> _Obstacle | None:
+        vehicle = self._problem.vehicle_types[name]
+        if vehicle.battery is None:
+            return None
+        if name not in self._drains:
+            self._drains[name] = self._paths.least_drain(vehicle, np.array(self._loads))
+        drain = float(self._drains[name][position])
+        if drain <= vehicle.battery + _SLACK:
+            return None
+        reason = (
+            f"is out of reach: from one full charge, past it, to the next takes '{name}' at least {drain:.4g} kWh, "
+            f"and its battery holds {vehicle.battery:g}; add a station on the way, or a larger battery"
+        )
+        return _Obstacle("battery", drain / vehicle.battery, reason)
+
+    def _too_late(self, position: int, name: str) -> _Obstacle | None:
+        problem = self._problem
+        point, depot = problem.points[position], problem.depot
+        if problem.rules.windows != "hard" or math.isinf(min(point.latest, depot.latest)):
+            return None
+        ways = (Leg(problem.vehicle_types[name], problem.units, float(lengths[position])) for lengths in self._lengths)
+        out, home = (way.time(problem.rules.beta) for way in ways)
+        arrival = depot.earliest + out
+        if arrival > point.latest + _SLACK:
+            reason = (
+                f"closes too soon: its window ends at {point.latest:g}, and no vehicle can be there before "
+                f"{arrival:g}; widen the window, or open '{depot.id}' earlier"
+            )
+            return _Obstacle("window", arrival - point.latest, reason)
+        back = max(arrival, point.earliest) + point.service + home
+        if back > depot.latest + _SLACK:
+            reason = (
+                f"cannot be served in time: no vehicle can be back from it before {back:g}, and the window of "
+                f"'{depot.id}' ends at {depot.latest:g}; close that later, or open the point earlier"
+            )
+            return _Obstacle("window", back - depot.latest, reason)
+        return None
+
+
+class _ShortestPaths:
+    """The least length and energy with which each point can be reached and left.
+
+    A matrix, rounding or a hill can make a way past other points cheaper than the direct leg, so these are shortest
+    paths. With `thorough` off they may be too high, since few ways are tried.
+    """
 
     def __init__(self, problem: Problem, thorough: bool) -> None:
         self._problem = problem
         places = list(problem.places.values())
         self._points = slice(1, 1 + len(problem.points))
-        self._is_station = np.arange(len(places)) >= self._points.stop
+        self._is_station = np.array([place.kind == "station" for place in places])
         self._elevations = np.array([place.elevation for place in places])
         if problem.distances:
             self._matrix_rows = problem.distances.rows
@@ -78,154 +209,15 @@ class Reach:
         if problem.distances:
             rows, own = self._matrix_rows, self._order[node]
             return np.array([rows[other][own] if backward else rows[own][other] for other in self._order])
-        if problem.depot.geographic:
-            lon, lat = np.radians(self._x), np.radians(self._y)
-            across = np.cos(lat) * np.cos(lat[node]) * np.sin((lon - lon[node]) / 2) ** 2
-            angles = 2 * np.arcsin(np.sqrt(np.minimum(1.0, np.sin((lat - lat[node]) / 2) ** 2 + across)))
-            straight = angles * EARTH_RADIUS_M / problem.units.distance_m
-        else:
-            straight = np.hypot(self._x - self._x[node], self._y - self._y[node])
-        lengths: Floats = straight * problem.rules.detour
-        if problem.rules.rounding == "dimacs":
-            return np.floor(lengths * 10 + ROUNDING_GUARD) / 10
-        return np.floor(lengths + 0.5 + ROUNDING_GUARD) if problem.rules.rounding == "round" else lengths
+        here, everywhere = (self._x[node], self._y[node]), (self._x, self._y)
+        lengths: Floats = length_between(here, everywhere, problem.depot.geographic, problem.rules, problem.units, np)
+        return lengths
 
-    def _leg_energy(self, vehicle: VehicleType, node: int, backward: bool) -> tuple[Floats, Floats]:
-        """`VehicleType.leg_energy` at β, for all legs of a node at once: when empty, and per kg."""
-        lengths = self._lengths(node, backward)
-        units, beta, physics = self._problem.units, self._problem.rules.beta, vehicle.physics
-        if physics is None:
-            flat = vehicle.leg_energy(1.0, 0.0, units)
-            return flat.empty.at(beta) * lengths, flat.per_kg.at(beta) * lengths
-        metres = lengths * units.distance_m
+    def _leg_energy(self, vehicle: VehicleType, node: int, backward: bool) -> tuple[Numbers, Numbers]:
+        """The drain of all legs of a node: when empty, and per kg."""
         climbs = (self._elevations - self._elevations[node]) * (-1 if backward else 1)
-        sines = np.clip(climbs, -metres, metres) / np.where(metres > 0, metres, 1.0)
-        slope = np.maximum(0.0, physics.acceleration + GRAVITY * (sines + physics.rolling * np.sqrt(1 - sines**2)))
-        squares = (factor * speed**2 for factor, speed in zip(vehicle.energy_factor, vehicle.speed, strict=True))
-        squared_speed = Triangle(*squares).at(beta) * (units.distance_m / units.time_s) ** 2
-        air = 0.5 * physics.drag * physics.frontal_area * AIR_DENSITY * squared_speed
-        kwh_per_newton = metres / physics.efficiency / JOULES_PER_KWH
-        per_kg = vehicle.energy_factor.at(beta) * slope * kwh_per_newton
-        return per_kg * physics.mass + air * kwh_per_newton, per_kg
-
-
-_SLACK = 2 * TOLERANCE  # pricing's tolerance, and as much again for sums taken in another order
-_MOST_GROUPS = 256
-
-
-class _Hindrance(NamedTuple):
-    kind: ViolationKind
-    excess: float
-    reason: str
-
-
-def obstacles(problem: Problem) -> list[Violation]:
-    """The points that no vehicle can serve, and the fleet's shortfall. Empty unless no feasible plan exists."""
-    if not problem.points:
-        return []
-    if not problem.fleet:
-        remedy = "raise haul.truck.count" if problem.is_haul else "give its fleet at least one"
-        return [_violation(problem, "fleet", f"there is no vehicle for its {len(problem.points)} points; {remedy}")]
-    loads = [problem.load(point) for point in problem.points]
-    carriers = [_carriers(problem, point, load) for point, load in zip(problem.points, loads, strict=True)]
-    quick, thorough = _Trips(problem, loads, thorough=False), _Trips(problem, loads, thorough=True)
-    found = []
-    for position, (point, names) in enumerate(zip(problem.points, carriers, strict=True)):
-        if not names:
-            found.append(_cannot_be_carried(problem, point, loads[position]))
-        elif all(quick.hindrance(position, name) for name in names):
-            hindrances = [hindrance for name in names if (hindrance := thorough.hindrance(position, name))]
-            if len(hindrances) == len(names):
-                kind, _, reason = min(hindrances)
-                found.append(_violation(problem, kind, f"point '{point.id}' {reason}", point.id))
-    return [*found, *_shortfalls(problem, loads, carriers)]
-
-
-def _violation(problem: Problem, kind: ViolationKind, reason: str, stop: str | None = None) -> Violation:
-    return Violation(kind=kind, message=f"{problem.title}: {reason}", zone=problem.name, stop=stop)
-
-
-def _for_its_classes(problem: Problem, point: Point) -> list[str]:
-    classes = problem.classes(point)
-    return [name for name in problem.fleet if all(map(problem.vehicle_types[name].carries, classes))]
-
-
-def _carriers(problem: Problem, point: Point, load: float) -> list[str]:
-    return [name for name in _for_its_classes(problem, point) if load <= problem.vehicle_types[name].capacity + _SLACK]
-
-
-def _cannot_be_carried(problem: Problem, point: Point, load: float) -> Violation:
-    names = _for_its_classes(problem, point)
-    if not names:
-        classes = problem.classes(point)
-        what = f"class {classes[0]}" if len(classes) == 1 else f"the classes {', '.join(classes)} together"
-        reason = f"no vehicle of the fleet carries waste of {what}, which point '{point.id}' has; add one that does"
-        return _violation(problem, "class", reason, point.id)
-    capacity, name = max((problem.vehicle_types[name].capacity, name) for name in names)
-    reason = (
-        f"point '{point.id}' has {load:g} kg, which is {load - capacity:g} kg more than the capacity of the largest "
-        f"vehicle for it ('{name}', {capacity:g} kg); add a larger vehicle, or split the point"
-    )
-    return _violation(problem, "capacity", reason, point.id)
-
-
-class _Trips:
-    """What hinders a vehicle that has one point to serve, and may pass the others for free."""
-
-    def __init__(self, problem: Problem, loads: list[float], thorough: bool) -> None:
-        self._problem = problem
-        self._loads = loads
-        self._thorough = thorough
-        self._drains: dict[str, Floats] = {}
-
-    @cached_property
-    def _reach(self) -> Reach:
-        return Reach(self._problem, self._thorough)
-
-    @cached_property
-    def _lengths(self) -> tuple[Floats, Floats]:
-        return self._reach.shortest(homeward=False), self._reach.shortest(homeward=True)
-
-    def hindrance(self, position: int, name: str) -> _Hindrance | None:
-        return self._too_far(position, name) or self._too_late(position, name)
-
-    def _too_far(self, position: int, name: str) -> _Hindrance | None:
-        vehicle = self._problem.vehicle_types[name]
-        if vehicle.battery is None:
-            return None
-        if name not in self._drains:
-            self._drains[name] = self._reach.least_drain(vehicle, np.array(self._loads))
-        drain = float(self._drains[name][position])
-        if drain <= vehicle.battery + _SLACK:
-            return None
-        reason = (
-            f"is out of reach: from one full charge, past it, to the next takes '{name}' at least {drain:.4g} kWh, "
-            f"and its battery holds {vehicle.battery:g}; add a station on the way, or a larger battery"
-        )
-        return _Hindrance("battery", drain / vehicle.battery, reason)
-
-    def _too_late(self, position: int, name: str) -> _Hindrance | None:
-        problem = self._problem
-        point, depot = problem.points[position], problem.depot
-        if problem.rules.windows != "hard" or math.isinf(min(point.latest, depot.latest)):
-            return None
-        pace = problem.vehicle_types[name].pace(problem.rules.beta)
-        out, home = (float(lengths[position]) * pace for lengths in self._lengths)
-        arrival = depot.earliest + out
-        if arrival > point.latest + _SLACK:
-            reason = (
-                f"closes too soon: its window ends at {point.latest:g}, and no vehicle can be there before "
-                f"{arrival:g}; widen the window, or open '{depot.id}' earlier"
-            )
-            return _Hindrance("window", arrival - point.latest, reason)
-        back = max(arrival, point.earliest) + point.service + home
-        if back > depot.latest + _SLACK:
-            reason = (
-                f"cannot be served in time: no vehicle can be back from it before {back:g}, and the window of "
-                f"'{depot.id}' ends at {depot.latest:g}; close that later, or open the point earlier"
-            )
-            return _Hindrance("window", back - depot.latest, reason)
-        return None
+        energy = Leg(vehicle, self._problem.units, self._lengths(node, backward), climbs, np).energy()
+        return energy.empty.at(self._problem.rules.beta), energy.per_kg.at(self._problem.rules.beta)
 
 
 def _shortfalls(problem: Problem, loads: list[float], carriers: list[list[str]]) -> Iterator[Violation]:
@@ -249,7 +241,7 @@ def _shortfalls(problem: Problem, loads: list[float], carriers: list[list[str]])
             yield _violation(problem, "fleet", reason)
 
 
-def _shortfall(problem: Problem, names: list[str], loads: list[float]) -> _Hindrance | None:
+def _shortfall(problem: Problem, names: list[str], loads: list[float]) -> _Obstacle | None:
     counts = {name: problem.fleet[name] or 0 for name in names}
     vehicles = sum(counts.values())
     largest, name = max((problem.vehicle_types[name].capacity, name) for name in names)
@@ -265,11 +257,11 @@ def _shortfall(problem: Problem, names: list[str], loads: list[float]) -> _Hindr
             f"the fleet is too small by {missing:.7g} kg: {points} have {room + missing:.7g} kg, and {fleet} "
             f"can carry {room:.7g} kg; add at least {more} of '{name}'"
         )
-        return _Hindrance("fleet", missing, reason)
+        return _Obstacle("fleet", missing, reason)
     if heavy > vehicles:
         reason = (
             f"the fleet is too small by {heavy - vehicles} of '{name}': {heavy} of {points} each fill more than half "
             f"a vehicle, and there are only {fleet}"
         )
-        return _Hindrance("fleet", 0.0, reason)
+        return _Obstacle("fleet", 0.0, reason)
     return None

@@ -1,11 +1,13 @@
 """What an algorithm is: a parameter class, and one function from a problem to routes."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple, Protocol, Self
 
 from pydantic import Field, model_validator
 
+from voltsweep.errors import InputError, suggest
+from voltsweep.model.features import FEATURES, PAPER_MODEL, Support
 from voltsweep.model.fields import Positive, PositiveCount, Section
 from voltsweep.model.plan import Route
 from voltsweep.model.problem import Problem
@@ -106,6 +108,7 @@ class TimedSolution(Solution):
 
 
 Search = Callable[[Problem, Any, int, Budget], Solution]
+_UNDECLARED = Support(PAPER_MODEL, "the algorithm does not support")
 
 
 @dataclass(frozen=True)
@@ -117,13 +120,25 @@ class Algorithm:
     warm_up: Callable[[Any], None] | None = None
     """Given the parameters, loads or compiles the kernels, so that no budget pays for that."""
     admit: Callable[[Problem], None] | None = None
-    """Raises `InputError` for a problem that the algorithm cannot take, before any work starts."""
+    """Raises `InputError` for any other reason not to take a problem, such as its size, before any work starts."""
     proves: bool = False
     """Whether its solutions carry a `Proof`."""
     admit_budget: Callable[[Budget], None] | None = None
     """Like `admit`, for a budget."""
     set_up: Callable[[], object] | None = None
     """What each process does once before its first search, so that no budget pays for it."""
+    supports: Support = _UNDECLARED
+    """The features of the model that it handles. A problem with any other is refused before a run."""
+
+
+def declared_support(name: str, declared: str | Iterable[str] | None) -> Support:
+    """Of a user's algorithm: `all`, or the names of features. One that declares nothing has the paper's model."""
+    names = PAPER_MODEL if declared is None else [declared] if isinstance(declared, str) else list(declared)
+    for unknown in (feature for feature in names if feature not in (*FEATURES, "all")):
+        raise InputError(f"{name}: supports: there is no feature '{unknown}'. {suggest(unknown, [*FEATURES, 'all'])}")
+    return Support(
+        frozenset(FEATURES if "all" in names else names), f"{name} does not support", is_declared_by_user=True
+    )
 
 
 class Plugin(Protocol):

@@ -50,10 +50,12 @@ def solve_instance(instance: Instance, solver: Solver, seed: int, budget: Budget
 
 def admit(problems: Sequence[Problem], solver: Solver) -> None:
     """Let the algorithm refuse what it cannot take, before any work starts."""
-    if solver.algorithm.admit:
-        for problem in problems:
-            if problem.points and problem.fleet:  # or it is never searched
-                solver.algorithm.admit(problem)
+    algorithm = solver.algorithm
+    for problem in problems:
+        if problem.points and problem.fleet:  # or it is never searched
+            algorithm.supports.require(problem)
+            if algorithm.admit:
+                algorithm.admit(problem)
 
 
 def admit_budget(solver: Solver, budget: Budget) -> None:

@@ -26,8 +26,8 @@ from voltsweep.formats.tables.places.coordinates import LonLat, Projection
 from voltsweep.formats.tables.places.table import PlaceRow
 from voltsweep.formats.text.validation import Row
 from voltsweep.model.instance import Instance
+from voltsweep.model.legs import EARTH_RADIUS_M
 from voltsweep.model.places import Matrix, Place
-from voltsweep.model.problem import EARTH_RADIUS_M
 from voltsweep.model.vehicles import Units
 
 # South, north, west, east. Swapped, much of America and Asia falls on polar ice, and of Europe in the sea off Somalia.

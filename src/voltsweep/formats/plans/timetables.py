@@ -9,7 +9,7 @@ from typing import Any
 
 from voltsweep.formats.text.files import spreadsheet_text
 from voltsweep.model.instance import Instance
-from voltsweep.model.places import Place, Point, TimedPlace
+from voltsweep.model.places import Place, TimedPlace
 from voltsweep.model.plan import Plan, PricedRoute, ZonePlan
 from voltsweep.model.problem import Problem, problems_of
 
@@ -21,11 +21,7 @@ _MOST_PAGE_BREAKS = 1000  # Excel's limit is just above
 
 
 def kind_of(place: Place, problem: Problem) -> str:
-    if isinstance(place, Point):
-        return "load" if problem.is_haul else "point"
-    if isinstance(place, TimedPlace):
-        return "centre" if problem.is_haul else "depot"
-    return "station"
+    return {"point": "load", "depot": "centre"}[place.kind] if problem.is_haul else place.kind
 
 
 def clock_text(time: timedelta) -> str:

@@ -8,8 +8,8 @@ from typing import Any, TypeVar, cast
 import numba
 
 from voltsweep.hashing import digest, digest_sources
-from voltsweep.model.problem import EARTH_RADIUS_M, ROUNDING_GUARD, TOLERANCE
-from voltsweep.model.vehicles import AIR_DENSITY, GRAVITY, JOULES_PER_KWH
+from voltsweep.model.legs import AIR_DENSITY, EARTH_RADIUS_M, GRAVITY, JOULES_PER_KWH, ROUNDING_GUARD
+from voltsweep.model.problem import TOLERANCE
 from voltsweep.solvers.cache_folders import cache_folder_named
 
 Function = TypeVar("Function", bound=Callable[..., Any])

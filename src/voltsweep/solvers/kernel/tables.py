@@ -10,9 +10,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from voltsweep.model.legs import AIR_DENSITY, EARTH_RADIUS_M, GRAVITY, JOULES_PER_KWH, ROUNDING_GUARD
 from voltsweep.model.plan import Route
-from voltsweep.model.problem import EARTH_RADIUS_M, ROUNDING_GUARD, Problem
-from voltsweep.model.vehicles import AIR_DENSITY, GRAVITY, JOULES_PER_KWH, VehicleType
+from voltsweep.model.problem import Problem
+from voltsweep.model.vehicles import VehicleType
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]

@@ -3,18 +3,16 @@
 import math
 import re
 from collections.abc import Callable, Iterator, Mapping
-from itertools import chain
 from typing import NamedTuple
 
 from voltsweep.formats.benchmarks.schneider import ELECTRIC_RULES
-from voltsweep.model import features
-from voltsweep.model.features import has_hard_windows
+from voltsweep.model.features import FEATURES, Support, can_run_flat, has_hard_windows
 from voltsweep.model.instance import Instance, Zone
+from voltsweep.model.legs import Leg
 from voltsweep.model.places import Place, TimedPlace
 from voltsweep.model.problem import Problem
 from voltsweep.model.vehicles import VehicleType
 
-_LACKING = (features.batteries, features.soft_windows, features.energy_priced_by_load, features.mixed_fleet)
 _HEADINGS = ("StringID", "Type", "x", "y", "demand", "ReadyTime", "DueDate", "ServiceTime")
 _ROW = " ".join(["{:<10}"] * len(_HEADINGS))
 _USUAL_ID = re.compile(r"[A-Za-z]{1,9}\d{1,9}")
@@ -92,10 +90,6 @@ def _write_json(problem: Problem) -> Written:
     return Written(alone(problem).model_dump_json(exclude_none=True) + "\n", stops, names_vehicles=True)
 
 
-def _admit_vrplib(problem: Problem) -> None:
-    features.refuse(problem, "VRPLIB cannot express", chain.from_iterable(feature(problem) for feature in _LACKING))
-
-
 def _write_vrplib(problem: Problem) -> Written:
     """With no key that it can do without: readers differ in which they know."""
     stops = {str(node): point.id for node, point in enumerate(problem.points, start=2)}
@@ -106,8 +100,8 @@ def _vrplib_lines(problem: Problem) -> Iterator[str]:
     ((name, count),) = problem.fleet.items()
     vehicle, places = problem.vehicle_types[name], (problem.depot, *problem.points)
     pace = vehicle.pace(problem.rules.beta)  # the format's speed is 1, so times become distances
-    is_limited = features.has_hard_windows(problem) and _only_the_depot_closes(problem)
-    has_windows = features.has_hard_windows(problem) and not is_limited
+    is_limited = has_hard_windows(problem) and _only_the_depot_closes(problem)
+    has_windows = has_hard_windows(problem) and not is_limited
     kind = _kind_of_distance(problem, has_windows)
     yield from (f"NAME : {_one_word(problem.name)}", "COMMENT : (written by voltsweep)")
     yield from (f"TYPE : {'VRPTW' if has_windows else 'CVRP'}", f"DIMENSION : {len(places)}")
@@ -156,54 +150,10 @@ def _section(title: str, rows: list[list[str]]) -> Iterator[str]:
     yield from (" ".join([str(node), *row]) for node, row in enumerate(rows, start=1))
 
 
-def _admit_schneider(problem: Problem) -> None:
-    lacking = (
-        features.mixed_fleet,
-        features.soft_windows,
-        features.energy_priced_by_load,
-        _geometry,
-        _fleet,
-        _charging,
-    )
-    features.refuse(
-        problem, "Schneider's format cannot express", chain.from_iterable(feature(problem) for feature in lacking)
-    )
-
-
-def _geometry(problem: Problem) -> Iterator[str]:
-    if not _is_on_a_plane(problem):
-        yield "a distance matrix (distances)" if problem.distances else "latitudes and longitudes"
-    elif problem.rules.rounding != "none":
-        yield "rounded distances (rules.rounding)"
-
-
-def _fleet(problem: Problem) -> Iterator[str]:
-    counts = problem.fleet.values()
-    if all(count is not None for count in counts) and sum(filter(None, counts)) < len(problem.points):
-        yield f"a limit on its vehicles ({'haul.truck.count' if problem.is_haul else 'fleet'}; null is no limit)"
-
-
-def _charging(problem: Problem) -> Iterator[str]:
-    rules, prices = problem.rules, problem.prices
-    electric = [kind for name in problem.fleet if features.can_run_flat(kind := problem.vehicle_types[name])]
-    if any(map(features.draws_by_load, electric)):
-        yield "a battery whose use depends on the load (physics, or consumption.per_distance_per_kg)"
-    if not electric or not problem.stations:
-        return
-    if prices.station > 0:
-        yield "a price on stations (prices.station)"
-    if prices.recharge > 0 and any(kind.charge_rate for kind in electric):
-        yield "a price on charging (prices.recharge)"
-    if not rules.charge_first:
-        yield "no charging at a route's first stop (rules.charge_first)"
-    if rules.stations_in_a_row < min(len(problem.stations), ELECTRIC_RULES["stations_in_a_row"]):
-        yield f"at most {rules.stations_in_a_row} station in a row (rules.stations_in_a_row)"
-
-
 def _write_schneider(problem: Problem) -> Written:
     """The format of Schneider, Stenger and Goeke (2014)."""
     (vehicle,) = (problem.vehicle_types[name] for name in problem.fleet)
-    stations = problem.stations if features.can_run_flat(vehicle) else ()
+    stations = problem.stations if can_run_flat(vehicle) else ()
     pace, leg = vehicle.pace(problem.rules.beta), _longest_leg(problem)
     battery, per_distance, time_per_kwh = _battery(problem, vehicle, leg)
     hours = _windows(problem, _LEGS_BETWEEN_POINTS * (leg * pace + battery * time_per_kwh))
@@ -233,9 +183,9 @@ def _write_schneider(problem: Problem) -> Written:
 
 def _battery(problem: Problem, vehicle: VehicleType, longest: float) -> tuple[float, float, float]:
     """Q, r and g. Without a battery, it has one that no route empties."""
-    if vehicle.battery is None or not features.can_run_flat(vehicle):
+    if vehicle.battery is None or not can_run_flat(vehicle):
         return math.ceil((len(problem.points) + 1) * longest), 1.0, 0.0
-    per_distance = vehicle.leg_energy(1, 0, problem.units).drain(problem.rules.beta, 0)
+    per_distance = Leg(vehicle, problem.units, 1).energy().drain(problem.rules.beta, 0)
     rate = vehicle.charge_rate if problem.rules.charging_takes_time else None
     return vehicle.battery, per_distance, 1 / rate if rate else 0.0
 
@@ -255,11 +205,23 @@ class InputWriter(NamedTuple):
     instance_file: str
     solution_file: str
     write: Callable[[Problem], Written]
-    admit: Callable[[Problem], None] | None = None
+    supports: Support
 
 
 FORMATS = {
-    "json": InputWriter("instance.json", "solution.json", _write_json),
-    "vrplib": InputWriter("instance.vrp", "solution.sol", _write_vrplib, _admit_vrplib),
-    "schneider": InputWriter("instance.txt", "solution.sol", _write_schneider, _admit_schneider),
+    "json": InputWriter(
+        "instance.json", "solution.json", _write_json, Support(frozenset(FEATURES), "JSON cannot express")
+    ),
+    "vrplib": InputWriter(
+        "instance.vrp",
+        "solution.sol",
+        _write_vrplib,
+        Support(frozenset({"limited_fleet", "distance_matrix", "geographic", "rounding"}), "VRPLIB cannot express"),
+    ),
+    "schneider": InputWriter(
+        "instance.txt",
+        "solution.sol",
+        _write_schneider,
+        Support(frozenset({"battery"}), "Schneider's format cannot express"),
+    ),
 }

@@ -22,7 +22,15 @@ from voltsweep.hashing import digest
 from voltsweep.model.pricing import price
 from voltsweep.model.problem import Problem
 from voltsweep.solvers.clocks import time_limit
-from voltsweep.solvers.contract import Algorithm, Budget, Parameters, TimedSolution, TracePoint, wall_seconds
+from voltsweep.solvers.contract import (
+    Algorithm,
+    Budget,
+    Parameters,
+    TimedSolution,
+    TracePoint,
+    declared_support,
+    wall_seconds,
+)
 from voltsweep.solvers.programs.answers import Messages, PrintedPlans, TimedPlan, WrittenPlans, read_answer
 from voltsweep.solvers.programs.files import File, FileCopies, files_key, name_of_file, read_files
 from voltsweep.solvers.programs.inputs import FORMATS, Written, alone, number
@@ -56,6 +64,7 @@ def _load(program: Program) -> Algorithm:
         program.file.parameter_class(),
         runner.search,
         program.version,
+        supports=declared_support(program.name, program.file.supports),
         admit=runner.admit,
         admit_budget=runner.admit_budget,
         set_up=runner.set_up,
@@ -152,8 +161,7 @@ class Runner:
         self._last_written: tuple[str, Written] | None = None
 
     def admit(self, problem: Problem) -> None:
-        if self._format.admit:
-            self._format.admit(problem)
+        self._format.supports.require(problem)
         if "solution" not in self._asks_for:
             try:
                 solution_fleet(alone(problem), Path())

@@ -76,6 +76,10 @@ def _one_or_more(value: Any) -> Any:
     return [] if value is None else [value] if isinstance(value, str) else value
 
 
+def _none_or_more(value: Any) -> Any:
+    return None if value is None else _one_or_more(value)
+
+
 _Argument = Annotated[str, BeforeValidator(_argument, json_schema_input_type=str | float | bool)]
 _Default = Annotated[Any, BeforeValidator(_default, json_schema_input_type=str | float | bool)]
 _Size = Annotated[
@@ -100,6 +104,9 @@ class ProgramFile(Section):
     files: Annotated[
         tuple[Text, ...], BeforeValidator(_one_or_more, json_schema_input_type=list[Text] | Text | None)
     ] = Field(default=(), description="Files, folders or patterns. They are sent to the workers, and part of the keys.")
+    supports: Annotated[
+        tuple[Text, ...] | None, BeforeValidator(_none_or_more, json_schema_input_type=list[Text] | Text | None)
+    ] = Field(default=None, description="The features of the model that it handles, or all. By default the paper's.")
     memory: _Size | None = Field(default=None, description="The most that it and its children may use, as in 2 GB.")
 
     def parameter_class(self) -> type[Parameters]:

@@ -27,7 +27,7 @@ from voltsweep.solvers.contract import Algorithm, Budget
 from voltsweep.solvers.names import name_of
 from voltsweep.solvers.python.bundle import Bundle, Finder, Importer, ModuleSource, constants_in, gather
 from voltsweep.solvers.python.isolation import isolated, load_isolated
-from voltsweep.solvers.python.modules import parameter_class
+from voltsweep.solvers.python.modules import algorithm_of, parameter_class
 
 _CACHED_FUNCTION = type(lru_cache(print))
 _PLAIN = (type(None), bool, int, float, complex, str, type(Ellipsis), type(NotImplemented))
@@ -76,12 +76,12 @@ class Function:
             if "." not in defined.__qualname__:
                 setattr(home, defined.__qualname__, defined)
         sys.modules[home.__name__] = home
-        return Algorithm(parameters, search, self.version)
+        return algorithm_of(search, name_of(search), self.version, parameters)
 
 
 def in_this_process(search: Callable[..., Any]) -> Function:
     """For `solve`, which needs no key and sends nothing."""
-    return Function("", b"", Bundle({}), isolated(Algorithm(parameter_class(search, name_of(search)), search, "")))
+    return Function("", b"", Bundle({}), isolated(algorithm_of(search, name_of(search))))
 
 
 def packed(search: Callable[..., Any]) -> Function:

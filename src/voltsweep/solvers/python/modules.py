@@ -3,6 +3,7 @@
 import inspect
 import sys
 import traceback
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cache, partial
@@ -17,7 +18,7 @@ from pydantic import BaseModel
 
 from voltsweep.errors import InputError, suggest
 from voltsweep.hashing import digest
-from voltsweep.solvers.contract import Algorithm, Parameters
+from voltsweep.solvers.contract import Algorithm, Parameters, declared_support
 from voltsweep.solvers.names import module_files
 from voltsweep.solvers.python.bundle import Bundle, Finder, Importer, ModuleSource, gather, imported_by, read_source
 from voltsweep.solvers.python.isolation import load_isolated
@@ -47,7 +48,7 @@ class Module:
             raise InputError(f"algorithm '{self.reference}': there is no '{attribute}'. {suggest(attribute, own)}")
         found = getattr(module, attribute)
         if not isinstance(found, Algorithm):
-            found = Algorithm(parameter_class(found, self.reference), found, "")
+            found = algorithm_of(found, self.reference)
         return replace(found, version=self.version)
 
 
@@ -126,6 +127,16 @@ def _execute(plugin: Module, importer: Importer) -> ModuleType:
 def _place(error: BaseException, plugin: Module, importer: Importer) -> str:
     frames = [frame for frame in traceback.extract_tb(error.__traceback__) if frame.filename in importer.originals]
     return f"{importer.originals[frames[-1].filename]}, line {frames[-1].lineno}" if frames else plugin.source.path
+
+
+def algorithm_of(search: Any, name: str, version: str = "", parameters: type[Parameters] | None = None) -> Algorithm:
+    """A user's function names its parameters in its signature, and its features in its attribute `supports`."""
+    declaring = search
+    while not hasattr(declaring, "supports") and isinstance(declaring, partial):
+        declaring = declaring.func
+    declared = getattr(declaring, "supports", None)
+    supports = declared_support(name, declared if isinstance(declared, Iterable) else None)
+    return Algorithm(parameters or parameter_class(search, name), search, version, supports=supports)
 
 
 def parameter_class(search: Any, name: str) -> type[Parameters]:

@@ -10,19 +10,17 @@ from pyvrp.exceptions import PenaltyBoundWarning
 from pyvrp.IteratedLocalSearch import IteratedLocalSearchCallbacks
 from pyvrp.search import NeighbourhoodParams, PerturbationParams
 
-from voltsweep.model import features
+from voltsweep.model.features import Support
 from voltsweep.model.problem import Problem
 from voltsweep.solvers.contract import Algorithm, Budget, Solution, TracePoint
 from voltsweep.solvers.meter import Meter
 from voltsweep.solvers.pyvrp.parameters import PyvrpParameters
 from voltsweep.solvers.pyvrp.translation import Translation
 
+SUPPORTS = Support(
+    frozenset({"mixed_fleet", "limited_fleet", "distance_matrix", "geographic", "rounding"}), "PyVRP cannot model"
+)
 _TRACE_SPACING = 1.05
-
-
-def admit(problem: Problem) -> None:
-    lacking = (features.batteries, features.soft_windows, features.energy_priced_by_load)
-    features.refuse(problem, "PyVRP cannot model", (found for feature in lacking for found in feature(problem)))
 
 
 class _Watch(IteratedLocalSearchCallbacks):
@@ -75,4 +73,4 @@ def _settings(params: PyvrpParameters, watch: _Watch) -> pyvrp.SolveParams:
     )
 
 
-ALGORITHM = Algorithm(PyvrpParameters, search, version=f"1, PyVRP {version('pyvrp')}", admit=admit)
+ALGORITHM = Algorithm(PyvrpParameters, search, version=f"1, PyVRP {version('pyvrp')}", supports=SUPPORTS)

@@ -1,4 +1,7 @@
-"""How a plan fares when waste, speed and energy vary: its chances of trouble, and the spread of its cost."""
+"""How a plan fares when waste, speed and energy vary: the probabilities of trouble, and the spread of its cost.
+
+Each route is driven many times at once, each time with its own waste, speeds and energy factors.
+"""
 
 import math
 from collections.abc import Sequence
@@ -9,16 +12,123 @@ from typing import Annotated, Any, NamedTuple
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
 
+from voltsweep.model.features import PAPER_MODEL, Support
 from voltsweep.model.fields import Count, PositiveCount, Section
 from voltsweep.model.fuzzy import Triangle
 from voltsweep.model.places import Point, TimedPlace
 from voltsweep.model.plan import PricedRoute, ZonePlan
 from voltsweep.model.problem import TOLERANCE, Problem
 
+RISKS = ("p_overload", "p_flat_battery", "p_late")
+QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
+SUPPORTS = Support(PAPER_MODEL, "the simulation cannot model")
+_Z95 = NormalDist().inv_cdf(0.975)
+
+Interval = tuple[float, float]
 Sampled = Any  # an array with a value per sample, or one number where nothing varies
 
 
-class Draws:
+class Sampling(Section):
+    samples: Annotated[PositiveCount, Field(le=1_000_000)] = 1000
+    seed: Count = 1
+
+
+class _Result(BaseModel):
+    model_config = ConfigDict(frozen=True)
+
+
+class _Probabilities(_Result):
+    """Each is the probability that it happens at least once. The intervals are 95%, and cover sampling error only."""
+
+    p_overload: float
+    p_overload_interval: Interval
+    p_flat_battery: float
+    p_flat_battery_interval: Interval
+    p_late: float
+    p_late_interval: Interval
+
+
+class RouteRisk(_Probabilities):
+    zone: str
+    route: int  # counted from 1
+    vehicle: str
+    cost_mean: float  # without stations, which the zone pays for
+
+
+class CostSpread(_Result):
+    planned: float  # as `check` prices it
+    mean: float
+    mean_interval: Interval
+    std: float
+    quantiles: dict[str, float]
+
+
+class Risk(_Probabilities):
+    """What `simulate` found."""
+
+    samples: int
+    seed: int
+    feasible: bool  # as `check` judges it
+    cost: CostSpread
+    routes: tuple[RouteRisk, ...] = Field(repr=False)
+
+    def to_dict(self) -> dict[str, Any]:
+        """As `simulate --json` prints it."""
+        return self.model_dump(mode="json")
+
+
+def simulate_plan(problems: Sequence[Problem], parts: Sequence[ZonePlan], sampling: Sampling) -> Risk:
+    """`problems` hold the triangles to draw from, and `parts` the routes and their departures."""
+    samples = sampling.samples
+    anywhere = np.zeros((len(RISKS), samples), dtype=bool)
+    totals = np.full(samples, math.fsum(part.costs.stations for part in parts))
+    routes = []
+    for position, (problem, part) in enumerate(zip(problems, parts, strict=True)):
+        SUPPORTS.require(problem)
+        draws = _Draws(problem, samples, (sampling.seed, position))
+        for number, route in enumerate(part.routes, start=1):
+            trips = _drive_many(problem, route, draws)
+            troubles = np.stack([trips.overloaded, trips.flat, trips.late])
+            anywhere |= troubles
+            totals += trips.cost
+            where: dict[str, Any] = {"zone": part.name, "route": number, "vehicle": route.vehicle}
+            routes.append(RouteRisk(**where, **_probabilities(troubles), cost_mean=trips.cost.mean()))
+    return Risk(
+        **_probabilities(anywhere),
+        **sampling.model_dump(),
+        feasible=all(part.feasible for part in parts),
+        cost=_spread(totals, math.fsum(part.total for part in parts)),
+        routes=tuple(routes),
+    )
+
+
+def _probabilities(troubles: np.ndarray) -> dict[str, Any]:
+    probabilities: dict[str, Any] = {}
+    for name, happened in zip(RISKS, troubles, strict=True):
+        share = float(happened.mean())
+        probabilities |= {name: share, f"{name}_interval": _wilson_interval(share, len(happened))}
+    return probabilities
+
+
+def _wilson_interval(share: float, samples: int) -> Interval:
+    """Unlike the normal interval, it keeps a width when nothing, or everything, went wrong."""
+    weight = _Z95**2 / samples
+    centre = (share + weight / 2) / (1 + weight)
+    half_width = math.sqrt(weight * share * (1 - share) + weight**2 / 4) / (1 + weight)
+    return 0.0 if share == 0 else centre - half_width, 1.0 if share == 1 else centre + half_width
+
+
+def _spread(totals: np.ndarray, planned: float) -> CostSpread:
+    varies = totals.min() < totals.max()
+    mean, std = (float(totals.mean()), float(totals.std(ddof=1))) if varies else (float(totals[0]), 0.0)
+    half_width = _Z95 * std / math.sqrt(len(totals))
+    quantiles = dict(zip(map(str, QUANTILES), np.quantile(totals, QUANTILES).tolist(), strict=True))
+    return CostSpread(
+        planned=planned, mean=mean, mean_interval=(mean - half_width, mean + half_width), std=std, quantiles=quantiles
+    )
+
+
+class _Draws:
     """Each point has a random stream of its own, so that two plans for one zone meet the same waste."""
 
     def __init__(self, problem: Problem, samples: int, entropy: tuple[int, int]) -> None:
@@ -43,7 +153,7 @@ class Draws:
         return stream.triangular(triangle.low, triangle.middle, triangle.high, self.samples)
 
 
-class Trips(NamedTuple):
+class _Trips(NamedTuple):
     """A value per sample."""
 
     overloaded: np.ndarray
@@ -52,7 +162,7 @@ class Trips(NamedTuple):
     cost: np.ndarray
 
 
-def drive_many(problem: Problem, route: PricedRoute, draws: Draws) -> Trips:
+def _drive_many(problem: Problem, route: PricedRoute, draws: _Draws) -> _Trips:
     """The vehicle leaves when the plan says and keeps to its stops, even overloaded or with a flat battery."""
     vehicle, rules, prices = problem.vehicle_types[route.vehicle], problem.rules, problem.prices
     load, drain, deepest_drain, most_late = np.zeros((4, draws.samples))
@@ -60,11 +170,11 @@ def drive_many(problem: Problem, route: PricedRoute, draws: Draws) -> Trips:
     cost = np.full(draws.samples, route.costs.vehicles + route.costs.distance)
     path = [problem.depot, *(problem.places[stop] for stop in route.stops), problem.depot]
     for origin, place in pairwise(path):
-        length, speed = problem.distance(origin, place), draws.on_the_road(vehicle.speed)
-        empty, per_kg = vehicle.crisp_energy(length, place.elevation - origin.elevation, speed, problem.units)
+        leg, speed = problem.leg(vehicle, origin, place), draws.on_the_road(vehicle.speed)
+        empty, per_kg = leg.energy_at(speed)
         kwh = draws.on_the_road(vehicle.energy_factor) * (empty + per_kg * load)
         cost += prices.energy * kwh
-        clock += length / speed
+        clock += leg.time_at(speed)
         drain += kwh
         np.maximum(deepest_drain, drain, out=deepest_drain)
         if isinstance(place, TimedPlace):
@@ -75,7 +185,7 @@ def drive_many(problem: Problem, route: PricedRoute, draws: Draws) -> Trips:
                 cost += prices.early * early
             else:
                 clock += early
-        else:
+        if place.kind == "station":
             charging_time = drain / vehicle.charge_rate if vehicle.charge_rate else 0.0
             cost += prices.recharge * charging_time
             clock += charging_time if rules.charging_takes_time else 0.0
@@ -84,110 +194,4 @@ def drive_many(problem: Problem, route: PricedRoute, draws: Draws) -> Trips:
             load += draws.waste(place)
             clock += place.service
     flat = deepest_drain > (vehicle.battery or np.inf) + TOLERANCE
-    return Trips(load > vehicle.capacity + TOLERANCE, flat, most_late > TOLERANCE, cost)
-
-
-RISKS = ("p_overload", "p_flat_battery", "p_late")
-QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
-_Z95 = NormalDist().inv_cdf(0.975)
-
-Interval = tuple[float, float]
-
-
-class Sampling(Section):
-    samples: Annotated[PositiveCount, Field(le=1_000_000)] = 1000
-    seed: Count = 1
-
-
-class _Result(BaseModel):
-    model_config = ConfigDict(frozen=True)
-
-
-class _Chances(_Result):
-    """Each is the chance that it happens at least once. The intervals are 95%, and cover sampling error only."""
-
-    p_overload: float
-    p_overload_interval: Interval
-    p_flat_battery: float
-    p_flat_battery_interval: Interval
-    p_late: float
-    p_late_interval: Interval
-
-
-class RouteRisk(_Chances):
-    zone: str
-    route: int  # counted from 1
-    vehicle: str
-    cost_mean: float  # without stations, which the zone pays for
-
-
-class CostSpread(_Result):
-    planned: float  # as `check` prices it
-    mean: float
-    mean_interval: Interval
-    std: float
-    quantiles: dict[str, float]
-
-
-class Risk(_Chances):
-    """What `simulate` found."""
-
-    samples: int
-    seed: int
-    feasible: bool  # as `check` judges it
-    cost: CostSpread
-    routes: tuple[RouteRisk, ...] = Field(repr=False)
-
-    def to_dict(self) -> dict[str, Any]:
-        """As `simulate --json` prints it."""
-        return self.model_dump(mode="json")
-
-
-def simulate_plan(problems: Sequence[Problem], parts: Sequence[ZonePlan], sampling: Sampling) -> Risk:
-    """`problems` hold the triangles to draw from, and `parts` the routes and their departures."""
-    samples = sampling.samples
-    anywhere = np.zeros((len(RISKS), samples), dtype=bool)
-    totals = np.full(samples, math.fsum(part.costs.stations for part in parts))
-    routes = []
-    for position, (problem, part) in enumerate(zip(problems, parts, strict=True)):
-        draws = Draws(problem, samples, (sampling.seed, position))
-        for number, route in enumerate(part.routes, start=1):
-            trips = drive_many(problem, route, draws)
-            troubles = np.stack([trips.overloaded, trips.flat, trips.late])
-            anywhere |= troubles
-            totals += trips.cost
-            where: dict[str, Any] = {"zone": part.name, "route": number, "vehicle": route.vehicle}
-            routes.append(RouteRisk(**where, **_chances(troubles), cost_mean=trips.cost.mean()))
-    return Risk(
-        **_chances(anywhere),
-        **sampling.model_dump(),
-        feasible=all(part.feasible for part in parts),
-        cost=_spread(totals, math.fsum(part.total for part in parts)),
-        routes=tuple(routes),
-    )
-
-
-def _chances(troubles: np.ndarray) -> dict[str, Any]:
-    chances: dict[str, Any] = {}
-    for name, happened in zip(RISKS, troubles, strict=True):
-        share = float(happened.mean())
-        chances |= {name: share, f"{name}_interval": _wilson_interval(share, len(happened))}
-    return chances
-
-
-def _wilson_interval(share: float, samples: int) -> Interval:
-    """Unlike the normal interval, it keeps a width when nothing, or everything, went wrong."""
-    weight = _Z95**2 / samples
-    centre = (share + weight / 2) / (1 + weight)
-    reach = math.sqrt(weight * share * (1 - share) + weight**2 / 4) / (1 + weight)
-    return 0.0 if share == 0 else centre - reach, 1.0 if share == 1 else centre + reach
-
-
-def _spread(totals: np.ndarray, planned: float) -> CostSpread:
-    varies = totals.min() < totals.max()
-    mean, std = (float(totals.mean()), float(totals.std(ddof=1))) if varies else (float(totals[0]), 0.0)
-    reach = _Z95 * std / math.sqrt(len(totals))
-    quantiles = dict(zip(map(str, QUANTILES), np.quantile(totals, QUANTILES).tolist(), strict=True))
-    return CostSpread(
-        planned=planned, mean=mean, mean_interval=(mean - reach, mean + reach), std=std, quantiles=quantiles
-    )
+    return _Trips(load > vehicle.capacity + TOLERANCE, flat, most_late > TOLERANCE, cost)
