@@ -4,6 +4,7 @@ import math
 from types import SimpleNamespace
 
 from voltsweep.solvers.kernel.route import SLACK
+from voltsweep.solvers.kernel.tables import station_nodes
 from voltsweep.solvers.paper.decoding import INFEASIBLE
 
 
@@ -12,14 +13,17 @@ class PlainDecoder:
 
     def __init__(self, tables, lineup):
         self.tables, self.points = tables, tables.points
-        self.stations = range(tables.points + 1, tables.points + tables.stations + 1)
+        self.stations = station_nodes(tables)
         self.loads = tables.nodes["load"].tolist()
-        self.nodes, self.distance = tables.nodes.tolist(), tables.distance.tolist()
+        self.nodes, self.distance = (
+            tables.nodes[["load", "earliest", "latest", "service"]].tolist(),
+            tables.distance.tolist(),
+        )
         self.last_able = lineup.last_able.tolist()
         types = [
             SimpleNamespace(
                 **dict(zip(vehicle.dtype.names, vehicle.tolist(), strict=True)),
-                legs=tables.legs[kind].tolist(),
+                legs=tables.kwh[kind].tolist(),
                 carries=tables.carries[kind].tolist(),
                 escapes=lineup.escapes[kind].tolist(),
             )

@@ -15,6 +15,7 @@ from voltsweep.formats.instances.loading import load_instance
 from voltsweep.model.fields import ALWAYS_OPEN
 from voltsweep.model.fuzzy import Triangle
 from voltsweep.model.instance import Instance, Rules
+from voltsweep.model.legs import Leg
 from voltsweep.model.vehicles import Units, VehicleType
 
 WASTE_SPREAD = ENERGY_SPREAD = (0.9, 1.0, 1.2)
@@ -78,9 +79,8 @@ _STATION_DRAWS = 50
 _VEHICLES = {name: VehicleType.model_validate(fields) for name, fields in VEHICLE_TYPES.items()}
 _BETA = Rules.model_validate(CITY["rules"]).beta
 _LARGE = _VEHICLES["large"]
-_RANGE = (_LARGE.battery or 0.0) / _LARGE.leg_energy(1, 0, Units.model_validate(CITY["units"])).drain(
-    _BETA, _LARGE.capacity
-)
+_UNIT_LEG = Leg(_LARGE, Units.model_validate(CITY["units"]), length=1)
+_RANGE = (_LARGE.battery or 0.0) / _UNIT_LEG.energy().drain(_BETA, _LARGE.capacity)
 """How far a full large vehicle goes. It carries every class, so what it can reach can be served."""
 
 

@@ -42,7 +42,8 @@ def test_every_value_that_they_take_from_elsewhere_is_watched():
         for module, name in imports(path)
         if module.startswith("voltsweep") and not f"{module}.{name}".startswith(INSIDE)
     }
-    values = {name: value for name, value in borrowed.items() if not callable(value)}
+    # No kernel can use a class, a plain function or a frozenset.
+    values = {name: value for name, value in borrowed.items() if not (callable(value) or isinstance(value, frozenset))}
     assert "TOLERANCE" in values
     assert [name for name, value in values.items() if not any(value is known for known in BORROWED_VALUES)] == []
 

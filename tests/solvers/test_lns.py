@@ -13,7 +13,7 @@ from voltsweep.model.pricing import price
 from voltsweep.model.problem import problems_of
 from voltsweep.solvers import lns
 from voltsweep.solvers.contract import Budget
-from voltsweep.solvers.lns.parameters import LnsParameters
+from voltsweep.solvers.lns.walk import LnsParameters
 
 EXPECTED = json.loads((CASES / "expected.json").read_text())
 

@@ -11,12 +11,10 @@ from tests.solvers.test_lns import zone
 from voltsweep.model.pricing import price
 from voltsweep.model.problem import problems_of
 from voltsweep.solvers.kernel.tables import fold, named_routes
-from voltsweep.solvers.lns.crossing import cheap_crossing
-from voltsweep.solvers.lns.neighbours import nearest_points
-from voltsweep.solvers.lns.parameters import LnsParameters
 from voltsweep.solvers.lns.partition import Column, recombine
-from voltsweep.solvers.lns.state import NOWHERE, simplified
-from voltsweep.solvers.lns.walk import Walk
+from voltsweep.solvers.lns.ruin import cheap_crossing
+from voltsweep.solvers.lns.state import NOWHERE, nearest_points, simplified
+from voltsweep.solvers.lns.walk import LnsParameters, Walk
 
 
 def new_walk(problem):

@@ -211,11 +211,11 @@ def accounted_fields() -> frozenset[str]:
     return CORE_FIELDS.union(*(feature.fields for feature in FEATURES.values()))
 
 
-def _unaccounted(sections: list[Any], path: str, accounted: frozenset[str]) -> Iterator[str]:
+def _unaccounted(sections: list[BaseModel], path: str, accounted: frozenset[str]) -> Iterator[str]:
     """The keys that some of these sections set, and the words that they choose, beyond those accounted for."""
     with_parts = {key.rpartition(".")[0] for key in accounted}
     with_choices = {key.partition("=")[0] for key in accounted if "=" in key}
-    for model in dict.fromkeys(map(type, sections)):
+    for model in dict.fromkeys(type(section) for section in sections):
         for name, field in model.model_fields.items():
             key = path + (field.alias or name)
             values = (_value(section, name) for section in sections if type(section) is model)

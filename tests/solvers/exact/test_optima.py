@@ -13,7 +13,7 @@ from voltsweep.formats.tables.references import read_references
 from voltsweep.model.pricing import price
 from voltsweep.model.problem import problems_of
 from voltsweep.solvers.contract import Budget
-from voltsweep.solvers.exact import route_graph
+from voltsweep.solvers.exact import route_model
 from voltsweep.solvers.exact.search import ExactParameters, search
 
 EXPECTED = json.loads((CASES / "expected.json").read_text())
@@ -112,7 +112,7 @@ def test_a_dear_vehicle_hides_no_distance(model):
 
 
 def test_links_take_over_when_the_routes_are_too_many(monkeypatch):
-    monkeypatch.setattr(route_graph, "MAX_LABELS", 20)
+    monkeypatch.setattr(route_model, "MAX_LABELS", 20)
     problem, expected = enumerated("random", 3)
     assert proved(problem).total == cost(expected)
 

@@ -7,18 +7,16 @@ from voltsweep.errors import InputError, VoltsweepError, suggest
 from voltsweep.formats.text.files import replace_file, require_writable
 from voltsweep.model.instance import Instance
 from voltsweep.model.problem import Problem, problems_of
-from voltsweep.solvers.exact.highs import Solver
 from voltsweep.solvers.exact.link_model import LinkModel
-from voltsweep.solvers.exact.links import build_network
-from voltsweep.solvers.exact.narrowing import narrow
-from voltsweep.solvers.exact.program import Program
-from voltsweep.solvers.exact.size import admit
+from voltsweep.solvers.exact.mip import Highs, Mip
+from voltsweep.solvers.exact.network import build_network, narrow
+from voltsweep.solvers.exact.search import SUPPORTS, admit
 from voltsweep.solvers.kernel.tables import fold
 
 COMMENT_MARKS = {".lp": "\\", ".mps": "*"}
 
 
-def write_model(instance: Instance, path: Path, zone: str | None = None) -> Program:
+def write_model(instance: Instance, path: Path, zone: str | None = None) -> Mip:
     """Write one zone's model, or the haul's, as LP or MPS by the extension. Its optimum is that zone's least cost."""
     suffix = path.suffix.lower()
     if suffix not in COMMENT_MARKS:
@@ -27,6 +25,7 @@ def write_model(instance: Instance, path: Path, zone: str | None = None) -> Prog
     problem = _chosen(instance, zone)
     if not problem.points or not problem.fleet:
         raise InputError(f"{problem.title} has no {'vehicles' if problem.points else 'points'}, and so no model")
+    SUPPORTS.require(problem)
     admit(problem)
     model = LinkModel(*narrow(build_network(fold(problem))))
     if unreached := sorted(set(range(1, len(problem.points) + 1)) - set(model.target.tolist())):
@@ -34,7 +33,7 @@ def write_model(instance: Instance, path: Path, zone: str | None = None) -> Prog
         raise InputError(f"{problem.title}: no vehicle can serve point '{name}', so its model has no solution")
     with tempfile.TemporaryDirectory() as folder:
         draft = Path(folder, f"model{suffix}")
-        if not Solver(model.program).write(draft):
+        if not Highs(model.program).write(draft):
             raise VoltsweepError(f"HiGHS could not write the model to {draft}; is that disk full?")
         legend = "".join(f"{COMMENT_MARKS[suffix]} {line}\n" for line in _legend(problem, model))
         replace_file(path, legend.encode() + draft.read_bytes())

@@ -1,12 +1,17 @@
-"""What an exact search knows so far: its best plan, as `model.pricing` prices it, and a bound."""
+"""What an exact search knows so far: its best plan and a bound. It believes only what `model.pricing` confirms."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+
+import numpy as np
 
 from voltsweep.model.plan import Route
 from voltsweep.model.pricing import price
 from voltsweep.model.problem import Problem
 from voltsweep.solvers.contract import Budget, Proof, Solution
+from voltsweep.solvers.exact.mip import Highs
+from voltsweep.solvers.exact.network import Mask
+from voltsweep.solvers.kernel.tables import Floats, Ints
 from voltsweep.solvers.meter import Meter
 
 ABSOLUTE_GAP = 1e-6
@@ -72,3 +77,37 @@ class Incumbent:
         else:
             proof = Proof(None, infeasible=True)
         return Solution(self.routes, max(1, self.meter.evaluations), self.meter.trace, proof)
+
+
+def branch(
+    new_solver: Callable[[], Highs], choices: Ints, routes: Callable[[Mask], list[Route]], best: Incumbent, cap: float
+) -> None:
+    """The model holds every plan that costs less than `cap`. Its binaries `choices` stand for `routes`.
+
+    A solution may lean on HiGHS's tolerances, and so be dearer than it seems, or infeasible. It is then priced for
+    what it is and cut off, and HiGHS runs again.
+    """
+    cut_off: list[Ints] = []
+    counted = 0
+
+    def count(nodes: int) -> None:
+        nonlocal counted
+        best.spend(max(0, nodes - counted))
+        counted = max(counted, nodes)
+
+    def found(values: Floats, nodes: int) -> None:
+        count(nodes)
+        best.offer(routes(values[choices] > 0.5))
+
+    while best.goes_on and best.bound < cap:
+        solver, counted = new_solver(), 0
+        for columns in cut_off:
+            solver.add_row(columns, -np.ones(len(columns)), 1 - len(columns))
+        outcome = solver.branch(best.evaluations_left, best.seconds_left, found)
+        count(max(1, outcome.nodes))
+        best.raise_bound(min(outcome.bound, cap, best.cost))
+        if outcome.values is not None:
+            found(outcome.values, 0)
+        if outcome.values is None or not outcome.finished:
+            return
+        cut_off.append(choices[outcome.values[choices] > 0.5])

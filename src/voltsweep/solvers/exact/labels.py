@@ -1,8 +1,11 @@
-"""Kernels that grow every useful route, one stop at a time.
+"""Kernels that grow every useful route, one stop at a time, and bound what the rest of a plan can cost.
 
 A label is the beginning of a route. Its state is its vehicle type, its set of points (point n is bit n - 1) and its
 last stop; a finished route has the depot as its last stop. Where earliness costs, the cost is a piecewise linear
 function of the arrival time, and each piece is a label. Elsewhere a label has one time, and sooner is better.
+
+The bounds run over all sets of points, after Held and Karp (1962). They know loads, capacities and waste classes.
+They leave out batteries and clocks, except for the sets whose labels are grown, so they tighten as routes get longer.
 """
 
 from typing import Any, NamedTuple
@@ -30,6 +33,7 @@ LABEL = np.dtype(
     ]
 )
 STOP = np.dtype([(name, "f8") for name in ("opens", "closes", "service")])
+STEP = np.dtype([(name, "f8") for name in ("cost", "cost_per_kg", "max_load")])
 
 
 class Graph(NamedTuple):
@@ -46,14 +50,14 @@ class Graph(NamedTuple):
     station_price: float
 
 
-class Store(NamedTuple):
+class LabelStore(NamedTuple):
     labels: Records  # LABEL
     first: NDArray[np.int32]  # by type, set and last stop, with one more stop that ends the last
     to_come: Floats  # by type, set and last stop: the least that the rest of the whole plan can cost
 
 
 @compiled
-def grow(graph: Graph, store: Store, kind: int, sets: Ints, size: int, ceiling: float) -> int:
+def grow(graph: Graph, store: LabelStore, kind: int, sets: Ints, size: int, ceiling: float) -> int:
     """Adds the labels of these sets behind the first `size`. Returns the new size, or FULL."""
     stops = len(graph.stops)
     for members in sets:
@@ -69,20 +73,20 @@ def grow(graph: Graph, store: Store, kind: int, sets: Ints, size: int, ceiling: 
 
 
 @inlined
-def span(store: Store, kind: int, members: int, stop: int) -> tuple[int, int]:
+def _span(store: LabelStore, kind: int, members: int, stop: int) -> tuple[int, int]:
     slot = stop - 1 if stop != DEPOT else store.first.shape[2] - 2
     return store.first[kind, members, slot], store.first[kind, members, slot + 1]
 
 
 @step
-def _fill_state(graph: Graph, store: Store, kind: int, members: int, stop: int, size: int, ceiling: float) -> int:
+def _fill_state(graph: Graph, store: LabelStore, kind: int, members: int, stop: int, size: int, ceiling: float) -> int:
     allowed = ceiling - store.to_come[kind, members, stop]
     if not allowed >= 0:
         return size
     before = members if stop == DEPOT else members ^ 1 << (stop - 1)
     labels, first, load = store.labels, size, graph.loads[before]
     for origin in range(1 if before else 0, len(graph.stops) if before else 1):
-        begin, end = span(store, kind, before, origin) if before else (kind, kind + 1)
+        begin, end = _span(store, kind, before, origin) if before else (kind, kind + 1)
         for number in range(graph.first_link[kind, origin, stop], graph.first_link[kind, origin, stop + 1]):
             link = graph.links[number]
             for parent in range(begin, end if load <= link.max_load else begin):
@@ -224,3 +228,76 @@ def _count_bits(bits: int) -> int:
         bits &= bits - 1
         count += 1
     return count
+
+
+class Bounds(NamedTuple):
+    steps: Records  # STEP, by type, origin and target: the best figures of any link
+    so_far: Floats  # by set and last stop, for the type in hand: the least cost of a label
+    route: Floats  # by set: the least cost of one route that serves it
+    cover: Floats  # by set: the least cost of routes that serve it, with no limit to the fleet
+
+
+@inlined
+def _step_cost(bounds: Bounds, kind: int, origin: int, target: int, load: float) -> float:
+    step = bounds.steps[kind, origin, target]
+    return float(step.cost + step.cost_per_kg * load) if load <= step.max_load else np.inf
+
+
+@compiled
+def read_labels(graph: Graph, store: LabelStore, bounds: Bounds, kind: int, sets: Ints) -> None:
+    for members in sets:
+        for stop in range(len(graph.stops)):
+            least = np.inf
+            begin, end = _span(store, kind, members, stop)
+            for number in range(begin, end):
+                label = store.labels[number]
+                least = min(least, label.cost + min(0.0, label.slope * (label.end - label.start)))
+            bounds.so_far[members, stop] = least
+        bounds.route[members] = min(bounds.route[members], bounds.so_far[members, DEPOT])
+
+
+@compiled
+def bound_routes(graph: Graph, store: LabelStore, bounds: Bounds, kind: int, sets: Ints) -> None:
+    """Needs `so_far` of the sets with one point fewer."""
+    stops = len(graph.stops)
+    for members in sets:
+        for stop in range(1, stops):
+            least, before = np.inf, members & ~(1 << (stop - 1))
+            if before != members and store.to_come[kind, members, stop] < np.inf:
+                load = graph.loads[before]
+                for origin in range(1 if before else 0, stops if before else 1):
+                    least = min(least, bounds.so_far[before, origin] + _step_cost(bounds, kind, origin, stop, load))
+            bounds.so_far[members, stop] = least
+            home = _step_cost(bounds, kind, stop, DEPOT, graph.loads[members])
+            bounds.route[members] = min(bounds.route[members], least + home)
+
+
+@compiled
+def bound_covers(bounds: Bounds, sets: Ints) -> None:
+    """Needs `cover` of all smaller sets."""
+    route, cover = bounds.route, bounds.cover
+    for members in sets:
+        others = members & (members - 1)  # some route serves the first point
+        least, rest = route[members], others
+        while rest:
+            least = min(least, route[members ^ rest] + cover[rest])
+            rest = (rest - 1) & others
+        cover[members] = least
+
+
+@compiled
+def bound_completions(graph: Graph, store: LabelStore, bounds: Bounds, kind: int, sets: Ints) -> None:
+    """Needs `to_come` of the sets with one point more."""
+    stops, everyone = len(graph.stops), len(bounds.cover) - 1
+    for members in sets:
+        load, others = graph.loads[members], bounds.cover[everyone ^ members]
+        store.to_come[kind, members, DEPOT] = others
+        for stop in range(1, stops):
+            if members >> (stop - 1) & 1 and store.to_come[kind, members, stop] < np.inf:
+                least = _step_cost(bounds, kind, stop, DEPOT, load) + others
+                for target in range(1, stops):
+                    after = members | 1 << (target - 1)
+                    if after != members:
+                        onward = _step_cost(bounds, kind, stop, target, load) + store.to_come[kind, after, target]
+                        least = min(least, onward)
+                store.to_come[kind, members, stop] = least

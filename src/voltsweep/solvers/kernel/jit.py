@@ -6,16 +6,18 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.extending import register_jitable
 
 from voltsweep.hashing import digest, digest_sources
 from voltsweep.model.legs import AIR_DENSITY, EARTH_RADIUS_M, GRAVITY, JOULES_PER_KWH, ROUNDING_GUARD
 from voltsweep.model.problem import TOLERANCE
 from voltsweep.solvers.cache_folders import cache_folder_named
+from voltsweep.solvers.kernel.tables import SHARED_WITH_KERNELS
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 COMPILED_PACKAGES = ("kernel", "lns", "paper", "exact")
-# What those packages take from elsewhere, but for classes and plain functions, which a kernel cannot use.
+# What those packages take from elsewhere, but for classes, plain functions and frozensets, which a kernel cannot use.
 BORROWED_VALUES = (EARTH_RADIUS_M, ROUNDING_GUARD, TOLERANCE, AIR_DENSITY, GRAVITY, JOULES_PER_KWH)
 
 
@@ -61,3 +63,7 @@ def pasted(function: Function) -> Function:
     """
     jit: Any = numba.njit
     return cast(Function, jit(inline="always")(function))
+
+
+for _function in SHARED_WITH_KERNELS:  # here, so that who only reads the tables need not load numba
+    cast(Any, register_jitable)(_nrt=False, forceinline=True, error_model="numpy", no_cfunc_wrapper=True)(_function)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from voltsweep.solvers.kernel.jit import compiled, inlined
-from voltsweep.solvers.kernel.tables import DEPOT, HARD, PENALTY, Floats, Ints, Tables
+from voltsweep.solvers.kernel.tables import DEPOT, HARD, PENALTY, Floats, Ints, Tables, is_station, leg_between
 
 SLACK = 9e-7
 """Just inside the model's tolerance, so that rounding cannot make `check` refuse what a search accepted."""
@@ -35,14 +35,14 @@ def price_route(tables: Tables, kind: int, stops: Ints, kinks: Kinks) -> tuple[f
     previous = timed = in_a_row = 0
     for position in range(len(stops) + 1):
         node = stops[position] if position < len(stops) else DEPOT
-        leg, length = tables.legs[kind, previous, node], tables.distance[previous, node]
-        energy = leg.energy + leg.energy_per_kg * load
-        arrival_drain = drain + leg.drain + leg.drain_per_kg * load
+        length, time, kwh = leg_between(tables, vehicle, previous, node)
+        energy = kwh.energy + kwh.energy_per_kg * load
+        arrival_drain = drain + kwh.drain + kwh.drain_per_kg * load
         cost += vehicle.distance_cost * length + tables.energy_price * energy
-        clock += vehicle.pace * length
+        clock += time
         if arrival_drain > vehicle.battery + SLACK:
             excess += arrival_drain / vehicle.battery - 1
-        if node > tables.points:
+        if is_station(tables, node):
             in_a_row += 1
             if in_a_row > tables.stations_in_a_row or node == previous or (position == 0 and not tables.charge_first):
                 excess += 1

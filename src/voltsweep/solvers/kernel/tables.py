@@ -1,7 +1,7 @@
 """A problem as plain arrays, with β and the triangles folded in.
 
 Node 0 is the depot, nodes 1 … n are the points, and the stations follow. Vehicle types are numbered in the
-order of `Problem.fleet`.
+order of `Problem.fleet`. Searches ask `is_point` and `is_station` for the kind of a stop, and `leg_between` for a leg.
 """
 
 from collections.abc import Iterable
@@ -20,11 +20,14 @@ Ints = NDArray[np.int64]
 Records = Any  # a structured array, whose fields kernels read as attributes
 
 DEPOT = 0
+DEPOT_STOP, POINT_STOP, STATION_STOP = 0, 1, 2
+_STOP_KINDS = {"depot": DEPOT_STOP, "point": POINT_STOP, "station": STATION_STOP}
 PENALTY, WAIT, HARD = 0, 1, 2
 
-NODE = np.dtype([(name, "f8") for name in ("load", "earliest", "latest", "service")])
+NODE = np.dtype([("kind", "i8"), *((name, "f8") for name in ("load", "earliest", "latest", "service"))])
 VEHICLE = np.dtype(
     [
+        ("kind", "i8"),  # the number of this type
         ("count", "i8"),  # at most the number of points, which also stands for no limit
         ("capacity", "f8"),
         ("fixed_cost", "f8"),
@@ -36,13 +39,13 @@ VEHICLE = np.dtype(
     ]
 )
 # The kWh of a leg are `drain + drain_per_kg * load` for the battery, and likewise `energy` for the costs.
-LEG = np.dtype([(name, "f8") for name in ("drain", "drain_per_kg", "energy", "energy_per_kg")])
+KWH = np.dtype([(name, "f8") for name in ("drain", "drain_per_kg", "energy", "energy_per_kg")])
 
 
 class Tables(NamedTuple):
     nodes: Records  # NODE, by node
     vehicles: Records  # VEHICLE, by type
-    legs: Records  # LEG, by type, origin and destination
+    kwh: Records  # KWH, by type, origin and destination
     distance: Floats  # by origin and destination
     carries: NDArray[np.bool_]  # by type and node: whether it may take the node's waste classes
     points: int
@@ -56,15 +59,54 @@ class Tables(NamedTuple):
     stations_in_a_row: int
 
 
+class TabledLeg(NamedTuple):
+    length: Any
+    time: Any
+    kwh: Records  # KWH
+
+
+# Kernels call the next six functions, and so does Python, which may pass arrays or slices of nodes.
+
+
+def is_point(tables: Tables, node: Any) -> Any:
+    return tables.nodes[node]["kind"] == POINT_STOP
+
+
+def is_station(tables: Tables, node: Any) -> Any:
+    return tables.nodes[node]["kind"] == STATION_STOP
+
+
+def point_nodes(tables: Tables) -> range:
+    return range(1, tables.points + 1)
+
+
+def station_nodes(tables: Tables) -> range:
+    return range(tables.points + 1, tables.points + tables.stations + 1)
+
+
+def leg_between(tables: Tables, vehicle: Records, origin: Any, destination: Any) -> TabledLeg:
+    length = tables.distance[origin, destination]
+    return TabledLeg(length, driving_time(vehicle, length), tables.kwh[vehicle["kind"], origin, destination])
+
+
+def driving_time(vehicle: Records, length: Any) -> Any:
+    """For a bound, or for several legs together. The time of one leg comes from `leg_between`."""
+    return vehicle["pace"] * length
+
+
+SHARED_WITH_KERNELS = (is_point, is_station, point_nodes, station_nodes, leg_between, driving_time)
+
+
 def fold(problem: Problem) -> Tables:
     rules, prices = problem.rules, problem.prices
     kinds = [problem.vehicle_types[name] for name in problem.fleet]
     distance = _distances(problem)
-    legs = np.zeros((len(kinds), *distance.shape), LEG)
-    for kind, kind_legs in zip(kinds, legs, strict=True):
-        _fill_energy(kind_legs, problem, kind, distance)
+    kwh = np.zeros((len(kinds), *distance.shape), KWH)
+    for kind, legs in zip(kinds, kwh, strict=True):
+        _fill_energy(legs, problem, kind, distance)
     loads, carries = _waste(problem, kinds)
     nodes = np.zeros(len(distance), NODE)
+    nodes["kind"] = [_STOP_KINDS[place.kind] for place in problem.places.values()]
     nodes["load"], nodes["latest"] = loads, np.inf
     timed = (problem.depot, *problem.points)
     nodes["earliest"][: len(timed)] = [place.earliest for place in timed]
@@ -72,8 +114,10 @@ def fold(problem: Problem) -> Tables:
     nodes["service"][1 : len(timed)] = [point.service for point in problem.points]
     return Tables(
         nodes=nodes,
-        vehicles=np.array([_vehicle_record(problem, name) for name in problem.fleet], VEHICLE),
-        legs=legs,
+        vehicles=np.array(
+            [(kind, *_vehicle_figures(problem, name)) for kind, name in enumerate(problem.fleet)], VEHICLE
+        ),
+        kwh=kwh,
         distance=distance,
         carries=carries,
         points=len(problem.points),
@@ -133,7 +177,7 @@ def _waste(problem: Problem, kinds: list[VehicleType]) -> tuple[Floats, NDArray[
     return loads, carries
 
 
-def _vehicle_record(problem: Problem, name: str) -> tuple[float, ...]:
+def _vehicle_figures(problem: Problem, name: str) -> tuple[float, ...]:
     kind, count, rules = problem.vehicle_types[name], problem.fleet[name], problem.rules
     slow, usual, fast = kind.speed
     time_per_kwh = 1 / kind.charge_rate if kind.charge_rate else 0.0

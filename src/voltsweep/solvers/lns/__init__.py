@@ -1,14 +1,13 @@
 """Large neighbourhood search: strings of points are removed and reinserted under annealing."""
 
+from voltsweep.model.features import PAPER_MODEL, Support
 from voltsweep.model.instance import Instance
 from voltsweep.model.problem import Problem, problems_of
 from voltsweep.solvers.contract import Algorithm, Budget, Solution
 from voltsweep.solvers.kernel.tables import fold, named_routes
-from voltsweep.solvers.lns.leftovers import serve_leftovers
-from voltsweep.solvers.lns.parameters import LnsParameters
-from voltsweep.solvers.lns.schedule import Schedule
+from voltsweep.solvers.lns.schedule import Schedule, serve_leftovers
 from voltsweep.solvers.lns.state import simplified
-from voltsweep.solvers.lns.walk import Walk
+from voltsweep.solvers.lns.walk import LnsParameters, Walk
 from voltsweep.solvers.meter import Meter
 
 
@@ -36,4 +35,6 @@ def warm_up(params: LnsParameters) -> None:
     search(problems_of(Instance.model_validate(city))[0], params, 0, Budget(evaluations=2))
 
 
-ALGORITHM = Algorithm(LnsParameters, search, version="4", warm_up=warm_up)
+ALGORITHM = Algorithm(
+    LnsParameters, search, version="4", warm_up=warm_up, supports=Support(PAPER_MODEL, "lns cannot model")
+)

@@ -6,15 +6,15 @@ import numpy as np
 
 from voltsweep.solvers.kernel.jit import compiled, inlined, pasted
 from voltsweep.solvers.kernel.rng import uniform
-from voltsweep.solvers.kernel.tables import DEPOT, Tables
+from voltsweep.solvers.kernel.tables import DEPOT, Tables, point_nodes, station_nodes
 from voltsweep.solvers.lns.editing import copy_stops, rewrite, stops_of
 from voltsweep.solvers.lns.recreate import polish, recreate
 from voltsweep.solvers.lns.ruin import ruin
-from voltsweep.solvers.lns.state import GAIN, NOWHERE, Labels, Plan, Search, Snapshot, Work
+from voltsweep.solvers.lns.state import GAIN, NOWHERE, Labels, Search, Snapshot, Work, WorkingPlan
 
 
 @compiled
-def anneal(tables: Tables, plan: Plan, work: Work, labels: Labels, search: Search, iterations: int) -> int:
+def anneal(tables: Tables, plan: WorkingPlan, work: Work, labels: Labels, search: Search, iterations: int) -> int:
     """Returns the number of iterations made. On an empty plan, the first one builds it whatever it costs."""
     control, totals = work.control, plan.totals
     for iteration in range(iterations):
@@ -32,8 +32,8 @@ def anneal(tables: Tables, plan: Plan, work: Work, labels: Labels, search: Searc
                 if record.size and ((record.touched and hopeful) or totals.opened):
                     polish(tables, plan, work, labels, search, route)
         # A vehicle is not saved by leaving its points out.
-        shirks = totals.routes < routes and tables.points - totals.served > control.kept_absent
-        if (totals.cost + prizes < threshold and not shirks) or threshold == np.inf:
+        only_drops_points = totals.routes < routes and tables.points - totals.served > control.kept_absent
+        if (totals.cost + prizes < threshold and not only_drops_points) or threshold == np.inf:
             _accept(tables, plan, work, search)
         else:
             _undo(tables, plan, work, search.kept)
@@ -45,7 +45,7 @@ def anneal(tables: Tables, plan: Plan, work: Work, labels: Labels, search: Searc
 
 
 @compiled
-def adopt(tables: Tables, plan: Plan, work: Work, search: Search, source: Snapshot) -> None:
+def adopt(tables: Tables, plan: WorkingPlan, work: Work, search: Search, source: Snapshot) -> None:
     """Go on from other routes, which must be feasible."""
     for route in range(len(plan.routes)):
         record = source.routes[route]
@@ -56,11 +56,11 @@ def adopt(tables: Tables, plan: Plan, work: Work, search: Search, source: Snapsh
 
 
 @inlined
-def _raise_prizes(tables: Tables, plan: Plan, work: Work) -> float:
+def _raise_prizes(tables: Tables, plan: WorkingPlan, work: Work) -> float:
     """A point grows dearer while it is absent, until it pays to leave others out for it. Returns the sum."""
     prizes = 0.0
     if work.control.kept_absent:
-        for point in range(1, tables.points + 1):
+        for point in point_nodes(tables):
             site = plan.sites[point]
             if site.route == NOWHERE:
                 site.prize += work.control.prize_step
@@ -69,7 +69,7 @@ def _raise_prizes(tables: Tables, plan: Plan, work: Work) -> float:
 
 
 @pasted
-def _undo(tables: Tables, plan: Plan, work: Work, kept: Snapshot) -> None:
+def _undo(tables: Tables, plan: WorkingPlan, work: Work, kept: Snapshot) -> None:
     for route in range(plan.totals.slots):
         if plan.routes[route].touched:
             record = kept.routes[route]
@@ -79,7 +79,7 @@ def _undo(tables: Tables, plan: Plan, work: Work, kept: Snapshot) -> None:
 
 
 @inlined
-def _accept(tables: Tables, plan: Plan, work: Work, search: Search) -> None:
+def _accept(tables: Tables, plan: WorkingPlan, work: Work, search: Search) -> None:
     control, totals = work.control, plan.totals
     for route in range(totals.slots):
         if plan.routes[route].touched:
@@ -87,7 +87,7 @@ def _accept(tables: Tables, plan: Plan, work: Work, search: Search) -> None:
             _save_route(plan, route, search.kept)
     absent, cost = tables.points - totals.served, _summed_cost(tables, plan)
     if absent or control.kept_absent:
-        for point in range(1, tables.points + 1):
+        for point in point_nodes(tables):
             plan.sites[point].was_absent = plan.sites[point].route == NOWHERE
     if absent < control.best_absent or (absent == control.best_absent and cost < control.best_cost - GAIN):
         control.best_absent, control.best_cost = absent, cost
@@ -99,24 +99,24 @@ def _accept(tables: Tables, plan: Plan, work: Work, search: Search) -> None:
 
 
 @inlined
-def _summed_cost(tables: Tables, plan: Plan) -> float:
+def _summed_cost(tables: Tables, plan: WorkingPlan) -> float:
     """Summed afresh, so that rounding errors do not pile up in the running total."""
     cost = 0.0
     for route in range(plan.totals.slots):
         cost += plan.routes[route].cost
-    for station in range(tables.points + 1, tables.points + tables.stations + 1):
+    for station in station_nodes(tables):
         cost += tables.station_price if plan.sites[station].visits else 0.0
     return cost
 
 
 @inlined
-def _save_route(plan: Plan, route: int, snapshot: Snapshot) -> None:
+def _save_route(plan: WorkingPlan, route: int, snapshot: Snapshot) -> None:
     snapshot.routes[route] = plan.routes[route]
     copy_stops(stops_of(plan, route), snapshot.stops[route], 0)
 
 
 @inlined
-def _pool_routes(plan: Plan, search: Search, plan_cost: float) -> None:
+def _pool_routes(plan: WorkingPlan, search: Search, plan_cost: float) -> None:
     """A slot holds the cheapest order of one set of stops. Between two sets, that of the better plan stays."""
     pool = search.pool
     for route in range(len(plan.fleet), plan.totals.slots):

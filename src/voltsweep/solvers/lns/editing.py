@@ -4,7 +4,7 @@ import numpy as np
 
 from voltsweep.solvers.kernel.jit import inlined, pasted, step
 from voltsweep.solvers.kernel.route import price_route
-from voltsweep.solvers.kernel.tables import DEPOT, PENALTY, Ints, Records, Tables
+from voltsweep.solvers.kernel.tables import DEPOT, PENALTY, Ints, Records, Tables, is_station, leg_between
 from voltsweep.solvers.lns.segments import (
     advance,
     charge_before,
@@ -19,19 +19,19 @@ from voltsweep.solvers.lns.segments import (
     write_head,
     write_tail,
 )
-from voltsweep.solvers.lns.state import NOWHERE, Plan, Work
+from voltsweep.solvers.lns.state import NOWHERE, Work, WorkingPlan
 
 _DETOUR_SAVING = 0.5
 """The share of the detours to stations that placing them anew is hoped to save."""
 
 
 @pasted
-def stops_of(plan: Plan, route: int) -> Ints:
+def stops_of(plan: WorkingPlan, route: int) -> Ints:
     return plan.stops[route, 1 : plan.routes[route].size + 1]
 
 
 @inlined
-def position_of(plan: Plan, route: int, point: int) -> int:
+def position_of(plan: WorkingPlan, route: int, point: int) -> int:
     """Counted among the stops from 0."""
     position = 0
     while plan.stops[route, position + 1] != point:
@@ -56,13 +56,13 @@ def insert_stop(stops: Ints, size: int, position: int, stop: int) -> int:
 
 
 @inlined
-def can_add_vehicle(plan: Plan, kind: int) -> bool:
+def can_add_vehicle(plan: WorkingPlan, kind: int) -> bool:
     vehicle = plan.fleet[kind]
     return bool(vehicle.used < vehicle.count and plan.totals.routes < plan.totals.route_limit)
 
 
 @inlined
-def free_slot(plan: Plan) -> int:
+def free_slot(plan: WorkingPlan) -> int:
     route = len(plan.fleet)
     while plan.routes[route].size:
         route += 1
@@ -70,14 +70,14 @@ def free_slot(plan: Plan) -> int:
 
 
 @inlined
-def draft_cost(tables: Tables, plan: Plan, work: Work, kind: int, size: int) -> float:
+def draft_cost(tables: Tables, plan: WorkingPlan, work: Work, kind: int, size: int) -> float:
     """Without the building of stations; inf if the draft breaks a rule."""
     cost, excess = price_route(tables, kind, work.draft[:size], work.kinks)
     return np.inf if excess > 0 or size + 2 > plan.stops.shape[1] else cost
 
 
 @step
-def rewrite(tables: Tables, plan: Plan, route: int, kind: int, stops: Ints, cost: float) -> None:
+def rewrite(tables: Tables, plan: WorkingPlan, route: int, kind: int, stops: Ints, cost: float) -> None:
     """Give a route new stops, which must be feasible at that cost. Points that it loses become absent."""
     record, totals = plan.routes[route], plan.totals
     _withdraw(tables, plan, route)
@@ -91,11 +91,11 @@ def rewrite(tables: Tables, plan: Plan, route: int, kind: int, stops: Ints, cost
 
 
 @inlined
-def _withdraw(tables: Tables, plan: Plan, route: int) -> None:
+def _withdraw(tables: Tables, plan: WorkingPlan, route: int) -> None:
     record, totals = plan.routes[route], plan.totals
     for stop in stops_of(plan, route):
         site = plan.sites[stop]
-        if stop > tables.points:
+        if is_station(tables, stop):
             site.visits -= 1
             totals.cost -= 0.0 if site.visits else tables.station_price
         elif site.route == route:
@@ -106,12 +106,12 @@ def _withdraw(tables: Tables, plan: Plan, route: int) -> None:
 
 
 @inlined
-def _enrol(tables: Tables, plan: Plan, route: int) -> None:
+def _enrol(tables: Tables, plan: WorkingPlan, route: int) -> None:
     record, totals = plan.routes[route], plan.totals
     points, key = 0, record.kind
     for stop in stops_of(plan, route):
         site = plan.sites[stop]
-        if stop > tables.points:
+        if is_station(tables, stop):
             totals.cost += 0.0 if site.visits else tables.station_price
             site.visits += 1
             key += site.key if tables.station_price else 0
@@ -133,7 +133,7 @@ def _count(vehicle: Records, record: Records, totals: Records, sign: int) -> Non
 
 
 @inlined
-def _summarise_heads(tables: Tables, plan: Plan, route: int) -> None:
+def _summarise_heads(tables: Tables, plan: WorkingPlan, route: int) -> None:
     record, stops, gaps = plan.routes[route], plan.stops[route], plan.gaps[route]
     vehicle = plan.fleet[record.kind]
     head = leave_depot(vehicle, tables.nodes[DEPOT])
@@ -142,33 +142,32 @@ def _summarise_heads(tables: Tables, plan: Plan, route: int) -> None:
         record.load = head.load
         head = advance(tables, vehicle, head, stops[position], stops[position + 1])
     # Under `penalty` a point that is inserted later can take up the time by which others are early.
-    record.slack = record.cost - head.cost + head.fines if tables.windows == PENALTY and record.size else 0.0
+    record.slack = record.cost - head.cost + head.window_cost if tables.windows == PENALTY and record.size else 0.0
 
 
 @inlined
-def _summarise_tails(tables: Tables, plan: Plan, route: int) -> None:
+def _summarise_tails(tables: Tables, plan: WorkingPlan, route: int) -> None:
     record, stops, gaps = plan.routes[route], plan.stops[route], plan.gaps[route]
     vehicle = plan.fleet[record.kind]
     tail = end_at_depot(vehicle, tables.nodes[DEPOT], record.load)
     for position in range(record.size, -1, -1):
         gap, origin, stop = gaps[position], stops[position], stops[position + 1]
-        length, leg = tables.distance[origin, stop], tables.legs[record.kind, origin, stop]
+        leg = leg_between(tables, vehicle, origin, stop)
         write_tail(gap.tail, tail)
-        gap.length, gap.clash, gap.estimate = length, 0.0, record.cost
+        gap.length, gap.clash, gap.estimate = leg.length, 0.0, record.cost
         if record.size and not vehicle.exact:
-            arrival = drive(vehicle, read_head(gap.head), length, leg)
+            arrival = drive(vehicle, read_head(gap.head), leg)
             if vehicle.clash_price < np.inf:
                 gap.clash, gap.estimate = (
                     clash_cost(vehicle, arrival, gap.tail),
                     joined_cost(vehicle, arrival, gap.tail),
                 )
-        tail = drive_back(vehicle, tail, length, leg, gap.head.load)
-        if origin <= tables.points:
+        tail = drive_back(vehicle, tail, leg, gap.head.load)
+        if not is_station(tables, origin):
             tail = serve_before(vehicle, tail, tables.nodes[origin])
         else:
             before = stops[position - 1]
-            approach = tables.distance[before, origin]
-            tail = charge_before(
-                vehicle, tail, gap.head.clock - gaps[position - 1].head.clock - vehicle.pace * approach
-            )
-            record.slack += _DETOUR_SAVING * vehicle.rate * max(0.0, approach + length - tables.distance[before, stop])
+            approach = leg_between(tables, vehicle, before, origin)
+            tail = charge_before(vehicle, tail, gap.head.clock - gaps[position - 1].head.clock - approach.time)
+            detour = approach.length + leg.length - tables.distance[before, stop]
+            record.slack += _DETOUR_SAVING * vehicle.rate * max(0.0, detour)

@@ -6,10 +6,20 @@ A label is one way to reach a stop. Only those are kept that no other beats in c
 import numpy as np
 
 from voltsweep.solvers.kernel.jit import inlined, step
-from voltsweep.solvers.kernel.tables import DEPOT, HARD, PENALTY, Records, Tables
+from voltsweep.solvers.kernel.tables import (
+    DEPOT,
+    HARD,
+    PENALTY,
+    Records,
+    Tables,
+    is_point,
+    is_station,
+    leg_between,
+    station_nodes,
+)
 from voltsweep.solvers.lns.editing import draft_cost, stops_of
 from voltsweep.solvers.lns.segments import MARGIN, Head, advance, drive, leave_depot, read_head, write_head
-from voltsweep.solvers.lns.state import FRONT, LABELS_PER_GAP, NOWHERE, Labels, Plan, Work
+from voltsweep.solvers.lns.state import FRONT, LABELS_PER_GAP, NOWHERE, Labels, Work, WorkingPlan
 
 QUICK, THOROUGH = 4, 32
 """How many stations are tried on each leg."""
@@ -17,16 +27,16 @@ _FINALISTS = 4
 
 
 @step
-def set_tolls(tables: Tables, plan: Plan, route: int) -> float:
+def set_tolls(tables: Tables, plan: WorkingPlan, route: int) -> float:
     """Note what each station would cost this route to build, and return what its present ones do."""
     sites, totals, owed = plan.sites, plan.totals, 0.0
     for stop in stops_of(plan, route):
-        sites[stop].visits -= stop > tables.points
-    for station in range(tables.points + 1, tables.points + tables.stations + 1):
+        sites[stop].visits -= is_station(tables, stop)
+    for station in station_nodes(tables):
         free = sites[station].visits > 0 or station == totals.opened
         sites[station].toll = np.inf if station == totals.closed else 0.0 if free else tables.station_price
     for stop in stops_of(plan, route):
-        if stop > tables.points:
+        if is_station(tables, stop):
             owed += 0.0 if sites[stop].visits else sites[stop].toll
             sites[stop].visits += 1
     return owed
@@ -34,7 +44,7 @@ def set_tolls(tables: Tables, plan: Plan, route: int) -> float:
 
 @step
 def place_stations(
-    tables: Tables, plan: Plan, work: Work, labels: Labels, kind: int, size: int, ceiling: float, breadth: int
+    tables: Tables, plan: WorkingPlan, work: Work, labels: Labels, kind: int, size: int, ceiling: float, breadth: int
 ) -> tuple[int, float, float]:
     """Give the draft the best stations for its points, at the tolls last set.
 
@@ -68,7 +78,7 @@ def _lay_out(tables: Tables, vehicle: Records, work: Work, labels: Labels, size:
     """Make the draft's points the stages, and return the number of legs; 0 if no stations could help."""
     stages, legs, load = labels.stages, 1, 0.0
     for stop in work.draft[:size]:
-        if stop <= tables.points:
+        if is_point(tables, stop):
             stages[legs].node = stop
             legs += 1
             load += tables.nodes[stop].load
@@ -81,8 +91,7 @@ def _lay_out(tables: Tables, vehicle: Records, work: Work, labels: Labels, size:
         stage.rest, stage.deadline = 0.0, np.inf
         if breadth == QUICK:  # these bounds assume that no way past a station is a shortcut
             place, start = tables.nodes[following.node], Head(following.rest, 0.0, 0.0, 0.0, 0.0, 0.0, load)
-            length = tables.distance[stage.node, following.node]
-            direct = drive(vehicle, start, length, tables.legs[vehicle.kind, stage.node, following.node])
+            direct = drive(vehicle, start, leg_between(tables, vehicle, stage.node, following.node))
             stage.rest = direct.cost
             if tables.windows == HARD:
                 stage.deadline = min(place.latest, following.deadline - place.service) - direct.clock
@@ -92,11 +101,11 @@ def _lay_out(tables: Tables, vehicle: Records, work: Work, labels: Labels, size:
 
 @inlined
 def _nearby_stations(
-    tables: Tables, plan: Plan, labels: Labels, rate: float, origin: int, stop: int, spare: float, breadth: int
+    tables: Tables, plan: WorkingPlan, labels: Labels, rate: float, origin: int, stop: int, spare: float, breadth: int
 ) -> int:
     """List the stations that are least out of the way and cost less than `spare`; return how many."""
     nearby, detours, count = labels.nearby, labels.detours, 0
-    for station in range(tables.points + 1, tables.points + tables.stations + 1):
+    for station in station_nodes(tables):
         length, toll = tables.distance[origin, station] + tables.distance[station, stop], plan.sites[station].toll
         if toll == np.inf or (breadth == QUICK and rate * length + toll >= spare):
             continue
@@ -112,7 +121,7 @@ def _nearby_stations(
 @inlined
 def _reach_stations(
     tables: Tables,
-    plan: Plan,
+    plan: WorkingPlan,
     labels: Labels,
     vehicle: Records,
     first: int,
@@ -199,7 +208,7 @@ def _write_label(label: Records, head: Head, node: int, parent: int, in_a_row: i
 
 @inlined
 def _best_finalist(
-    tables: Tables, plan: Plan, work: Work, labels: Labels, kind: int, waiting: int, ceiling: float
+    tables: Tables, plan: WorkingPlan, work: Work, labels: Labels, kind: int, waiting: int, ceiling: float
 ) -> tuple[int, float, float]:
     """Under `penalty` a label's cost is only an estimate, so the cheapest few are priced in full."""
     best, best_cost, best_tolls = 0, np.inf, 0.0
@@ -212,7 +221,7 @@ def _best_finalist(
 
 
 @inlined
-def _trace_back(plan: Plan, work: Work, labels: Labels, last: Records) -> tuple[int, float]:
+def _trace_back(plan: WorkingPlan, work: Work, labels: Labels, last: Records) -> tuple[int, float]:
     """Write the stops that led to a label into the draft; return their number and their tolls."""
     draft, size, tolls, label = work.draft, 0, 0.0, labels.settled[last.parent]
     while label.parent != NOWHERE and size < len(draft):

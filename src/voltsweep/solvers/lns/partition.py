@@ -9,8 +9,8 @@ import highspy
 import numpy as np
 
 from voltsweep.model.problem import TOLERANCE
-from voltsweep.solvers.kernel.tables import Ints, Tables
-from voltsweep.solvers.lns.state import Pool
+from voltsweep.solvers.kernel.tables import Ints, Tables, is_point, is_station, point_nodes
+from voltsweep.solvers.lns.state import RoutePool
 
 _RELAXED_COLUMNS = 6000
 _INTEGER_COLUMNS = 450
@@ -30,7 +30,7 @@ class Column(NamedTuple):
     cost: float
 
 
-def recombine(tables: Tables, pool: Pool, best: Sequence[Column], seconds: float) -> list[Column] | None:
+def recombine(tables: Tables, pool: RoutePool, best: Sequence[Column], seconds: float) -> list[Column] | None:
     """A cheaper plan than `best`, or None. With `seconds` infinite the answer never depends on the clock."""
     deadline = time.perf_counter() + seconds
     cost = sum(column.cost for column in best)
@@ -55,11 +55,11 @@ def recombine(tables: Tables, pool: Pool, best: Sequence[Column], seconds: float
     if not solution.value_valid or model.getObjectiveValue() > cost - TOLERANCE:
         return None
     chosen = [column for column, share in zip(columns, solution.col_value, strict=False) if share > 0.5]
-    served = sorted(stop for column in chosen for stop in column.stops.tolist() if stop <= tables.points)
-    return chosen if served == list(range(1, tables.points + 1)) else None
+    served = sorted(stop for column in chosen for stop in column.stops[is_point(tables, column.stops)].tolist())
+    return chosen if served == list(point_nodes(tables)) else None
 
 
-def _pooled_columns(pool: Pool) -> list[Column]:
+def _pooled_columns(pool: RoutePool) -> list[Column]:
     filled = np.flatnonzero(pool.columns["size"])
     slots = filled[np.argsort(pool.columns["plan_cost"][filled], kind="stable")[:_RELAXED_COLUMNS]]
     kinds, sizes, costs = (pool.columns[field][slots].tolist() for field in ("kind", "size", "cost"))
@@ -80,10 +80,11 @@ def _model(tables: Tables, columns: Sequence[Column], routes: int) -> Any:
     stops = np.concatenate([column.stops for column in columns])
     owners = np.repeat(numbers, [len(column.stops) for column in columns])
     # The best plan's stations count as built. Every route pays in full for others, which keeps the bound tight.
-    unbuilt = (stops > points) & ~np.isin(stops, stops[owners < routes])
+    unbuilt = is_station(tables, stops) & ~np.isin(stops, stops[owners < routes])
     costs = np.array([column.cost for column in columns]) + tables.station_price * np.bincount(owners, unbuilt)
-    rows = np.concatenate((stops[stops <= points] - 1, [points + column.kind for column in columns]))
-    owners = np.concatenate((owners[stops <= points], numbers))
+    serves = is_point(tables, stops)
+    rows = np.concatenate((stops[serves] - 1, [points + column.kind for column in columns]))
+    owners = np.concatenate((owners[serves], numbers))
     by_column = np.argsort(owners, kind="stable")
     starts, rows = np.searchsorted(owners[by_column], numbers).astype(np.int32), rows[by_column].astype(np.int32)
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from voltsweep.solvers.kernel.jit import inlined
 from voltsweep.solvers.kernel.route import SLACK
-from voltsweep.solvers.kernel.tables import HARD, PENALTY, WAIT, Records, Tables
+from voltsweep.solvers.kernel.tables import HARD, PENALTY, WAIT, Records, TabledLeg, Tables, is_station, leg_between
 
 MARGIN = SLACK / 2
 """Summaries add up in another order than `price_route`, so they allow less than it does."""
@@ -21,7 +21,7 @@ class Head(NamedTuple):
     """A route from the depot up to some moment."""
 
     cost: float  # inf if it breaks a hard window or reaches a station with a flat battery
-    fines: float  # the part of the cost that is due to windows
+    window_cost: float  # a part of `cost`
     clock: float  # for a vehicle that left as the depot opened
     soonest: float  # `penalty`: the interval in which this moment is cheapest
     latest: float
@@ -49,12 +49,12 @@ TAIL = np.dtype([(name, "f8") for name in Tail._fields])
 
 @inlined
 def read_head(at: Records) -> Head:
-    return Head(at.cost, at.fines, at.clock, at.soonest, at.latest, at.drain, at.load)
+    return Head(at.cost, at.window_cost, at.clock, at.soonest, at.latest, at.drain, at.load)
 
 
 @inlined
 def write_head(at: Records, head: Head) -> None:
-    at.cost, at.fines, at.clock, at.soonest, at.latest, at.drain, at.load = head
+    at.cost, at.window_cost, at.clock, at.soonest, at.latest, at.drain, at.load = head
 
 
 @inlined
@@ -89,56 +89,58 @@ def _overlap(soonest: float, latest: float, opens: float, closes: float) -> tupl
 
 
 @inlined
-def drive(vehicle: Records, head: Head, length: float, leg: Records) -> Head:
-    time = vehicle.pace * length
+def drive(vehicle: Records, head: Head, leg: TabledLeg) -> Head:
+    length, time, kwh = leg
     cost, drain = head.cost + vehicle.distance_cost * length, head.drain
     if vehicle.uses_energy:
-        cost += vehicle.energy_price * (leg.energy + leg.energy_per_kg * head.load)
-        drain += leg.drain + leg.drain_per_kg * head.load
-    return Head(cost, head.fines, head.clock + time, head.soonest + time, head.latest + time, drain, head.load)
+        cost += vehicle.energy_price * (kwh.energy + kwh.energy_per_kg * head.load)
+        drain += kwh.drain + kwh.drain_per_kg * head.load
+    return Head(cost, head.window_cost, head.clock + time, head.soonest + time, head.latest + time, drain, head.load)
 
 
 @inlined
 def _serve(vehicle: Records, arrival: Head, place: Records) -> Head:
-    clock, soonest, latest, fine = arrival.clock, arrival.soonest, arrival.latest, 0.0
+    clock, soonest, latest, penalty = arrival.clock, arrival.soonest, arrival.latest, 0.0
     if clock > place.latest + MARGIN:
-        fine = vehicle.late_price * (clock - place.latest)
+        penalty = vehicle.late_price * (clock - place.latest)
     if vehicle.windows == PENALTY:
         soonest, latest, clash = _overlap(soonest, latest, place.earliest, max(place.latest, clock))
-        fine += vehicle.clash_price * clash
+        penalty += vehicle.clash_price * clash
     else:
         clock = max(clock, place.earliest)
     stay, load = place.service, arrival.load + place.load
-    cost, fines = arrival.cost + fine, arrival.fines + fine
-    return Head(cost, fines, clock + stay, soonest + stay, latest + stay, arrival.drain, load)
+    cost, window_cost = arrival.cost + penalty, arrival.window_cost + penalty
+    return Head(cost, window_cost, clock + stay, soonest + stay, latest + stay, arrival.drain, load)
 
 
 @inlined
 def advance(tables: Tables, vehicle: Records, head: Head, origin: int, stop: int) -> Head:
     """The head on leaving `stop`. At a point the battery may be overdrawn: the caller may yet add a station."""
-    leg = tables.legs[vehicle.kind, origin, stop]
-    arrival = drive(vehicle, head, tables.distance[origin, stop], leg)
-    if stop <= tables.points:
+    leg = leg_between(tables, vehicle, origin, stop)
+    arrival = drive(vehicle, head, leg)
+    if not is_station(tables, stop):
         return _serve(vehicle, arrival, tables.nodes[stop])
-    cost = arrival.cost + vehicle.charge_cost * (head.drain + leg.energy + leg.energy_per_kg * head.load)
+    cost = arrival.cost + vehicle.charge_cost * (head.drain + leg.kwh.energy + leg.kwh.energy_per_kg * head.load)
     if arrival.drain > vehicle.battery + MARGIN:
         cost = np.inf
     stay = vehicle.charge_time * arrival.drain
-    return Head(cost, head.fines, arrival.clock + stay, arrival.soonest + stay, arrival.latest + stay, 0.0, head.load)
+    return Head(
+        cost, head.window_cost, arrival.clock + stay, arrival.soonest + stay, arrival.latest + stay, 0.0, head.load
+    )
 
 
 @inlined
-def drive_back(vehicle: Records, tail: Tail, length: float, leg: Records, load: float) -> Tail:
+def drive_back(vehicle: Records, tail: Tail, leg: TabledLeg, load: float) -> Tail:
     """The tail from the start of a leg on which the vehicle carries `load`."""
-    time = vehicle.pace * length
+    length, time, kwh = leg
     cost, drain = tail.cost + vehicle.distance_cost * length, 0.0
     drain_per_kg, cost_per_kg = tail.drain_per_kg, tail.cost_per_kg
     if vehicle.uses_energy:
-        drain = leg.drain + leg.drain_per_kg * load + drain_per_kg * (load - tail.load)
-        cost += vehicle.energy_price * (leg.energy + leg.energy_per_kg * load)
+        drain = kwh.drain + kwh.drain_per_kg * load + drain_per_kg * (load - tail.load)
+        cost += vehicle.energy_price * (kwh.energy + kwh.energy_per_kg * load)
         cost += cost_per_kg * (load - tail.load) + tail.cost_per_kwh * drain
-        drain_per_kg += leg.drain_per_kg
-        cost_per_kg += vehicle.energy_price * leg.energy_per_kg
+        drain_per_kg += kwh.drain_per_kg
+        cost_per_kg += vehicle.energy_price * kwh.energy_per_kg
     charged_by, spare = tail.charged_by - time - vehicle.charge_time * drain, tail.spare - drain
     soonest, latest = tail.soonest - time, tail.latest - time
     return Tail(cost, soonest, latest, charged_by, spare, load, drain_per_kg, cost_per_kg, tail.cost_per_kwh)

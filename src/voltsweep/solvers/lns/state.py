@@ -7,8 +7,18 @@ import numpy as np
 from voltsweep.model.problem import TOLERANCE
 from voltsweep.solvers.kernel.rng import Stream, new_stream
 from voltsweep.solvers.kernel.route import Kinks
-from voltsweep.solvers.kernel.tables import HARD, PENALTY, VEHICLE, WAIT, Floats, Ints, Records, Tables
-from voltsweep.solvers.lns.neighbours import nearest_points
+from voltsweep.solvers.kernel.tables import (
+    HARD,
+    PENALTY,
+    VEHICLE,
+    WAIT,
+    Floats,
+    Ints,
+    Records,
+    Tables,
+    leg_between,
+    station_nodes,
+)
 from voltsweep.solvers.lns.segments import HEAD, TAIL
 
 NOWHERE = -1
@@ -23,6 +33,9 @@ _OPTIONS = 256
 _MEMO_SLOTS = 1 << 16
 _POOL_SLOTS = 1 << 15
 _POOL_STOPS = 1 << 22
+_NEIGHBOURS = 100
+_WAITING = 0.2
+"""What waiting counts for, beside driving or being late for as long."""
 
 
 def _record(integers: str = "", floats: str = "", **others: object) -> np.dtype[np.void]:
@@ -31,7 +44,7 @@ def _record(integers: str = "", floats: str = "", **others: object) -> np.dtype[
 
 
 FLEET = _record(
-    "kind used windows timed uses_energy exact",  # exact: whether estimates from summaries need no second pricing
+    "used windows timed uses_energy exact",  # exact: whether estimates from summaries need no second pricing
     "energy_price late_price clash_price rate",  # rate: the least that a unit of distance costs
     **{name: VEHICLE[name] for name in VEHICLE.names or ()},
 )
@@ -61,7 +74,7 @@ CONTROL = _record(
 )
 
 
-class Plan(NamedTuple):
+class WorkingPlan(NamedTuple):
     """The plan that is being changed. Its first routes stay empty: they stand for a new vehicle of each type."""
 
     routes: Records  # ROUTE
@@ -77,7 +90,7 @@ class Snapshot(NamedTuple):
     stops: Ints
 
 
-class Pool(NamedTuple):
+class RoutePool(NamedTuple):
     """Routes of good plans, in the slot that their key gives."""
 
     columns: Records  # COLUMN
@@ -108,7 +121,7 @@ class Search(NamedTuple):
 
     kept: Snapshot  # the plan as last accepted
     best: Snapshot
-    pool: Pool
+    pool: RoutePool
     memo: Records  # MEMO: what labelling made of a sequence of points
     neighbours: Ints  # by point, the nearest first
     queue: Ints  # the points that wait to be inserted
@@ -125,7 +138,7 @@ def simplified(tables: Tables) -> Tables:
     return tables._replace(nodes=nodes, windows=windows, stations=tables.stations if tables.stations_in_a_row else 0)
 
 
-def new_plan(tables: Tables) -> Plan:
+def new_plan(tables: Tables) -> WorkingPlan:
     slots = len(tables.vehicles) + min(tables.points, int(tables.vehicles["count"].sum()))
     width = _most_stops(tables) + 2
     sites = np.zeros(len(tables.nodes), SITE)
@@ -135,10 +148,10 @@ def new_plan(tables: Tables) -> Plan:
     totals = np.zeros(1, TOTALS)[0]
     totals["slots"], totals["route_limit"] = len(tables.vehicles), tables.points
     stops, gaps = np.zeros((slots, width), np.int64), np.zeros((slots, width), GAP)
-    return Plan(np.zeros(slots, ROUTE), stops, gaps, sites, _fleet(tables), totals)
+    return WorkingPlan(np.zeros(slots, ROUTE), stops, gaps, sites, _fleet(tables), totals)
 
 
-def new_work(tables: Tables, plan: Plan, seed: int) -> Work:
+def new_work(tables: Tables, plan: WorkingPlan, seed: int) -> Work:
     width = plan.stops.shape[1]
     symmetric = np.array_equal(tables.distance, tables.distance.T)
     return Work(
@@ -151,7 +164,7 @@ def new_work(tables: Tables, plan: Plan, seed: int) -> Work:
     )
 
 
-def new_labels(tables: Tables, plan: Plan) -> Labels:
+def new_labels(tables: Tables, plan: WorkingPlan) -> Labels:
     stages = 2 * plan.stops.shape[1]
     return Labels(
         stages=np.zeros(stages, STAGE),
@@ -162,13 +175,13 @@ def new_labels(tables: Tables, plan: Plan) -> Labels:
     )
 
 
-def new_search(tables: Tables, plan: Plan) -> Search:
+def new_search(tables: Tables, plan: WorkingPlan) -> Search:
     width = plan.stops.shape[1]
     columns = min(_POOL_SLOTS, _POOL_STOPS // width)
     return Search(
         kept=Snapshot(plan.routes.copy(), np.zeros(plan.stops.shape, np.int64)),
         best=Snapshot(plan.routes.copy(), np.zeros(plan.stops.shape, np.int64)),
-        pool=Pool(np.zeros(columns, COLUMN), np.zeros((columns, width), np.int64)),
+        pool=RoutePool(np.zeros(columns, COLUMN), np.zeros((columns, width), np.int64)),
         memo=np.zeros(_MEMO_SLOTS, MEMO),
         neighbours=nearest_points(tables),
         queue=np.zeros(tables.points, np.int64),
@@ -188,7 +201,7 @@ def _shortcuts(tables: Tables) -> Floats:
     """Only a matrix has any to speak of. Those that rounding makes are too short to be worth the search."""
     direct = tables.distance[: tables.points + 1, : tables.points + 1]
     shortest = direct.copy()
-    for station in range(len(direct), len(direct) + tables.stations):
+    for station in station_nodes(tables):
         past = tables.distance[: len(direct), station, None] + tables.distance[station, : len(direct)]
         np.minimum(shortest, past, out=shortest)
     saved = np.where(shortest < _SHORTCUT * direct, direct - shortest, 0.0)
@@ -200,16 +213,44 @@ def _fleet(tables: Tables) -> Records:
     fleet = np.zeros(len(tables.vehicles), FLEET)
     for name in VEHICLE.names or ():
         fleet[name] = tables.vehicles[name]
-    fleet["kind"], fleet["timed"] = range(len(fleet)), np.isfinite(tables.nodes["latest"]).any()
+    fleet["timed"] = np.isfinite(tables.nodes["latest"]).any()
     fleet["windows"], fleet["energy_price"] = tables.windows, tables.energy_price
     fleet["late_price"] = fleet["clash_price"] = np.inf if tables.windows == HARD else tables.late_price
     if tables.windows == PENALTY:
         fleet["clash_price"] = min(tables.early_price, tables.late_price)
     moving = tables.distance > 0
-    for vehicle, legs in zip(fleet, tables.legs, strict=True):
+    for vehicle, legs in zip(fleet, tables.kwh, strict=True):
         vehicle["uses_energy"] = legs["drain"].any() or legs["drain_per_kg"].any() or legs["energy"].any()
         vehicle["exact"] = tables.windows == HARD and not legs["energy_per_kg"].any() and not vehicle["charge_cost"]
         vehicle["rate"] = vehicle["distance_cost"]
         if vehicle["uses_energy"] and moving.any():
             vehicle["rate"] += tables.energy_price * (legs["energy"][moving] / tables.distance[moving]).min()
     return fleet
+
+
+def nearest_points(tables: Tables) -> Ints:
+    """By point: itself, and then the others. Those that are served hours apart seldom trade places, however close.
+
+    The measure is after Vidal, Crainic, Gendreau and Prins (2013).
+    """
+    places = tables.nodes[1 : tables.points + 1]
+    points, fastest = slice(1, tables.points + 1), tables.vehicles[tables.vehicles["pace"].argmin()]
+    nearest = np.zeros((tables.points + 1, min(tables.points, _NEIGHBOURS)), np.int64)
+    for index, place in enumerate(places):
+        there = leg_between(tables, fastest, index + 1, points).time
+        back = leg_between(tables, fastest, points, index + 1).time
+        apart = (there + back) / 2 + np.minimum(
+            _waiting_or_lateness(place, places, there), _waiting_or_lateness(places, place, back)
+        )
+        apart[index] = -1
+        nearest[index + 1] = 1 + np.argsort(apart, kind="stable")[:_NEIGHBOURS]
+    return nearest
+
+
+def _waiting_or_lateness(first: Records, second: Records, driving: Floats) -> Floats:
+    """The waiting or the lateness that a vehicle cannot avoid if it serves one place right after the other."""
+    passing = first["service"] + driving
+    waiting = np.maximum(0.0, second["earliest"] - first["latest"] - passing)
+    late = np.maximum(0.0, first["earliest"] + passing - second["latest"])
+    weighted: Floats = _WAITING * waiting + late
+    return weighted

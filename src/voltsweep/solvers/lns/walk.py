@@ -1,13 +1,16 @@
-"""The Python face of the compiled search: one plan that moves, and the best that it has been."""
+"""The Python side of the compiled search: its parameters, one plan that moves, and the best that it has been."""
 
 import math
 from collections.abc import Sequence
+from typing import Annotated
 
 import numpy as np
+from pydantic import Field
 
+from voltsweep.model.fields import Number, PositiveCount
+from voltsweep.solvers.contract import Parameters
 from voltsweep.solvers.kernel.tables import Tables
 from voltsweep.solvers.lns import annealing
-from voltsweep.solvers.lns.parameters import LnsParameters
 from voltsweep.solvers.lns.partition import Column
 from voltsweep.solvers.lns.state import Snapshot, new_labels, new_plan, new_search, new_work
 
@@ -16,6 +19,32 @@ _SUBSIDY = 4.0
 """Reinsertion closes long routes more readily than it opens them, so without this a plan cools with too few."""
 _POOL_MARGIN = 0.05
 """Routes are pooled from plans that are no further above the best than this share of its running costs."""
+
+
+class LnsParameters(Parameters):
+    iterations: PositiveCount | None = Field(
+        default=None,
+        description="Ruin-and-recreate steps in one search. By default the budget, or a number to suit the size.",
+    )
+    removed: Annotated[Number, Field(ge=1, le=100)] = Field(
+        default=10.0, description="The mean number of points that a step takes out."
+    )
+    string_length: Annotated[Number, Field(ge=1, le=100)] = Field(
+        default=10.0, description="The most stops that a step takes out of one route."
+    )
+    blink: Annotated[Number, Field(ge=0, le=0.5)] = Field(
+        default=0.01, description="The probability that an insertion overlooks a place."
+    )
+    start_temperature: Annotated[Number, Field(gt=0, le=100)] = Field(
+        default=2.0, description="The mean worsening that is accepted at first, in running costs per point."
+    )
+    end_temperature: Annotated[Number, Field(gt=0, le=100)] = Field(
+        default=0.04, description="The same at the end of a round of annealing."
+    )
+    fleet_share: Annotated[Number, Field(ge=0, le=0.9)] = Field(
+        default=0.35, description="The most of the search that goes into saving vehicles, where they are dear."
+    )
+    set_partitioning: bool = Field(default=True, description="Whether HiGHS recombines the routes of good plans.")
 
 
 class Walk:

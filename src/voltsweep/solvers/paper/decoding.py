@@ -1,8 +1,10 @@
 """Turn the array into routes, repairing as it goes, and price them.
 
-An entry is a node's number, and any larger number is a separator.
+An entry is a node's number, and any larger number is a separator. The vehicles stand in a fixed order. Each is driven
+stop by stop, looking one stop ahead so that it is never stranded, and passes on the points that it cannot take.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -12,16 +14,44 @@ from voltsweep.model.plan import Route
 from voltsweep.model.problem import Problem
 from voltsweep.solvers.kernel.jit import compiled, inlined, step
 from voltsweep.solvers.kernel.route import SLACK, Kinks, new_kinks, price_route
-from voltsweep.solvers.kernel.tables import DEPOT, Floats, Ints, Tables, named_routes
-from voltsweep.solvers.paper.lineup import Lineup, line_up
-from voltsweep.solvers.paper.repair import NO_STATION, Stand, advance, best_station, can_get_home, may_charge, works_via
+from voltsweep.solvers.kernel.tables import (
+    DEPOT,
+    HARD,
+    Floats,
+    Ints,
+    Tables,
+    is_point,
+    is_station,
+    leg_between,
+    named_routes,
+    station_nodes,
+)
 
+NO_STATION = -1
 INFEASIBLE = 1e12
 """A fitness below this is a feasible plan's true cost; one above it includes a penalty."""
 
 
+class VehicleOrder(NamedTuple):
+    kinds: Ints  # the type of each vehicle
+    pieces: int  # how many have a piece of the array; the others are reserves, which take what is left over
+    fewest: int  # the fewest of those, counted from the last, that can carry the waste
+    last_able: Ints  # by node: the last vehicle that could serve it
+    escapes: Ints  # by type and node: the depot or the station that takes the least energy to reach
+
+
+class VehicleState(NamedTuple):
+    """A vehicle as it leaves a node. `feasible` turns false once it has run flat or, under hard windows, been late."""
+
+    node: int
+    load: float
+    drain: float
+    clock: float
+    feasible: bool
+
+
 class Decoder(NamedTuple):
-    lineup: Lineup
+    lineup: VehicleOrder
     queue: Ints  # the entries before the current vehicle: those passed on to it, then its own piece
     stops: Ints  # the decoded routes, end to end
     ends: Ints  # by vehicle: where its route ends in `stops`
@@ -30,7 +60,7 @@ class Decoder(NamedTuple):
 
 
 def new_decoder(problem: Problem, tables: Tables) -> Decoder:
-    lineup, nodes = line_up(problem, tables), len(tables.nodes)
+    lineup, nodes = _order_vehicles(problem, tables), len(tables.nodes)
     return Decoder(
         lineup=lineup,
         queue=np.zeros(nodes, np.int64),
@@ -76,7 +106,7 @@ def decode(tables: Tables, decoder: Decoder, array: Ints) -> float:
     """The array's fitness. One with fewer separators than the lineup has room for uses the last vehicles."""
     lineup, nodes = decoder.lineup, tables.points + tables.stations
     first = lineup.pieces - (len(array) - nodes + 1)
-    for station in range(tables.points + 1, nodes + 1):
+    for station in station_nodes(tables):
         decoder.built[station] = False
     queued = _queue_misplaced_points(tables, decoder, array, first)
     position = start = 0
@@ -94,7 +124,7 @@ def decode(tables: Tables, decoder: Decoder, array: Ints) -> float:
         decoder.ends[vehicle] = end
         route_cost, route_excess = price_route(tables, lineup.kinds[vehicle], decoder.stops[start:end], decoder.kinks)
         cost, excess, start = cost + route_cost, excess + route_excess, end
-    for station in range(tables.points + 1, nodes + 1):
+    for station in station_nodes(tables):
         cost += tables.station_price * decoder.built[station]
     return cost + INFEASIBLE * (1 + excess) if excess > 0 else cost
 
@@ -116,43 +146,45 @@ def _queue_misplaced_points(tables: Tables, decoder: Decoder, array: Ints, vehic
 def _fill_route(tables: Tables, decoder: Decoder, vehicle: int, queued: int, end: int) -> tuple[int, int]:
     """Serve what the vehicle can of the queue. Returns how many points it passes on, and where its route ends."""
     kind = decoder.lineup.kinds[vehicle]
-    stand = Stand(DEPOT, 0.0, 0.0, tables.nodes[DEPOT].earliest, True)
+    state = VehicleState(DEPOT, 0.0, 0.0, tables.nodes[DEPOT].earliest, True)
     passed, planned = 0, NO_STATION
     for index in range(queued):
         node = decoder.queue[index]
-        if node > tables.points:
+        if is_station(tables, node):
             planned = node
             continue
-        room = tables.vehicles[kind].capacity + SLACK - stand.load
+        room = tables.vehicles[kind].capacity + SLACK - state.load
         taken, station = False, NO_STATION
         if tables.carries[kind, node] and tables.nodes[node].load <= room:
-            taken, station = _way_to(tables, decoder, kind, stand, node, planned)
+            taken, station = _way_to(tables, decoder, kind, state, node, planned)
         if not taken and vehicle < decoder.lineup.last_able[node]:
             decoder.queue[passed] = node
             passed += 1
             continue
         if station != NO_STATION:
-            stand, end = advance(tables, kind, stand, station), _visit(decoder, end, station)
-        stand, end, planned = advance(tables, kind, stand, node), _visit(decoder, end, node), NO_STATION
-    if stand.node != DEPOT and not advance(tables, kind, stand, DEPOT).sound and may_charge(tables, stand):
-        station = best_station(tables, kind, stand, DEPOT, DEPOT, decoder.built)
+            state, end = _advance(tables, kind, state, station), _visit(decoder, end, station)
+        state, end, planned = _advance(tables, kind, state, node), _visit(decoder, end, node), NO_STATION
+    if state.node != DEPOT and not _advance(tables, kind, state, DEPOT).feasible and _may_charge(tables, state):
+        station = _best_station(tables, kind, state, DEPOT, DEPOT, decoder.built)
         if station != NO_STATION:
             end = _visit(decoder, end, station)
     return passed, end
 
 
 @inlined
-def _way_to(tables: Tables, decoder: Decoder, kind: int, stand: Stand, node: int, planned: int) -> tuple[bool, int]:
+def _way_to(
+    tables: Tables, decoder: Decoder, kind: int, state: VehicleState, node: int, planned: int
+) -> tuple[bool, int]:
     """Whether the vehicle can safely go on to `node`, and the station to call at first."""
     escape = decoder.lineup.escapes[kind, node]
-    half_empty = 2 * stand.drain > tables.vehicles[kind].battery and may_charge(tables, stand)
-    if half_empty and planned != NO_STATION and works_via(tables, kind, stand, planned, node, escape):
+    half_empty = 2 * state.drain > tables.vehicles[kind].battery and _may_charge(tables, state)
+    if half_empty and planned != NO_STATION and _works_via(tables, kind, state, planned, node, escape):
         return True, planned
-    if can_get_home(tables, kind, advance(tables, kind, stand, node), escape):
+    if _can_get_home(tables, kind, _advance(tables, kind, state, node), escape):
         return True, NO_STATION
-    if not may_charge(tables, stand):
+    if not _may_charge(tables, state):
         return False, NO_STATION
-    station = best_station(tables, kind, stand, node, escape, decoder.built)
+    station = _best_station(tables, kind, state, node, escape, decoder.built)
     return station != NO_STATION, station
 
 
@@ -160,3 +192,102 @@ def _way_to(tables: Tables, decoder: Decoder, kind: int, stand: Stand, node: int
 def _visit(decoder: Decoder, end: int, node: int) -> int:
     decoder.stops[end], decoder.built[node] = node, True
     return end + 1
+
+
+@inlined
+def _advance(tables: Tables, kind: int, state: VehicleState, node: int) -> VehicleState:
+    vehicle, place = tables.vehicles[kind], tables.nodes[node]
+    leg = leg_between(tables, vehicle, state.node, node)
+    drain = state.drain + leg.kwh.drain + leg.kwh.drain_per_kg * state.load
+    feasible = state.feasible and drain <= vehicle.battery + SLACK
+    charges = is_station(tables, node)
+    clock = state.clock
+    if tables.windows == HARD:
+        clock += leg.time
+        feasible = feasible and clock <= place.latest + SLACK
+        clock = max(clock, place.earliest) + (vehicle.charge_time * drain if charges else place.service)
+    return VehicleState(node, state.load + place.load, 0.0 if charges else drain, clock, feasible)
+
+
+@inlined
+def _can_get_home(tables: Tables, kind: int, state: VehicleState, escape: int) -> bool:
+    if _advance(tables, kind, state, DEPOT).feasible:
+        return True
+    return escape != DEPOT and _advance(tables, kind, _advance(tables, kind, state, escape), DEPOT).feasible
+
+
+@inlined
+def _may_charge(tables: Tables, state: VehicleState) -> bool:
+    return tables.stations_in_a_row > 0 and (state.node != DEPOT or tables.charge_first)
+
+
+@inlined
+def _works_via(tables: Tables, kind: int, state: VehicleState, station: int, node: int, escape: int) -> bool:
+    arrived = _advance(tables, kind, _advance(tables, kind, state, station), node)
+    return arrived.feasible and (node == DEPOT or _can_get_home(tables, kind, arrived, escape))
+
+
+@step
+def _best_station(
+    tables: Tables, kind: int, state: VehicleState, node: int, escape: int, built: NDArray[np.bool_]
+) -> int:
+    """Of the stations that get the vehicle safely to `node`, the one whose detour and building cost least."""
+    vehicle, best, least = tables.vehicles[kind], NO_STATION, np.inf
+    for station in station_nodes(tables):
+        there, onward = leg_between(tables, vehicle, state.node, station), leg_between(tables, vehicle, station, node)
+        length, energy = there.length + onward.length, there.kwh.energy + onward.kwh.energy
+        cost = vehicle.distance_cost * length + tables.energy_price * energy
+        cost += 0.0 if built[station] else tables.station_price
+        if cost < least and _works_via(tables, kind, state, station, node, escape):
+            best, least = station, cost
+    return best
+
+
+def _order_vehicles(problem: Problem, tables: Tables) -> VehicleOrder:
+    """The least capable vehicles come first, because repair passes points on and never back."""
+    escapes = _escapes(tables)
+    able = _able(tables, escapes)
+    order = np.lexsort((tables.vehicles["battery"], tables.vehicles["capacity"], able.sum(axis=1)))
+    unlimited = [count is None for count in problem.fleet.values()]
+    counts = tables.vehicles["count"].copy()
+    for kind in np.flatnonzero(unlimited):
+        needed = math.ceil(tables.nodes["load"][able[kind]].sum() / tables.vehicles["capacity"][kind])
+        counts[kind] = min(tables.points, needed + max(needed, math.ceil(tables.points / 5)))
+    regulars = np.repeat(order, counts[order])
+    reserves = np.repeat(order[::-1], np.where(unlimited, tables.points, 0)[order[::-1]])
+    kinds = np.concatenate([regulars, reserves])
+    last_able = len(kinds) - 1 - able[kinds[::-1]].argmax(axis=0)  # the very last, where none is able
+    return VehicleOrder(kinds, len(regulars), _fewest(tables, able, regulars), last_able, escapes)
+
+
+def _escapes(tables: Tables) -> Ints:
+    escapes = np.zeros((len(tables.vehicles), len(tables.nodes)), np.int64)
+    stations = np.array(station_nodes(tables) if tables.stations_in_a_row else (), np.int64)
+    for kind, vehicle in enumerate(tables.vehicles):
+        drain = tables.kwh["drain"][kind] + tables.kwh["drain_per_kg"][kind] * vehicle["capacity"]
+        chargers = np.concatenate([[DEPOT], stations[drain[stations, DEPOT] <= vehicle["battery"]]])
+        escapes[kind] = chargers[drain[:, chargers].argmin(axis=1)]
+    return escapes
+
+
+def _able(tables: Tables, escapes: Ints) -> NDArray[np.bool_]:
+    """By type and node: whether an empty vehicle could serve the point."""
+    loads, nodes = tables.nodes["load"], np.arange(len(tables.nodes))
+    able: NDArray[np.bool_] = tables.carries & (loads <= tables.vehicles["capacity"][:, None] + SLACK)
+    for kind, legs in enumerate(tables.kwh):
+        origins = [DEPOT, *station_nodes(tables)] if tables.charge_first else [DEPOT]
+        onward = legs[nodes, escapes[kind]]
+        drain = legs["drain"][origins].min(axis=0) + onward["drain"] + onward["drain_per_kg"] * loads
+        able[kind] &= drain <= tables.vehicles["battery"][kind] + SLACK
+    able[:, ~is_point(tables, nodes)] = False
+    return able
+
+
+def _fewest(tables: Tables, able: NDArray[np.bool_], kinds: Ints) -> int:
+    """The points that only some types can serve must fit into the vehicles of those types."""
+    fewest = 1
+    for types in np.unique(able[:, able.any(axis=0)], axis=1).T:
+        waste = tables.nodes["load"][~able[~types].any(axis=0)].sum()
+        room = np.cumsum((tables.vehicles["capacity"] * types)[kinds[::-1]])
+        fewest = max(fewest, int(np.searchsorted(room, waste - SLACK)) + 1)
+    return min(fewest, len(kinds))

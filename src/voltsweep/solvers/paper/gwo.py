@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from pydantic import Field
 
+from voltsweep.model.features import PAPER_MODEL, Support
 from voltsweep.model.fields import PositiveCount
 from voltsweep.model.problem import Problem
 from voltsweep.solvers.contract import Algorithm, Budget, Parameters, Solution
@@ -12,8 +13,8 @@ from voltsweep.solvers.kernel.jit import compiled, inlined, step
 from voltsweep.solvers.kernel.rng import GOLDEN_STEP, Stream, new_stream, scramble, uniform
 from voltsweep.solvers.kernel.tables import Floats, Ints, Records, Tables, fold
 from voltsweep.solvers.meter import Meter
+from voltsweep.solvers.paper.array_search import search_in_slices, warm_up_on_a_tiny_zone
 from voltsweep.solvers.paper.decoding import Decoder, array_length, copy_entries, decode, new_decoder
-from voltsweep.solvers.paper.slices import search_in_slices, warm_up_on_a_tiny_zone
 
 LEADERS = 3
 PROGRESS = np.dtype([("iteration", "i8"), ("wolf", "i8"), ("best_fitness", "f8")])
@@ -40,15 +41,15 @@ class Pack(NamedTuple):
 
 def search(problem: Problem, parameters: GreyWolfParameters, seed: int, budget: Budget) -> Solution:
     meter = Meter(budget)
-    hunt = _Hunt(problem, parameters, seed)
+    method = _GreyWolfSearch(problem, parameters, seed)
     if parameters.local_search:
         from voltsweep.solvers.paper.local_search import search_with_descents  # loads lns
 
-        return search_with_descents(problem, hunt, seed, meter)
-    return search_in_slices(problem, hunt, meter, parameters.population * hunt.iterations)
+        return search_with_descents(problem, method, seed, meter)
+    return search_in_slices(problem, method, meter, parameters.population * method.iterations)
 
 
-class _Hunt:
+class _GreyWolfSearch:
     """The `Method` of local search. An iteration's outcome is its fittest wolf."""
 
     def __init__(self, problem: Problem, parameters: GreyWolfParameters, seed: int) -> None:
@@ -61,7 +62,7 @@ class _Hunt:
         return len(self.pack.wolves)
 
     def run(self, evaluations: int) -> float:
-        return _hunt(self.tables, self.decoder, self.pack, self.stream, evaluations)
+        return _move_wolves(self.tables, self.decoder, self.pack, self.stream, evaluations)
 
     def outcome(self) -> Ints:
         return 1 + np.argsort(self.pack.wolves[self.pack.fitness.argmin()], kind="stable")
@@ -95,7 +96,7 @@ def _new_pack(parameters: GreyWolfParameters, length: int) -> Pack:
 
 
 @compiled
-def _hunt(tables: Tables, decoder: Decoder, pack: Pack, stream: Stream, evaluations: int) -> float:
+def _move_wolves(tables: Tables, decoder: Decoder, pack: Pack, stream: Stream, evaluations: int) -> float:
     """Move and price one wolf per evaluation. Iteration 0 scatters the pack, and follows the last one again."""
     progress = pack.progress[0]
     for _ in range(evaluations):
@@ -185,4 +186,10 @@ def _rank(pack: Pack, wolf: Floats, fitness: float) -> None:
         copy_entries(wolf, pack.leaders[rank])
 
 
-ALGORITHM = Algorithm(GreyWolfParameters, search, version="2", warm_up=warm_up_on_a_tiny_zone(search))
+ALGORITHM = Algorithm(
+    GreyWolfParameters,
+    search,
+    version="2",
+    warm_up=warm_up_on_a_tiny_zone(search),
+    supports=Support(PAPER_MODEL, "gwo cannot model"),
+)

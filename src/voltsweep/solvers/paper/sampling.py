@@ -3,6 +3,7 @@
 import numpy as np
 from pydantic import Field
 
+from voltsweep.model.features import PAPER_MODEL, Support
 from voltsweep.model.fields import PositiveCount
 from voltsweep.model.problem import Problem
 from voltsweep.solvers.contract import Algorithm, Budget, Parameters, Solution
@@ -10,8 +11,8 @@ from voltsweep.solvers.kernel.jit import compiled
 from voltsweep.solvers.kernel.rng import Stream, new_stream
 from voltsweep.solvers.kernel.tables import Ints, Tables, fold
 from voltsweep.solvers.meter import Meter
+from voltsweep.solvers.paper.array_search import search_in_slices, warm_up_on_a_tiny_zone
 from voltsweep.solvers.paper.decoding import Decoder, array_length, copy_entries, decode, new_decoder
-from voltsweep.solvers.paper.slices import search_in_slices, warm_up_on_a_tiny_zone
 from voltsweep.solvers.paper.tabu import shuffle_entries
 
 
@@ -21,10 +22,10 @@ class SamplingParameters(Parameters):
 
 def search(problem: Problem, parameters: SamplingParameters, seed: int, budget: Budget) -> Solution:
     meter = Meter(budget)
-    return search_in_slices(problem, _Draws(problem, seed), meter, parameters.iterations)
+    return search_in_slices(problem, _RandomSearch(problem, seed), meter, parameters.iterations)
 
 
-class _Draws:
+class _RandomSearch:
     def __init__(self, problem: Problem, seed: int) -> None:
         self.tables, self.stream = fold(problem), new_stream(seed)
         self.decoder = new_decoder(problem, self.tables)
@@ -52,4 +53,10 @@ def _sample(tables: Tables, decoder: Decoder, arrays: Ints, least: float, stream
     return least
 
 
-ALGORITHM = Algorithm(SamplingParameters, search, version="1", warm_up=warm_up_on_a_tiny_zone(search))
+ALGORITHM = Algorithm(
+    SamplingParameters,
+    search,
+    version="1",
+    warm_up=warm_up_on_a_tiny_zone(search),
+    supports=Support(PAPER_MODEL, "random cannot model"),
+)

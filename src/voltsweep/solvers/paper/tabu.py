@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from pydantic import Field
 
+from voltsweep.model.features import PAPER_MODEL, Support
 from voltsweep.model.fields import PositiveCount, Share
 from voltsweep.model.problem import Problem
 from voltsweep.solvers.contract import Algorithm, Budget, Parameters, Solution
@@ -12,8 +13,8 @@ from voltsweep.solvers.kernel.jit import compiled, inlined, step
 from voltsweep.solvers.kernel.rng import Stream, below, new_stream
 from voltsweep.solvers.kernel.tables import Ints, Records, Tables, fold
 from voltsweep.solvers.meter import Meter
+from voltsweep.solvers.paper.array_search import search_in_slices, warm_up_on_a_tiny_zone
 from voltsweep.solvers.paper.decoding import Decoder, array_length, copy_entries, decode, new_decoder
-from voltsweep.solvers.paper.slices import search_in_slices, warm_up_on_a_tiny_zone
 
 SWAP, REVERSAL, INSERTION = 0, 1, 2
 PROGRESS = np.dtype(
@@ -38,7 +39,7 @@ class TabuParameters(Parameters):
     local_search: bool = Field(False, description="whether each iteration ends in a descent by the moves of lns")
 
 
-class Walk(NamedTuple):
+class TabuWalk(NamedTuple):
     iterations: int
     tabu_length: float
     neighbours: int
@@ -52,7 +53,7 @@ class Walk(NamedTuple):
 
 def search(problem: Problem, parameters: TabuParameters, seed: int, budget: Budget) -> Solution:
     meter = Meter(budget)
-    walks = _Walks(problem, parameters, seed)
+    walks = _TabuSearch(problem, parameters, seed)
     if parameters.local_search:
         from voltsweep.solvers.paper.local_search import search_with_descents  # loads lns
 
@@ -60,7 +61,7 @@ def search(problem: Problem, parameters: TabuParameters, seed: int, budget: Budg
     return search_in_slices(problem, walks, meter, walks.count * (1 + parameters.iterations * parameters.neighbours))
 
 
-class _Walks:
+class _TabuSearch:
     """The `Method` of local search. An iteration's outcome is the current array; drawing the first one is one too."""
 
     def __init__(self, problem: Problem, parameters: TabuParameters, seed: int) -> None:
@@ -77,7 +78,7 @@ class _Walks:
         return self.walk.neighbours if self.progress["iteration"] else 1
 
     def run(self, evaluations: int) -> float:
-        return _wander(self.tables, self.decoder, self.walk, self.stream, evaluations)
+        return _sample_moves(self.tables, self.decoder, self.walk, self.stream, evaluations)
 
     def outcome(self) -> Ints:
         return self.walk.current[: self._length]
@@ -91,11 +92,11 @@ class _Walks:
         return self.walk.best_array[: self.progress["best_length"]]
 
 
-def _new_walk(parameters: TabuParameters, tables: Tables, routes: int) -> Walk:
+def _new_walk(parameters: TabuParameters, tables: Tables, routes: int) -> TabuWalk:
     current, neighbour, chosen, best_array, tabu_until = np.zeros((5, array_length(tables, routes) + 1), np.int64)
     progress = np.zeros(1, PROGRESS)
     progress["routes"], progress["best_fitness"] = routes, np.inf
-    return Walk(
+    return TabuWalk(
         iterations=parameters.iterations,
         tabu_length=parameters.tabu_length,
         neighbours=parameters.neighbours,
@@ -109,7 +110,7 @@ def _new_walk(parameters: TabuParameters, tables: Tables, routes: int) -> Walk:
 
 
 @compiled
-def _wander(tables: Tables, decoder: Decoder, walk: Walk, stream: Stream, evaluations: int) -> float:
+def _sample_moves(tables: Tables, decoder: Decoder, walk: TabuWalk, stream: Stream, evaluations: int) -> float:
     """Price one array per evaluation. Walks go from the whole fleet down, so a short budget has room to be feasible."""
     progress = walk.progress[0]
     for _ in range(evaluations):
@@ -144,7 +145,7 @@ def shuffle_entries(array: Ints, stream: Stream) -> None:
 
 
 @inlined
-def _begin_walk(walk: Walk, array: Ints, fitness: float) -> None:
+def _begin_walk(walk: TabuWalk, array: Ints, fitness: float) -> None:
     progress = walk.progress[0]
     progress.iteration, progress.sampled = 1, 0
     progress.fitness, progress.walk_best, progress.chosen_fitness = fitness, fitness, np.inf
@@ -154,7 +155,7 @@ def _begin_walk(walk: Walk, array: Ints, fitness: float) -> None:
 
 
 @inlined
-def _sample_move(walk: Walk, neighbour: Ints, stream: Stream) -> tuple[int, bool]:
+def _sample_move(walk: TabuWalk, neighbour: Ints, stream: Stream) -> tuple[int, bool]:
     """Make `neighbour` a random neighbour of the current array. Returns the entry moved, and whether that is tabu."""
     length, current = len(neighbour), walk.current
     copy_entries(current[:length], neighbour)
@@ -175,7 +176,7 @@ def _sample_move(walk: Walk, neighbour: Ints, stream: Stream) -> tuple[int, bool
 
 
 @inlined
-def _consider(walk: Walk, neighbour: Ints, fitness: float, entry: int, tabu: bool) -> None:
+def _consider(walk: TabuWalk, neighbour: Ints, fitness: float, entry: int, tabu: bool) -> None:
     progress = walk.progress[0]
     progress.sampled += 1
     # Many moves decode to the same plan. Taking those would let the walk rest for ever at a local optimum.
@@ -186,7 +187,7 @@ def _consider(walk: Walk, neighbour: Ints, fitness: float, entry: int, tabu: boo
 
 
 @inlined
-def _take_chosen_move(walk: Walk, length: int) -> None:
+def _take_chosen_move(walk: TabuWalk, length: int) -> None:
     progress = walk.progress[0]
     if progress.chosen_fitness < np.inf:
         copy_entries(walk.chosen[:length], walk.current)
@@ -197,4 +198,10 @@ def _take_chosen_move(walk: Walk, length: int) -> None:
     progress.sampled, progress.chosen_fitness = 0, np.inf
 
 
-ALGORITHM = Algorithm(TabuParameters, search, version="2", warm_up=warm_up_on_a_tiny_zone(search))
+ALGORITHM = Algorithm(
+    TabuParameters,
+    search,
+    version="2",
+    warm_up=warm_up_on_a_tiny_zone(search),
+    supports=Support(PAPER_MODEL, "ts cannot model"),
+)

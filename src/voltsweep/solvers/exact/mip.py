@@ -1,4 +1,7 @@
-"""HiGHS, made silent, single-threaded, punctual and open to Ctrl-C."""
+"""A mixed-integer program, built from whole blocks of columns and rows, and HiGHS to solve it.
+
+HiGHS is kept silent and on one thread. It keeps to its time limit, and Ctrl-C stops it.
+"""
 
 import math
 import threading
@@ -8,10 +11,14 @@ from typing import Any, NamedTuple, cast
 
 import highspy
 import numpy as np
+from scipy import sparse
 
 from voltsweep.errors import VoltsweepError
-from voltsweep.solvers.exact.program import Program, limits, names
 from voltsweep.solvers.kernel.tables import Floats, Ints
+
+NONE = -1
+"""In place of a row or a column: the entry is left out."""
+
 
 Status = highspy.HighsModelStatus
 NO_SOLUTION = (Status.kInfeasible, Status.kUnboundedOrInfeasible)  # no cost is negative
@@ -39,6 +46,69 @@ WITHOUT_HEURISTICS = {
 }
 
 
+class Term(NamedTuple):
+    """Entries of a block of rows. Those that fall on the same row and column add up."""
+
+    rows: Ints
+    columns: Ints
+    factors: Floats | float
+
+
+class Block(NamedTuple):
+    """Columns or rows of one meaning. Each is named by the block and its row of `labels`."""
+
+    name: str
+    labels: Ints
+    lower: Floats
+    upper: Floats
+
+
+class Mip:
+    """All columns start at 0, and the cost is minimised."""
+
+    def __init__(self) -> None:
+        self.column_blocks: list[Block] = []
+        self.row_blocks: list[Block] = []
+        self.cost: Floats = np.zeros(0)
+        self.integer = np.zeros(0, bool)
+        self.row_count = 0
+        self._entries: list[tuple[Ints, Ints, Floats]] = []
+
+    def add_columns(self, name: str, labels: Ints, upper: Floats | float, *, integer: bool = False) -> Ints:
+        count, first = len(labels), len(self.cost)
+        self.column_blocks.append(Block(name, labels, np.zeros(count), np.full(count, upper, float)))
+        self.cost = np.append(self.cost, np.zeros(count))
+        self.integer = np.append(self.integer, np.full(count, integer))
+        return np.arange(first, first + count)
+
+    def add_cost(self, columns: Ints, factors: Floats | float) -> None:
+        present = columns != NONE
+        np.add.at(self.cost, columns[present], np.broadcast_to(factors, columns.shape)[present])
+
+    def add_rows(
+        self, name: str, labels: Ints, terms: list[Term], lower: Floats | float, upper: Floats | float = np.inf
+    ) -> None:
+        count = len(labels)
+        for term in terms:
+            rows, columns, factors = np.broadcast_arrays(*term)
+            present = (rows != NONE) & (columns != NONE) & (factors != 0)
+            self._entries.append((rows[present] + self.row_count, columns[present], factors[present].astype(float)))
+        self.row_blocks.append(Block(name, labels, np.full(count, lower, float), np.full(count, upper, float)))
+        self.row_count += count
+
+    def matrix(self) -> sparse.csr_array:
+        rows, columns, factors = (np.concatenate(part) for part in zip(*self._entries, strict=True))
+        return sparse.csr_array((factors, (rows, columns)), shape=(self.row_count, len(self.cost)))
+
+
+def _limits(blocks: list[Block]) -> tuple[Floats, Floats]:
+    return np.concatenate([block.lower for block in blocks]), np.concatenate([block.upper for block in blocks])
+
+
+def _names(blocks: list[Block]) -> list[str]:
+    return ["_".join(map(str, (block.name, *label))) for block in blocks for label in block.labels.tolist()]
+
+
 class Relaxed(NamedTuple):
     """The optimum of a linear relaxation. Its cost is inf where there is no solution."""
 
@@ -54,8 +124,8 @@ class Branched(NamedTuple):
     values: Floats | None
 
 
-class Solver:
-    def __init__(self, program: Program, *, relaxed: bool = False, presolve: bool = True) -> None:
+class Highs:
+    def __init__(self, program: Mip, *, relaxed: bool = False, presolve: bool = True) -> None:
         self._highs = cast(Any, highspy.Highs)()
         self._set(OPTIONS if presolve else {**OPTIONS, "presolve": "off"})
         matrix, integer = program.matrix(), program.integer & (not relaxed)
@@ -63,7 +133,7 @@ class Solver:
         status = self._highs.passModel(
             *(len(program.cost), program.row_count, matrix.nnz),
             *(int(highspy.MatrixFormat.kRowwise), int(highspy.ObjSense.kMinimize), 0.0, program.cost),
-            *(*limits(program.column_blocks), *limits(program.row_blocks)),
+            *(*_limits(program.column_blocks), *_limits(program.row_blocks)),
             *(matrix.indptr, matrix.indices, matrix.data, integer.astype(np.int32)),
         )
         if status == highspy.HighsStatus.kError:
@@ -105,9 +175,9 @@ class Solver:
         return Branched(info.mip_dual_bound, spent, status == Status.kOptimal, values)
 
     def write(self, path: Path) -> bool:
-        for number, name in enumerate(names(self._program.column_blocks)):
+        for number, name in enumerate(_names(self._program.column_blocks)):
             self._highs.passColName(number, name)
-        for number, name in enumerate(names(self._program.row_blocks)):
+        for number, name in enumerate(_names(self._program.row_blocks)):
             self._highs.passRowName(number, name)
         return bool(self._highs.writeModel(str(path)) != highspy.HighsStatus.kError)
 
