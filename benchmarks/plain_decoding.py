@@ -16,7 +16,7 @@ class PlainDecoder:
         self.stations = station_nodes(tables)
         self.loads = tables.nodes["load"].tolist()
         self.nodes, self.distance = (
-            tables.nodes[["load", "earliest", "latest", "service"]].tolist(),
+            tables.nodes.tolist(),
             tables.distance.tolist(),
         )
         self.last_able = lineup.last_able.tolist()

@@ -4,14 +4,16 @@ python -m benchmarks.versions OTHER_PYTHON results     keys, plans, traces and s
 python -m benchmarks.versions OTHER_PYTHON speed       processor time for the same evaluations
 
 Each version runs in a process of its own, and the two take turns. It exits with 1 if a result differs, or if a solver
-takes over 3% longer.
+takes over 3% longer. That is the geometric mean over its cases, of the median ratio of pairs of runs.
 """
 
 import json
+import os
 import statistics
 import subprocess
 import sys
 import time
+import warnings
 from collections import defaultdict
 
 import voltsweep
@@ -20,7 +22,7 @@ from voltsweep.solvers.registry import installed_names, make_solver
 from voltsweep.solvers.run import admit, solve_problem, warm_up
 
 MOST_SLOWDOWN = 1.03
-REPEATS = 7
+REPEATS = 15
 SEARCHES = [
     ("lns", {}, 1500),
     ("gwo", {}, 400),
@@ -55,6 +57,7 @@ def answer(city, algorithm, values, evaluations, simulate):
 
 
 def serve():
+    warnings.simplefilter("ignore", voltsweep.VoltsweepWarning)
     for line in sys.stdin:
         print(json.dumps(answer(*json.loads(line))), flush=True)
 
@@ -105,18 +108,19 @@ def timed_cases():
         return voltsweep.load(city, set={"haul": None, **{f"rules.{name}": value for name, value in rules.items()}})
 
     def plain(points):
-        return without_batteries(voltsweep.load(paper(points), set={"zones.*.stations": []}))
+        changes = {"zones.*.stations": [], "zones.*.fleet": {"large": None}, "vehicle_types.*.speed": 5}
+        return without_batteries(voltsweep.load(paper(points), set={**changes, "vehicle_types.*.physics": None}))
 
     zones = {"penalty, 100": paper(100), "wait, 100": paper(100, windows="wait"), "hard, 100": paper(100, **ELECTRIC)}
     for title, city in zones.items():
-        yield title, city, "lns", {"set_partitioning": False}, 4_000
-        yield from ((title, city, algorithm, {}, 15_000) for algorithm in ("gwo", "ts", "random"))
-    yield "no battery, 100", plain(100), "lns", {"set_partitioning": False}, 20_000
-    yield "no battery, 600", plain(600), "lns", {"set_partitioning": False}, 10_000
+        yield title, city, "lns", {"set_partitioning": False}, 2_500
+        yield from ((title, city, algorithm, {}, 4_000) for algorithm in ("gwo", "ts", "random"))
+    yield "no battery, 100", plain(100), "lns", {"set_partitioning": False}, 6_000
+    yield "no battery, 600", plain(600), "lns", {"set_partitioning": False}, 4_000
     yield "routes, 9", paper(9), "exact", {}, 5_000
     yield "links, 5", paper(5), "exact", {"model": "links"}, 500
     if "pyvrp" in installed_names():
-        yield "no battery, 100", plain(100), "pyvrp", {}, 200
+        yield "no battery, 100", plain(100), "pyvrp", {}, 50
 
 
 def compare_speed(ours, theirs):
@@ -126,15 +130,17 @@ def compare_speed(ours, theirs):
         for repeat in range(REPEATS):
             for process in (ours, theirs)[:: -1 if repeat % 2 else 1]:
                 seconds[process].append(ask(process, *case)["seconds"])
-        one, other = min(seconds[ours]), min(seconds[theirs])
-        ratios[case[1]].append(one / other)
-        print(f"{case[1]:7} {title:16} {one:.3f} s beside {other:.3f} s: {one / other - 1:+.1%}", flush=True)
+        ratio = statistics.median(one / other for one, other in zip(seconds[ours], seconds[theirs], strict=True))
+        ratios[case[1]].append(ratio)
+        print(f"{case[1]:7} {title:16} {1000 * min(seconds[ours]):4.0f} ms {ratio - 1:+6.1%}", flush=True)
     means = {algorithm: statistics.geometric_mean(values) for algorithm, values in ratios.items()}
     print("; ".join(f"{algorithm} {mean - 1:+.1%}" for algorithm, mean in means.items()))
     return max(means.values()) <= MOST_SLOWDOWN
 
 
 def main(other_python, what):
+    os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})  # both versions on the same core
+
     def start(python):
         command = [python, "-P", __file__, "--serve"]  # -P, or this folder's modules would hide installed ones
         return subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True)

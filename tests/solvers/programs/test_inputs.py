@@ -26,8 +26,7 @@ ROUTE_LIMIT |= {"zones.0.points.*.window": None, "zones.0.points.*.service": 5}
 
 def read_back(problem, name, folder):
     kind = FORMATS[name]
-    if kind.admit:
-        kind.admit(problem)
+    kind.supports.require(problem)
     written = kind.write(problem)
     (folder / kind.instance_file).write_text(written.text)
     (seen,) = problems_of(voltsweep.load(folder / kind.instance_file))
@@ -112,7 +111,7 @@ SOFT = {"zones.0.points.0.window": [0, 5], "prices.late": 1}
 def test_what_a_format_cannot_express_is_refused_by_name(name, changes, feature):
     (problem,) = problems_of(voltsweep.load(CITY, set=changes))
     with pytest.raises(voltsweep.InputError, match=f"cannot express zone 'town', which has {feature}"):
-        FORMATS[name].admit(problem)
+        FORMATS[name].supports.require(problem)
 
 
 @pytest.mark.parametrize("name", ["vrplib", "schneider"])

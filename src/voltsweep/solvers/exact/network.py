@@ -80,16 +80,16 @@ def _extensions(tables: Tables, kind: int, chain: Chain) -> Iterator[Chain]:
     battery, last = tables.vehicles[kind]["battery"] + TOLERANCE, chain.stations[-1]
     for station in station_nodes(tables):
         leg = leg_between(tables, tables.vehicles[kind], last, station)
-        drain, drain_per_kg, energy, energy_per_kg = leg.kwh.tolist()
-        if station != last and drain <= battery:
+        if station != last and leg.drain <= battery:
+            max_load = (battery - leg.drain) / leg.drain_per_kg if leg.drain_per_kg else math.inf
             yield Chain(
                 stations=(*chain.stations, station),
-                max_load=min(chain.max_load, (battery - drain) / drain_per_kg) if drain_per_kg else chain.max_load,
+                max_load=min(chain.max_load, max_load),
                 length=chain.length + leg.length,
-                drain=chain.drain + drain,
-                drain_per_kg=chain.drain_per_kg + drain_per_kg,
-                energy=chain.energy + energy,
-                energy_per_kg=chain.energy_per_kg + energy_per_kg,
+                drain=chain.drain + leg.drain,
+                drain_per_kg=chain.drain_per_kg + leg.drain_per_kg,
+                energy=chain.energy + leg.energy,
+                energy_per_kg=chain.energy_per_kg + leg.energy_per_kg,
             )
 
 
@@ -169,10 +169,10 @@ def _options(tables: Tables, kind: int, chains: list[Chain]) -> Records:
 
 
 def _add_leg(links: Records, tables: Tables, kind: int, ends: tuple[Ints, Ints], roles: tuple[str, ...]) -> None:
-    length, _, kwh = leg_between(tables, tables.vehicles[kind], *ends)
-    _add_driving(links, tables, kind, length, (kwh["energy"], kwh["energy_per_kg"]))
+    leg = leg_between(tables, tables.vehicles[kind], *ends)
+    _add_driving(links, tables, kind, leg.length, (leg.energy, leg.energy_per_kg))
     for role in roles:
-        links[role], links[f"{role}_per_kg"] = kwh["drain"], kwh["drain_per_kg"]
+        links[role], links[f"{role}_per_kg"] = leg.drain, leg.drain_per_kg
 
 
 def _add_driving(links: Records, tables: Tables, kind: int, length: Floats, energy: tuple[Floats, Floats]) -> None:

@@ -6,13 +6,14 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.extending import register_jitable
+import numpy as np
+from numba.extending import overload, register_jitable
 
 from voltsweep.hashing import digest, digest_sources
 from voltsweep.model.legs import AIR_DENSITY, EARTH_RADIUS_M, GRAVITY, JOULES_PER_KWH, ROUNDING_GUARD
 from voltsweep.model.problem import TOLERANCE
 from voltsweep.solvers.cache_folders import cache_folder_named
-from voltsweep.solvers.kernel.tables import SHARED_WITH_KERNELS
+from voltsweep.solvers.kernel.tables import SHARED_WITH_KERNELS, unsigned
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -65,5 +66,12 @@ def pasted(function: Function) -> Function:
     return cast(Function, jit(inline="always")(function))
 
 
-for _function in SHARED_WITH_KERNELS:  # here, so that who only reads the tables need not load numba
-    cast(Any, register_jitable)(_nrt=False, forceinline=True, error_model="numpy", no_cfunc_wrapper=True)(_function)
+def _share_with_kernels() -> None:
+    """Done here, so that code which only reads the tables need not load numba."""
+    options = {"_nrt": False, "forceinline": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    cast(Any, overload)(unsigned, jit_options=options, strict=False)(lambda index: lambda index: np.uint64(index))
+    for function in SHARED_WITH_KERNELS:
+        cast(Any, register_jitable)(**options)(function)
+
+
+_share_with_kernels()

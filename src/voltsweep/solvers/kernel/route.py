@@ -35,11 +35,11 @@ def price_route(tables: Tables, kind: int, stops: Ints, kinks: Kinks) -> tuple[f
     previous = timed = in_a_row = 0
     for position in range(len(stops) + 1):
         node = stops[position] if position < len(stops) else DEPOT
-        length, time, kwh = leg_between(tables, vehicle, previous, node)
-        energy = kwh.energy + kwh.energy_per_kg * load
-        arrival_drain = drain + kwh.drain + kwh.drain_per_kg * load
-        cost += vehicle.distance_cost * length + tables.energy_price * energy
-        clock += time
+        leg = leg_between(tables, vehicle, previous, node)
+        energy = leg.energy + leg.energy_per_kg * load
+        arrival_drain = drain + leg.drain + leg.drain_per_kg * load
+        cost += vehicle.distance_cost * leg.length + tables.energy_price * energy
+        clock += leg.time
         if arrival_drain > vehicle.battery + SLACK:
             excess += arrival_drain / vehicle.battery - 1
         if is_station(tables, node):

@@ -20,11 +20,9 @@ Ints = NDArray[np.int64]
 Records = Any  # a structured array, whose fields kernels read as attributes
 
 DEPOT = 0
-DEPOT_STOP, POINT_STOP, STATION_STOP = 0, 1, 2
-_STOP_KINDS = {"depot": DEPOT_STOP, "point": POINT_STOP, "station": STATION_STOP}
 PENALTY, WAIT, HARD = 0, 1, 2
 
-NODE = np.dtype([("kind", "i8"), *((name, "f8") for name in ("load", "earliest", "latest", "service"))])
+NODE = np.dtype([(name, "f8") for name in ("load", "earliest", "latest", "service")])
 VEHICLE = np.dtype(
     [
         ("kind", "i8"),  # the number of this type
@@ -62,18 +60,22 @@ class Tables(NamedTuple):
 class TabledLeg(NamedTuple):
     length: Any
     time: Any
-    kwh: Records  # KWH
+    drain: Any  # this and the rest are the fields of KWH
+    drain_per_kg: Any
+    energy: Any
+    energy_per_kg: Any
 
 
-# Kernels call the next six functions, and so does Python, which may pass arrays or slices of nodes.
+# Kernels call the functions from here to SHARED_WITH_KERNELS, and so does Python, which may pass arrays of nodes.
+# A stop's kind follows from its number: looking it up in `nodes` would slow the searches by several percent.
 
 
-def is_point(tables: Tables, node: Any) -> Any:
-    return tables.nodes[node]["kind"] == POINT_STOP
+def is_point(tables: Tables, stop: Any) -> Any:
+    return (stop > DEPOT) & (stop <= tables.points)
 
 
-def is_station(tables: Tables, node: Any) -> Any:
-    return tables.nodes[node]["kind"] == STATION_STOP
+def is_station(tables: Tables, stop: Any) -> Any:
+    return stop > tables.points
 
 
 def point_nodes(tables: Tables) -> range:
@@ -85,8 +87,10 @@ def station_nodes(tables: Tables) -> range:
 
 
 def leg_between(tables: Tables, vehicle: Records, origin: Any, destination: Any) -> TabledLeg:
-    length = tables.distance[origin, destination]
-    return TabledLeg(length, driving_time(vehicle, length), tables.kwh[vehicle["kind"], origin, destination])
+    kind, row, column = unsigned(vehicle["kind"]), unsigned(origin), unsigned(destination)
+    length, kwh = tables.distance[row, column], tables.kwh[kind, row, column]
+    time = driving_time(vehicle, length)
+    return TabledLeg(length, time, kwh["drain"], kwh["drain_per_kg"], kwh["energy"], kwh["energy_per_kg"])
 
 
 def driving_time(vehicle: Records, length: Any) -> Any:
@@ -95,6 +99,11 @@ def driving_time(vehicle: Records, length: Any) -> Any:
 
 
 SHARED_WITH_KERNELS = (is_point, is_station, point_nodes, station_nodes, leg_between, driving_time)
+
+
+def unsigned(index: Any) -> Any:
+    """In a kernel it spares the test for a negative index. In Python it changes nothing."""
+    return index
 
 
 def fold(problem: Problem) -> Tables:
@@ -106,7 +115,6 @@ def fold(problem: Problem) -> Tables:
         _fill_energy(legs, problem, kind, distance)
     loads, carries = _waste(problem, kinds)
     nodes = np.zeros(len(distance), NODE)
-    nodes["kind"] = [_STOP_KINDS[place.kind] for place in problem.places.values()]
     nodes["load"], nodes["latest"] = loads, np.inf
     timed = (problem.depot, *problem.points)
     nodes["earliest"][: len(timed)] = [place.earliest for place in timed]

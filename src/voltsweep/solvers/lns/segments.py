@@ -90,11 +90,11 @@ def _overlap(soonest: float, latest: float, opens: float, closes: float) -> tupl
 
 @inlined
 def drive(vehicle: Records, head: Head, leg: TabledLeg) -> Head:
-    length, time, kwh = leg
+    length, time = leg.length, leg.time
     cost, drain = head.cost + vehicle.distance_cost * length, head.drain
     if vehicle.uses_energy:
-        cost += vehicle.energy_price * (kwh.energy + kwh.energy_per_kg * head.load)
-        drain += kwh.drain + kwh.drain_per_kg * head.load
+        cost += vehicle.energy_price * (leg.energy + leg.energy_per_kg * head.load)
+        drain += leg.drain + leg.drain_per_kg * head.load
     return Head(cost, head.window_cost, head.clock + time, head.soonest + time, head.latest + time, drain, head.load)
 
 
@@ -120,7 +120,7 @@ def advance(tables: Tables, vehicle: Records, head: Head, origin: int, stop: int
     arrival = drive(vehicle, head, leg)
     if not is_station(tables, stop):
         return _serve(vehicle, arrival, tables.nodes[stop])
-    cost = arrival.cost + vehicle.charge_cost * (head.drain + leg.kwh.energy + leg.kwh.energy_per_kg * head.load)
+    cost = arrival.cost + vehicle.charge_cost * (head.drain + leg.energy + leg.energy_per_kg * head.load)
     if arrival.drain > vehicle.battery + MARGIN:
         cost = np.inf
     stay = vehicle.charge_time * arrival.drain
@@ -132,15 +132,15 @@ def advance(tables: Tables, vehicle: Records, head: Head, origin: int, stop: int
 @inlined
 def drive_back(vehicle: Records, tail: Tail, leg: TabledLeg, load: float) -> Tail:
     """The tail from the start of a leg on which the vehicle carries `load`."""
-    length, time, kwh = leg
+    length, time = leg.length, leg.time
     cost, drain = tail.cost + vehicle.distance_cost * length, 0.0
     drain_per_kg, cost_per_kg = tail.drain_per_kg, tail.cost_per_kg
     if vehicle.uses_energy:
-        drain = kwh.drain + kwh.drain_per_kg * load + drain_per_kg * (load - tail.load)
-        cost += vehicle.energy_price * (kwh.energy + kwh.energy_per_kg * load)
+        drain = leg.drain + leg.drain_per_kg * load + drain_per_kg * (load - tail.load)
+        cost += vehicle.energy_price * (leg.energy + leg.energy_per_kg * load)
         cost += cost_per_kg * (load - tail.load) + tail.cost_per_kwh * drain
-        drain_per_kg += kwh.drain_per_kg
-        cost_per_kg += vehicle.energy_price * kwh.energy_per_kg
+        drain_per_kg += leg.drain_per_kg
+        cost_per_kg += vehicle.energy_price * leg.energy_per_kg
     charged_by, spare = tail.charged_by - time - vehicle.charge_time * drain, tail.spare - drain
     soonest, latest = tail.soonest - time, tail.latest - time
     return Tail(cost, soonest, latest, charged_by, spare, load, drain_per_kg, cost_per_kg, tail.cost_per_kwh)

@@ -198,7 +198,7 @@ def _visit(decoder: Decoder, end: int, node: int) -> int:
 def _advance(tables: Tables, kind: int, state: VehicleState, node: int) -> VehicleState:
     vehicle, place = tables.vehicles[kind], tables.nodes[node]
     leg = leg_between(tables, vehicle, state.node, node)
-    drain = state.drain + leg.kwh.drain + leg.kwh.drain_per_kg * state.load
+    drain = state.drain + leg.drain + leg.drain_per_kg * state.load
     feasible = state.feasible and drain <= vehicle.battery + SLACK
     charges = is_station(tables, node)
     clock = state.clock
@@ -235,7 +235,7 @@ def _best_station(
     vehicle, best, least = tables.vehicles[kind], NO_STATION, np.inf
     for station in station_nodes(tables):
         there, onward = leg_between(tables, vehicle, state.node, station), leg_between(tables, vehicle, station, node)
-        length, energy = there.length + onward.length, there.kwh.energy + onward.kwh.energy
+        length, energy = there.length + onward.length, there.energy + onward.energy
         cost = vehicle.distance_cost * length + tables.energy_price * energy
         cost += 0.0 if built[station] else tables.station_price
         if cost < least and _works_via(tables, kind, state, station, node, escape):
