@@ -91,7 +91,7 @@ def test_it_has_that_price_too_where_energy_depends_on_the_load():
 def test_a_join_is_feasible_just_where_the_kernel_says_so(windows):
     found = joins(windows=windows, by_load=False)
     assert [one.joined < np.inf for one in found] == [one.whole < np.inf for one in found]
-    assert 0.02 < np.mean([one.whole == np.inf for one in found]) < 0.9
+    assert 10 < sum(one.whole == np.inf for one in found) < len(found) / 2
 
 
 @pytest.mark.parametrize("windows", [WAIT, PENALTY])

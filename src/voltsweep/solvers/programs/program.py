@@ -19,6 +19,7 @@ from voltsweep.formats.plans.solutions import solution_fleet
 from voltsweep.formats.text.documents import read_document
 from voltsweep.formats.text.validation import validate
 from voltsweep.hashing import digest
+from voltsweep.model.features import Support
 from voltsweep.model.pricing import price
 from voltsweep.model.problem import Problem
 from voltsweep.solvers.clocks import time_limit
@@ -49,6 +50,7 @@ class Program:
     version: str
     name: str
     memory: int | None  # no part of the version: it can fail a job, but not change its result
+    supports: Support  # likewise
     file: ProgramFile = field(compare=False, repr=False)
     files: tuple[File, ...] = field(compare=False, repr=False)
     nesting: tuple[str, ...] = field(compare=False, repr=False)  # the folders that `../` climbs out of
@@ -64,7 +66,7 @@ def _load(program: Program) -> Algorithm:
         program.file.parameter_class(),
         runner.search,
         program.version,
-        supports=declared_support(program.name, program.file.supports),
+        supports=program.supports,
         admit=runner.admit,
         admit_budget=runner.admit_budget,
         set_up=runner.set_up,
@@ -92,7 +94,15 @@ def read_program(name: str, folder: Path) -> Program:
         raise InputError(f"{path}: {error}") from None
     version = digest([_CONVENTIONS, file.command, file.input, file.parameters, files_key(files)])
     climbs = max((Path(name).parts.count("..") for name in (*file.command, *(sent.name for sent in files))), default=0)
-    return Program(version, path.name, file.memory, file, files, (("_",) * climbs + home.parts[1:])[-climbs - 1 :])
+    return Program(
+        version,
+        path.name,
+        file.memory,
+        declared_support(path.name, file.supports),
+        file,
+        files,
+        (("_",) * climbs + home.parts[1:])[-climbs - 1 :],
+    )
 
 
 def _check_placeholders(file: ProgramFile, path: Path) -> None:
