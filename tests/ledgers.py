@@ -8,6 +8,7 @@ from voltsweep.engine.jobs import Ending, Failure
 from voltsweep.engine.ledger import Ledger
 from voltsweep.engine.store import Store
 from voltsweep.engine.stored_study import StoredStudy
+from voltsweep.solvers.snapshots import snapshot
 from voltsweep.studies.study_text import read_study_text
 from voltsweep.studies.sweep.expansion import expand
 
@@ -41,6 +42,8 @@ def stored_study_of(sweep, store, change=lambda record: record):
     with closing(Ledger(Store(store), create=True)) as ledger:
         ledger.open_study(name, "sweep", expanded.text)
         ledger.save_cities({request.city.key: request.city.instance.to_dict() for request in requests})
+        for solver in {request.solver.name: request.solver for request in requests}.values():
+            ledger.save_algorithm(name, *snapshot(solver))
         jobs = {job.key: job for request in requests for job in request.jobs}
         ledger.save(name, [], {key: job.run() for key, job in jobs.items()})
         summaries = ledger.summaries(jobs)

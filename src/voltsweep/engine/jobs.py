@@ -2,12 +2,15 @@
 
 import json
 import platform
+import re
 import socket
 import zlib
 from collections.abc import Hashable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cache
 from importlib.metadata import version
+from pathlib import Path
 from typing import Any, NamedTuple, Protocol
 
 from voltsweep.hashing import digest
@@ -143,6 +146,12 @@ class SolveJob:
 
 
 def _summary(problem: Problem, plan: ZonePlan) -> dict[str, Any]:
+    machine = {"host": socket.gethostname(), "processor": _processor(), "versions": solving_versions()}
+    return plan_figures(problem, plan) | machine
+
+
+def plan_figures(problem: Problem, plan: ZonePlan) -> dict[str, Any]:
+    """The part of a job's summary that follows from its plan."""
     used = [route.vehicle for route in plan.routes]
     return {
         **plan.model_dump(exclude={"routes", "violations", "stations_built"}, exclude_none=True),
@@ -150,9 +159,15 @@ def _summary(problem: Problem, plan: ZonePlan) -> dict[str, Any]:
         "stations_built": len(plan.stations_built),
         "vehicles_used": {name: used.count(name) for name in problem.vehicle_types},
         "violation": plan.violations[0].message if plan.violations else None,
-        "host": socket.gethostname(),
-        "versions": solving_versions(),
     }
+
+
+@cache
+def _processor() -> str:
+    with suppress(OSError):
+        if found := re.search(r"^model name\s*: (.+)", Path("/proc/cpuinfo").read_text(errors="replace"), re.MULTILINE):
+            return " ".join(found[1].split())
+    return platform.processor() or platform.machine()
 
 
 @cache

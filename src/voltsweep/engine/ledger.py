@@ -77,6 +77,11 @@ class Ledger:
         [row] = self._database.rows("SELECT id, user, source, git_commit FROM origins WHERE study = ?", study)
         return Origin(*row)
 
+    def save_origin(self, study: str, origin: Origin) -> None:
+        """For a copy of a study, which is not of the user who makes it."""
+        with self._database.transaction() as connection:
+            connection.execute("REPLACE INTO origins VALUES (?, ?, ?, ?, ?)", (study, *origin))
+
     def runs(self, study: str, after_revision: int = -1) -> list[RunRecord]:
         return list(self.stream(study, after_revision))
 

@@ -20,6 +20,9 @@ from voltsweep.engine.requests import City, RunRequest
 from voltsweep.engine.store import Store, StoreError
 from voltsweep.engine.stored_study import StoredStudy, is_damaged, set_aside_and_warn
 from voltsweep.formats.text.files import replace_file
+from voltsweep.solvers.contract import Plugin
+from voltsweep.solvers.registry import Solver
+from voltsweep.solvers.snapshots import snapshot
 
 log = logging.getLogger(__name__)
 
@@ -236,6 +239,7 @@ class Session:
     def _register(self, requests: Sequence[RunRequest]) -> dict[str, RunRecord]:
         """Their records, with the outcomes that are stored."""
         self._recorder.keep_cities({request.city for request in requests})
+        self._recorder.keep_algorithms(request.solver for request in requests)
         stored, records = self._recorder.placed([request.key for request in requests]), {}
         for request in requests:
             earlier = stored.get(request.key)
@@ -305,6 +309,7 @@ class _Recorder:
         self._ledger, self._study = ledger, study
         self._positions: dict[str, int] = {}  # of the runs that this session has asked for
         self._cities: set[str] = set()
+        self._algorithms: set[tuple[str, Plugin | None]] = set()
         self._runs: dict[str, tuple[int, RunRecord]] = {}
         self._jobs: dict[str, JobResult] = {}
         self._outputs: dict[str, bytes] = {}
@@ -326,6 +331,14 @@ class _Recorder:
         known = self._ledger.known_cities(new)
         self._ledger.save_cities({key: city.instance.to_dict() for key, city in new.items() if key not in known})
         self._cities.update(new)
+
+    def keep_algorithms(self, solvers: Iterable[Solver]) -> None:
+        for solver in solvers:
+            if (solver.name, solver.plugin) not in self._algorithms:
+                self._algorithms.add((solver.name, solver.plugin))
+                noted = {(name, version) for name, version, _ in self._ledger.algorithms(self._study)}
+                if (solver.name, solver.algorithm.version) not in noted:
+                    self._ledger.save_algorithm(self._study, *snapshot(solver))
 
     def keep_job(self, key: str, ending: Ending) -> None:
         if isinstance(ending.outcome, JobResult):

@@ -44,14 +44,14 @@ class AlgorithmDescription(Section):
     namespaces: tuple[str, ...] = ()  # local packages that have no __init__.py
 
 
-class Snapshot(NamedTuple):
+class AlgorithmSnapshot(NamedTuple):
     name: str
     version: str
     description: dict[str, Any]  # an `AlgorithmDescription`, as JSON
     contents: dict[str, bytes]  # by sha256
 
 
-def snapshot(solver: Solver) -> Snapshot:
+def snapshot(solver: Solver) -> AlgorithmSnapshot:
     plugin = solver.plugin
     files: dict[str, AlgorithmFile] = {}
     contents: dict[str, bytes] = {}
@@ -81,7 +81,7 @@ def snapshot(solver: Solver) -> Snapshot:
                 add("/".join(["modules", *folders, Path(source.path).name]), source.content, module=module)
         about["namespaces"] = sorted(module for module, source in plugin.bundle.sources.items() if not source.path)
     description = AlgorithmDescription(files=files, **about).model_dump(mode="json", exclude_defaults=True)
-    return Snapshot(solver.name, solver.algorithm.version, description, contents)
+    return AlgorithmSnapshot(solver.name, solver.algorithm.version, description, contents)
 
 
 def restore(

@@ -106,7 +106,7 @@ def parse_value(text: str) -> Any:
     return _plain_scalar(text) if text else text
 
 
-def _require_few_values(text: str, source: str) -> None:
+def require_few_values(text: str, source: str) -> None:
     """By its commas and brackets, since to parse such a file takes minutes and gigabytes."""
     if len(text) > MAX_CONTAINERS and text.count("[") + text.count("{") > MAX_CONTAINERS:
         raise InputError(
@@ -117,7 +117,7 @@ def _require_few_values(text: str, source: str) -> None:
 
 
 def _parse_json(text: str, source: str) -> Any:
-    _require_few_values(text, source)
+    require_few_values(text, source)
 
     def mapping(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
         result = dict(pairs)
@@ -149,7 +149,7 @@ def _parse_yaml(text: str, source: str) -> Any:
     if len(content) > MAX_YAML_CHARACTERS:
         sizes = f"{len(content) / 10**6:.0f} MB of YAML, and the limit is {MAX_YAML_CHARACTERS // 10**6} MB"
         raise InputError(f"{source}: it has {sizes}. {_USE_TABLES}.")
-    _require_few_values(content, source)
+    require_few_values(content, source)
     try:
         return _YamlBuilder(yaml.parse(text, _PARSER), source).document()
     except yaml.MarkedYAMLError as error:

@@ -13,7 +13,7 @@ from voltsweep.engine.session import Session, pages
 from voltsweep.errors import VoltsweepWarning
 from voltsweep.hashing import digest
 from voltsweep.model.plan import ZonePlan
-from voltsweep.model.problem import problems_of
+from voltsweep.model.problem import Problem, problems_of
 from voltsweep.studies.simulation.risk import RISKS, Sampling, simulate_plan
 
 _VERSION = 1  # raise it when the same plan and seed would give other figures
@@ -45,15 +45,19 @@ class SimulationJob:
     def run(self) -> JobResult:
         problems = [shared.problem for shared in self.shared_problems]
         parts = [ZonePlan.model_validate_json(zlib.decompress(plan)) for plan in self.plans]
-        risk = simulate_plan(problems, parts, self.sampling)
-        metrics: dict[str, float] = {}
-        for name in RISKS:
-            low, high = getattr(risk, f"{name}_interval")
-            metrics |= {name: getattr(risk, name), f"{name}_low": low, f"{name}_high": high}
-        metrics["simulated_cost_mean"] = risk.cost.mean
-        for share, cost in risk.cost.quantiles.items():
-            metrics[f"simulated_cost_q{round(100 * float(share)):02}"] = cost
-        return JobResult(json.dumps(metrics))
+        return JobResult(json.dumps(risk_metrics(problems, parts, self.sampling)))
+
+
+def risk_metrics(problems: Sequence[Problem], parts: Sequence[ZonePlan], sampling: Sampling) -> dict[str, float]:
+    risk = simulate_plan(problems, parts, sampling)
+    metrics: dict[str, float] = {}
+    for name in RISKS:
+        low, high = getattr(risk, f"{name}_interval")
+        metrics |= {name: getattr(risk, name), f"{name}_low": low, f"{name}_high": high}
+    metrics["simulated_cost_mean"] = risk.cost.mean
+    for share, cost in risk.cost.quantiles.items():
+        metrics[f"simulated_cost_q{round(100 * float(share)):02}"] = cost
+    return metrics
 
 
 def record_risks(session: Session, requests: Sequence[RunRequest], sampling: Sampling | None) -> None:
@@ -61,7 +65,7 @@ def record_risks(session: Session, requests: Sequence[RunRequest], sampling: Sam
     if sampling is None:
         session.drop_extra_metrics()
         return
-    world_of = cache(_uncertain)
+    world_of = cache(uncertain_problems)
     failures: dict[str, str] = {}
     session.dispatcher.begin_stage("Simulating")
     for page in pages(requests, _PLANS_IN_MEMORY):
@@ -80,7 +84,7 @@ def record_risks(session: Session, requests: Sequence[RunRequest], sampling: Sam
         warnings.warn(message, VoltsweepWarning, stacklevel=1)
 
 
-def _uncertain(city: City) -> list[SharedProblem]:
+def uncertain_problems(city: City) -> list[SharedProblem]:
     """A plan made with `rules.fuzzy` off meets the triangles too, or it would seem free of risk beside the others."""
     if city.instance.rules.fuzzy:
         return city.shared_problems
