@@ -27,6 +27,7 @@ class RunRecord:
     city: str = ""
     jobs: list[str] = field(default_factory=list)  # the zones in order, then the haul
     reference: float | None = None
+    published: dict[str, float | str] = field(default_factory=dict)  # what else the file of references has
     tags: dict[str, str] = field(default_factory=dict)
     current: bool = True  # false once the study no longer asks for it
     status: Status = "pending"

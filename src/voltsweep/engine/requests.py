@@ -24,6 +24,7 @@ class City:
     variant: str = BASE_VARIANT
     vary: Mapping[str, Any] = field(default_factory=dict)
     reference: float | None = None
+    published: Mapping[str, float | str] = field(default_factory=dict)
 
     @cached_property
     def problems(self) -> list[Problem]:
@@ -88,6 +89,7 @@ class RunRequest:
             city=city.key,
             jobs=[job.key for job in self.jobs],
             reference=city.reference,
+            published=dict(city.published),
             tags=dict(self.tags),
         )
 

@@ -3,12 +3,14 @@
 import io
 import itertools
 import logging
+import math
 import re
 import textwrap
 import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any, NamedTuple
+from weakref import WeakKeyDictionary
 
 import matplotlib
 from matplotlib.axes import Axes
@@ -16,9 +18,10 @@ from matplotlib.axis import Axis
 from matplotlib.backends.backend_svg import FigureCanvasSVG
 from matplotlib.colors import to_hex, to_rgb
 from matplotlib.figure import Figure
+from matplotlib.gridspec import GridSpec
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.lines import Line2D
-from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
+from matplotlib.ticker import FixedLocator, FuncFormatter, LogLocator, NullLocator
 
 # Okabe and Ito's colours, with two of Paul Tol's in place of their yellow and black.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#332288", "#882255")
@@ -79,8 +82,9 @@ def _shade(colour: str, depth: float | None) -> str:
     return to_hex((red, green, blue))
 
 
-WIDTH = 9.0  # inches
+WIDTH, _PHONE_WIDTH = 9.0, 4.3  # inches
 COST_UNIT = "the instance's currency"
+_FLATTENING = 12  # times the runner-up's figure
 _LINE_CHARACTERS = 130
 _UNPRINTABLE = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
 _STYLE: dict[Any, Any] = {
@@ -110,6 +114,10 @@ _STYLE: dict[Any, Any] = {
     "pdf.fonttype": 42,
 }
 
+# What `narrow` needs to wrap names again: those of a legend, with its height, and those of a panel's rows.
+_legends: WeakKeyDictionary[Figure, tuple[Sequence[str], float]] = WeakKeyDictionary()
+_row_names: WeakKeyDictionary[Axes, Sequence[str]] = WeakKeyDictionary()
+
 
 @contextmanager
 def house_style() -> Iterator[None]:
@@ -136,8 +144,8 @@ def panels(columns: int = 1, height: float = 3.6, rows: int = 1, **sharing: Any)
 def named_rows(names: Sequence[str], spare_height: float = 1.0) -> tuple[Figure, Axes]:
     """A panel with a row for each name, at y = 0, 1, … from the top."""
     texts = [wrapped(name) for name in names]
-    lines = max(text.count("\n") + 1 for text in texts)
-    figure, (axes,) = panels(height=spare_height + len(names) * (0.24 + 0.13 * lines))
+    figure, (axes,) = panels(height=spare_height + len(names) * (0.24 + 0.13 * _lines(texts)))
+    _row_names[axes] = names
     axes.set_yticks(range(len(names)), texts)
     axes.set_ylim(len(names) - 0.4, -0.6)
     axes.tick_params(axis="y", length=0)
@@ -158,13 +166,70 @@ def add_legend(figure: Figure, looks: Mapping[str, Look]) -> None:
 
 def legend_below(figure: Figure, handles: Sequence[Any], names: Sequence[str]) -> None:
     """The figure grows to make room for it."""
-    texts = [wrapped(name, 52, 2) for name in names]
+    room = int(_LINE_CHARACTERS * figure.get_figwidth() / WIDTH)
+    texts = [wrapped(name, min(52, room - 18), 2) for name in names]
     longest = max(len(line) for text in texts for line in text.split("\n"))
-    fits_one_line = sum(len(text) + 10 for text in texts) <= _LINE_CHARACTERS
-    columns = len(texts) if fits_one_line else max(1, _LINE_CHARACTERS // (longest + 10))
-    lines = -(-len(texts) // columns) * max(text.count("\n") + 1 for text in texts)
-    figure.set_figheight(figure.get_figheight() + 0.15 + 0.2 * lines)
+    fits_one_line = sum(len(text) + 10 for text in texts) <= room
+    columns = len(texts) if fits_one_line else max(1, room // (longest + 10))
+    height = 0.15 + 0.2 * -(-len(texts) // columns) * _lines(texts)
+    figure.set_figheight(figure.get_figheight() + height)
     figure.legend(handles, texts, loc="outside lower center", ncols=columns, handlelength=2.6)
+    _legends[figure] = (names, height)
+
+
+def narrow(figure: Figure) -> None:
+    """Lay a finished figure out again for a phone, with its panels below one another."""
+    grid = [axes for axes in figure.axes if axes.get_subplotspec()]
+    rows, columns = grid[0].get_gridspec().get_geometry()  # type: ignore[union-attr]
+    names, legend_height = _legends.pop(figure, ((), 0.0))
+    height = figure.get_figheight() - legend_height
+    if columns > 1:
+        height = len(grid) * min(height / rows, 3.6 if grid[0].get_aspect() != "auto" else 2.8)
+        _stack(figure, grid, columns)
+    elif grid[0].get_aspect() != "auto":
+        height = min(height, _PHONE_WIDTH * rows)
+    for axes in grid:
+        height += _shorten_lines(axes)
+    figure.set_size_inches(_PHONE_WIDTH, height)
+    if names:
+        handles = figure.legends.pop().legend_handles
+        legend_below(figure, handles, names)
+    figure.set_layout_engine(ConstrainedLayoutEngine(h_pad=0.08))
+
+
+def _stack(figure: Figure, grid: Sequence[Axes], columns: int) -> None:
+    """Panels that shared their labels now need their own."""
+    cells = GridSpec(len(grid), 1, figure)
+    for number, axes in enumerate(grid):
+        first = grid[number - number % columns]
+        if axes.get_shared_y_axes().joined(axes, first):
+            axes.tick_params(labelleft=True)
+            axes.set_ylabel(first.get_ylabel())
+        axes.set_subplotspec(cells[number])
+
+
+def _shorten_lines(axes: Axes) -> float:
+    """Returns the inches by which the figure must grow."""
+    growth = 0.0
+    for axis, width in ((axes.xaxis, 44), (axes.yaxis, 38)):
+        axis.set_label_text("\n".join(textwrap.fill(line, width) for line in axis.get_label_text().split("\n")))
+    if len(title := axes.get_title("left")) > 40:
+        axes.set_title(textwrap.fill(title, 40), loc="left", fontsize=10)
+    if names := _row_names.get(axes):
+        texts = [wrapped(name, 16, 4) for name in names]
+        axes.set_yticks(range(len(names)), texts)
+        growth = 0.13 * len(names) * (_lines(texts) - _lines(map(wrapped, names)))
+    if isinstance(axes.xaxis.get_major_locator(), FixedLocator | LogLocator):
+        low, high = sorted(axes.get_xlim())
+        labels = [label.get_text() for label in axes.get_xticklabels() if low <= label.get_position()[0] <= high]
+        longest = max((len(line) for text in labels for line in text.split("\n")), default=0)
+        if (longest + 1) * len(labels) > (32 if names else 46):
+            axes.tick_params(axis="x", labelrotation=60)
+    return growth
+
+
+def _lines(texts: Iterable[str]) -> int:
+    return max(text.count("\n") + 1 for text in texts)
 
 
 def plain_log_ticks(axis: Axis) -> None:
@@ -174,6 +239,40 @@ def plain_log_ticks(axis: Axis) -> None:
     axis.set_major_locator(LogLocator(subs=steps))
     axis.set_minor_locator(NullLocator())
     axis.set_major_formatter(FuncFormatter(lambda value, _: compact(value)))
+
+
+def linear_reach(typical: Iterable[float]) -> float:
+    """How far a scale of percentages must be linear to tell the two best settings apart: a power of ten."""
+    sizes = sorted({round(abs(value), 9) for value in typical if math.isfinite(value)})[:2]
+    return 10.0 ** max(-2, round(math.log10(sizes[-1]))) if len(sizes) == 2 else math.inf
+
+
+def unflatten(axis: Axis, typical: Iterable[float]) -> None:
+    """Once its data are drawn and it is labelled: keep a very bad setting from squeezing the others into a line."""
+    sizes = sorted({abs(value) for value in typical if math.isfinite(value)})
+    (low, high), linear = sorted(axis.get_data_interval()), linear_reach(sizes)
+    if max(-low, high) > 3 * linear and max(-low, high) > _FLATTENING * sizes[1]:
+        low, high = min(1.3 * low, -0.12 * linear), max(1.3 * high, 0.12 * linear)
+        compress(axis, linear, low, high)
+        axis.set_view_interval(low, high, ignore=True)
+        axis.set_label_text(f"{axis.get_label_text()}\nlogarithmic beyond {linear:g}")
+
+
+def compress(axis: Axis, linear: float, low: float, high: float) -> None:
+    """Linear up to `linear` on either side of 0, and logarithmic beyond."""
+    axes = axis.axes
+    (axes.set_xscale if axis is axes.xaxis else axes.set_yscale)("symlog", linthresh=linear, linscale=0.9)
+    decades = sum(math.log10(max(end / linear, 1)) for end in (-low, high))
+    steps = (1,) if decades > 2.5 else (1, 3) if decades > 1.4 else (1, 2, 5)
+    ticks = [
+        *([linear / 2] if decades <= 2.5 else []),
+        *(step * linear * 10**power for power in range(14) for step in steps),
+    ]
+    axis.set_major_locator(
+        FixedLocator([tick for tick in (0, *ticks, *(-tick for tick in ticks)) if low <= tick <= high])
+    )
+    axis.set_major_formatter(FuncFormatter(lambda value, _: compact(value).replace("-", "−")))
+    axis.set_minor_locator(NullLocator())
 
 
 def compact(value: float) -> str:

@@ -4,6 +4,7 @@ import base64
 import hashlib
 import logging
 import re
+import shlex
 from collections import Counter
 from importlib.resources import files
 from typing import Any
@@ -11,10 +12,11 @@ from typing import Any
 import jinja2
 from markupsafe import Markup
 
-from voltsweep.reports.canvas import printable, render
+from voltsweep.reports.canvas import narrow, printable, render
 from voltsweep.reports.document import (
     Caution,
     Chart,
+    Command,
     Finding,
     Item,
     Outline,
@@ -22,28 +24,21 @@ from voltsweep.reports.document import (
     Table,
     cells_of,
     csv_of,
+    groups_of,
     header_of,
     latex_of,
 )
 
 log = logging.getLogger(__name__)
 
-_MOST_ROWS, _MOST_COLUMNS = 200, 26  # on the page; the files have all
+_MOST_ROWS, _MOST_COLUMNS = 200, 52  # on the page; the files have all
 _SVG_PREAMBLE = re.compile(r"\A.*?(?=<svg)|<metadata>.*?</metadata>", re.DOTALL)
 _SVG_GROUP_ID = re.compile(r'<g id="[^"]*"')  # they would repeat from figure to figure
-# MLflow shows the page from a blob in a sandboxed frame, where a link to a section does nothing by itself.
-_SCRIPT = """addEventListener("click", (event) => {
-  const link = event.target.closest('a[href^="#"]');
-  if (link && location.protocol === "blob:") {
-    event.preventDefault();
-    document.getElementById(link.hash.slice(1)).scrollIntoView();
-  }
-});"""
 
 
 class Page:
-    def __init__(self, name: str, outline: Outline, pdf: bool) -> None:
-        self._name, self._outline = name, outline
+    def __init__(self, name: str, outline: Outline, pdf: bool, portable: bool) -> None:
+        self._name, self._outline, self._portable = name, outline, portable
         self._image_formats = ("svg", "pdf") if pdf else ("svg",)
         self._summary: dict[str, list[dict[str, str]]] = {"findings": [], "cautions": []}
         self._numbers: Counter[str] = Counter()
@@ -59,14 +54,15 @@ class Page:
         source = files("voltsweep.reports")
         template = environment.from_string((source / "report.html.jinja").read_text(encoding="utf-8"))
         sections = [section for section in self._sections if section["blocks"]]
+        script = (source / "report.js").read_text(encoding="utf-8")
         page = template.render(
             name=self._name,
             outline=self._outline,
             sections=sections,
             anchors={section["anchor"] for section in sections},
             style=Markup((source / "report.css").read_text(encoding="utf-8")),
-            script=Markup(_SCRIPT),
-            script_digest=base64.b64encode(hashlib.sha256(_SCRIPT.encode()).digest()).decode(),
+            script=Markup(script),
+            script_digest=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
             **self._summary,
         )
         return printable(page)
@@ -87,6 +83,9 @@ class Page:
         return {"title": section.title, "anchor": anchor, "blocks": blocks}
 
     def _block(self, item: Item) -> dict[str, Any]:
+        if isinstance(item, Command):
+            store = "" if self._portable else shlex.quote(str(item.store))
+            return {"kind": "command", "text": shlex.join(item.words), "store": store}
         if isinstance(item, Chart):
             return self._chart(item)
         if isinstance(item, Table):
@@ -95,13 +94,15 @@ class Page:
 
     def _chart(self, chart: Chart) -> dict[str, Any]:
         images = {extension: render(chart.figure, extension) for extension in self._image_formats}
-        svg = _SVG_GROUP_ID.sub("<g", _SVG_PREAMBLE.sub("", images["svg"].decode()))
-        return self._numbered("figure", chart, dict(images)) | {"svg": Markup(svg)}
+        narrow(chart.figure)
+        inline = {"wide": _inline(images["svg"]), "narrow": _inline(render(chart.figure, "svg"))}
+        return self._numbered("figure", chart, dict(images)) | inline
 
     def _table(self, table: Table) -> dict[str, Any]:
         header, rows = header_of(table), cells_of(table)
         body = len(rows) - table.footer
         return self._numbered("table", table, {"csv": csv_of(table), "tex": latex_of(table, rows)}) | {
+            "groups": groups_of(table, _MOST_COLUMNS),
             "header": header[:_MOST_COLUMNS],
             "rows": [row[:_MOST_COLUMNS] for row in rows[: min(body, _MOST_ROWS)]],
             "footer": [row[:_MOST_COLUMNS] for row in rows[body:]],
@@ -116,6 +117,10 @@ class Page:
         self.files |= {f"{stem}.{extension}": content for extension, content in contents.items()}
         paths = [f"{stem}.{extension}" for extension in contents]
         return {"kind": kind, "number": self._numbers[kind], "item": item, "paths": paths}
+
+
+def _inline(svg: bytes) -> Markup:
+    return Markup(_SVG_GROUP_ID.sub("<g", _SVG_PREAMBLE.sub("", svg.decode())))
 
 
 def _slug(text: str) -> str:

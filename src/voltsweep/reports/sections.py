@@ -1,6 +1,7 @@
 """The parts that the reports of sweeps and of tunings share."""
 
 import math
+import shlex
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import datetime
@@ -10,12 +11,12 @@ import pandas as pd
 
 from voltsweep.engine.records import RunRecord
 from voltsweep.engine.stored_study import StoredStudy
-from voltsweep.mlflow.entries import version_tags
-from voltsweep.reports.document import Formats, Item, Listing, Prose, Table
+from voltsweep.formats.text.pretty_printing import yaml_text
+from voltsweep.reports.document import Item, Listing, Prose, Table, even_format
 from voltsweep.results.findings import trouble_cautions
 from voltsweep.results.runs import runs_of, zones_of
 from voltsweep.results.statistics import Comparison
-from voltsweep.results.wording import decimal, p_text, places_to_show
+from voltsweep.results.wording import listed, p_cell
 
 _LONGEST_REASON = 300
 
@@ -32,15 +33,14 @@ def pairs_table(comparisons: Sequence[Comparison]) -> Table:
         for pair in comparisons
     ]
     caption = (
-        "Wins are the instances on which the first is cheaper. The effect is first − second where they differ, "
-        "in points of RPI."
+        "Wins are the instances on which the first is cheaper. The effect is the median of first − second where they "
+        "differ (Hodges and Lehmann's estimate), in points of RPI."
     )
-    formats: Formats = {"effect": _points, "95% from": _points, "to": _points, "p": p_text, "corrected p": p_text}
-    return Table("tests", "Pairwise tests", caption, pd.DataFrame(rows), formats)
-
-
-def _points(difference: float) -> str:
-    return decimal(difference, places_to_show(difference))
+    frame, points = pd.DataFrame(rows), ("effect", "95% from", "to")
+    formats = dict.fromkeys(points, even_format(*(frame[name] for name in points))) | dict.fromkeys(
+        ("p", "corrected p"), p_cell
+    )
+    return Table("tests", "Pairwise tests", caption, frame, formats)
 
 
 def _verdict(pair: Comparison) -> str:
@@ -79,14 +79,16 @@ def last_change(stored: StoredStudy) -> str:
 
 def provenance(stored: StoredStudy, command: str) -> Iterator[Item]:
     settings, timed = runs_of(stored).asked.settings, runs_of(stored).asked.is_timed
-    promise = (
+    caveat = (
         "Some budgets are in seconds, so those results will vary with the machine and its load."
         if timed
         else "No budget is in seconds, so the same versions give the same plans on any number of workers."
     )
     yield Prose(f"Save this as study.yaml, with the files that it names, and run “voltsweep {command} study.yaml”.")
     yield Listing(stored.entry.definition.strip())
-    yield Prose(promise)
+    yield from _own_algorithms(stored)
+    processors = zones_of(stored).processors
+    yield Prose(caveat + (f" It ran on {listed(sorted(processors))}." if processors else ""))
     parameters = {
         setting: ", ".join(
             [asked["algorithm"]]
@@ -97,9 +99,30 @@ def provenance(stored: StoredStudy, command: str) -> Iterator[Item]:
     if parameters and command == "sweep":
         frame = pd.DataFrame(parameters.items(), columns=["setting", "algorithm and parameters"])
         yield Table("parameters", "Parameters", "Defaults included.", frame)
-    solving = version_tags(zones_of(stored).versions)
-    rows = [[name.removeprefix("version."), found, "solving"] for name, found in sorted(solving.items())]
+    rows = [[name, ", ".join(sorted(found)), "solving"] for name, found in sorted(zones_of(stored).versions.items())]
     libraries = ["scipy", "matplotlib", *(["optuna"] if command == "tune" else [])]
     rows += [[name, version(name), "this report"] for name in libraries]
     frame = pd.DataFrame(rows, columns=["software", "version", "installed for"])
     yield Table("versions", "Versions", "Those of solving were recorded by the workers.", frame)
+
+
+def _own_algorithms(stored: StoredStudy) -> Iterator[Item]:
+    """Programs and Python code, as they were when the study ran."""
+    used = {asked["algorithm"] for asked in runs_of(stored).asked.settings.values()}
+    files = []
+    for name, _, description in stored.ledger.algorithms(stored.name):
+        if name not in used:
+            continue
+        files += [[name, path, file["sha256"]] for path, file in description.get("files", {}).items()]
+        if words := description.get("command"):
+            yield Prose(f"{name} is a program. This is its command line, with a placeholder in braces for each value:")
+            options = yaml_text(description["options"]).strip() if description.get("options") else ""
+            yield Listing(f"{' '.join(map(_as_typed, words))}\n\n{options}".strip())
+    if files:
+        frame = pd.DataFrame(files, columns=["algorithm", "file", "SHA-256"])
+        yield Table("algorithm-files", "The algorithms' files", "Their digests when the study ran.", frame)
+
+
+def _as_typed(word: str) -> str:
+    bare = word.replace("{", "").replace("}", "")
+    return word if shlex.quote(bare) == bare else shlex.quote(word)

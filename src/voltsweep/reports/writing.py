@@ -17,15 +17,19 @@ if TYPE_CHECKING:
 _LISTED_FILE = re.compile(r'<code class="file">((?:figures|tables)/[a-z0-9-]+\.[a-z]+)</code>')
 
 
-def write_report(stored: StoredStudy, pdf: bool = False) -> None:
-    """A section that fails is marked on the page, which is still written, and then raised."""
+def write_report(stored: StoredStudy, pdf: bool = False, portable: bool = False) -> None:
+    """A section that fails is marked on the page, which is still written, and then raised.
+
+    Once a report has had PDF files, every later one has them. A `portable` one does not say where its store is.
+    """
     from voltsweep.reports.canvas import house_style  # a study that has nothing new should not wait for matplotlib
     from voltsweep.reports.page import Page
 
-    with house_style():
-        page = Page(stored.name, _outline(stored), pdf)
     path = stored.ledger.store.report_path(stored.name)
-    for name in _files_of(path) - set(page.files):
+    earlier = _files_of(path)
+    with house_style():
+        page = Page(stored.name, _outline(stored), pdf or any(name.endswith(".pdf") for name in earlier), portable)
+    for name in earlier - set(page.files):
         (stored.folder / name).unlink(missing_ok=True)
     for name, content in page.files.items():
         replace_file(stored.folder / name, content)

@@ -16,7 +16,18 @@ _ASKED = ("run", "zone", "instance", "variant", "label", "algorithm", "seed", "p
 _BUDGET = ("budget.evaluations", "budget.seconds")
 _COSTS = ("total_cost", *(f"cost_{part}" for part in COST_PARTS), "cost_first_echelon", "cost_haul")
 _FIGURES = ("rpi", "rpi_first_echelon", "gap", "distance", "energy_kwh", "stations_built", "vehicles_used")
-_COLUMNS = (*_ASKED, *_BUDGET, "status", *_COSTS, *_FIGURES, "vehicles_used.", "trucks_used", "evaluations", "seconds")
+_COLUMNS = (
+    *_ASKED,
+    *_BUDGET,
+    "budget.",
+    "status",
+    *_COSTS,
+    *_FIGURES,
+    "vehicles_used.",
+    "trucks_used",
+    "evaluations",
+    "seconds",
+)
 _NUMBERS = (*_BUDGET, *_COSTS, *_FIGURES, "seconds")
 
 
@@ -57,6 +68,8 @@ def in_order(frame: pd.DataFrame) -> pd.DataFrame:
     for name in _COLUMNS if "zone" in present else (name for name in _COLUMNS if name != "zone"):
         columns += [found for found in present if found.startswith(name)] if name.endswith(".") else [name]
     columns += [name for name in present if name not in columns and name != "reason"]
-    frame = frame.reindex(columns=[*columns, "reason"])
+    frame = frame.reindex(columns=[*dict.fromkeys(columns), "reason"])
+    if not frame.empty:  # a solver that does not count says 0
+        frame["evaluations"] = frame["evaluations"].mask((frame["evaluations"] == 0) & (frame["seconds"] > 0))
     texts = {name: object for name in frame if name not in present and name not in _NUMBERS and frame.empty}
     return frame.astype({name: float for name in _NUMBERS if frame[name].dtype == object} | texts)

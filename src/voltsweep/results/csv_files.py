@@ -1,8 +1,9 @@
-"""Write results.csv and zones.csv."""
+"""Write results.csv, zones.csv and traces.csv."""
 
 import csv
 import io
 from collections.abc import Iterable, Iterator, Sequence
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ import pandas as pd
 from voltsweep.engine.stored_study import StoredStudy
 from voltsweep.formats.text.files import replace_file, spreadsheet_text
 from voltsweep.results.columns import PAGE
-from voltsweep.results.runs import runs_of, zones_of
+from voltsweep.results.runs import runs_of, trace_pages, zones_of
 
 _COUNTS = ("budget.evaluations", "stations_built", "vehicles_used", "trucks_used", "evaluations")
 
@@ -20,6 +21,26 @@ def write_tables(stored: StoredStudy) -> None:
     runs, zones = runs_of(stored).table, zones_of(stored)
     replace_file(stored.folder / "results.csv", _csv_pieces(runs.iloc[rows] for rows in _slices(len(runs))))
     replace_file(stored.folder / "zones.csv", _csv_pieces(map(zones.table, _slices(len(zones.figures)))))
+    replace_file(stored.folder / "traces.csv", _trace_pieces(stored))
+
+
+def _trace_pieces(stored: StoredStudy) -> Iterator[bytes]:
+    """There may be millions of rows, so they do not pass through pandas."""
+    yield b"run,zone,seconds,evaluations,cost\n"
+    quoted = cache(_quoted)
+    for page in trace_pages(stored):
+        lines = (
+            f"{run},{quoted(zone)},{seconds},{evaluations if counts else ''},{cost}\n"
+            for run, zone, trace, counts in page
+            for evaluations, seconds, cost in trace
+        )
+        yield "".join(lines).encode()
+
+
+def _quoted(cell: str) -> str:
+    text = io.StringIO()
+    csv.writer(text).writerow([spreadsheet_text(cell)])
+    return text.getvalue().removesuffix("\r\n")
 
 
 def _slices(rows: int) -> Iterator[slice]:

@@ -14,6 +14,7 @@ from voltsweep.results.ranking import DECIMALS, Results
 from voltsweep.results.runs import Asked, once
 from voltsweep.results.sensitivity import Axis, Curve, axis_curves, sensitivity_of
 from voltsweep.results.statistics import ALPHA, MOST_SETTINGS, Comparison, compare_pairs, fewest_instances, sweep_tests
+from voltsweep.results.traces import WORST_GAP, is_timed
 from voltsweep.results.wording import (
     count_of,
     decimal,
@@ -157,12 +158,12 @@ def _headline(results: Results) -> Sentences:
         cost = decimal(results.mean("total_cost")[leader])
         yield Finding(f"Only {leader} {alone}, so there is no rival to compare it with. Its mean cost is {cost}.")
     if (ranked["solved"] < (solved := results.compared["city"].nunique())).any():
-        costed = f"Mean costs are, since they are over the {len(results.costed):,} of {count_of(solved, noun)} where "
+        costed = f"the {len(results.costed):,} of {count_of(solved, noun)}"
         costless = list(ranked.index[ranked["total_cost"].isna()])
+        solvers = f"{leader} solved, which leaves none for {listed(costless)}" if costless else "all solved"
         yield Caution(
             "Not all settings have feasible plans for the same instances, so their mean RPIs are not like for like. "
-            + costed
-            + (f"{leader} has one; {listed(costless)} thus get no mean cost." if costless else "all have one.")
+            f"Mean costs are taken over {costed} that {solvers}."
         )
     if not np.isnan(gap := results.mean("gap")[leader]):
         side = f"{decimal(abs(gap))}% {'above' if gap > 0 else 'below'}" if round(gap, 2) else "within 0.01% of"
@@ -199,7 +200,7 @@ def _why_ranked_so(ranked: pd.DataFrame, cities: int, noun: str) -> Sentences:
             f"({decimal(rpi[lower], places)}% against {decimal(rpi[upper], places)}%), but a feasible plan on only "
             f"{solved[lower]:,} of {count_of(cities, noun)}, where {upper} has one on {solved[upper]:,}.{others}"
         )
-    leader, cheapest = ranked.index[0], costs.idxmin()
+    leader, cheapest = str(ranked.index[0]), str(costs.idxmin())
     if costs[cheapest] < costs[leader] and ranked["rank"][cheapest] > 1:
         why = (
             "it has a feasible plan less often"
@@ -290,8 +291,28 @@ def _evidence(pair: Comparison) -> str:
 
 
 def _budget(asked: Mapping[str, Any]) -> str:
-    evaluations, seconds = asked["budget.evaluations"], asked["budget.seconds"]
-    return f"{evaluations:,} evaluations" if evaluations else f"{seconds:g} s" if seconds else "no budget"
+    if evaluations := asked["budget.evaluations"]:
+        return f"{evaluations:,} evaluations"
+    if not is_timed(asked):
+        return "no budget"
+    seconds = (
+        f"{asked['budget.seconds']:g} s"
+        if asked["budget.seconds"]
+        else f"{asked['budget.seconds_per_point']:g} s a point"
+    )
+    return seconds + (" of processor time" if asked.get("budget.clock") == "cpu" else "")
+
+
+def _effort(results: Results) -> Sentences:
+    yield from _fairness(results)
+    integrals = results.figures["primal_integral"].dropna().sort_values(kind="stable")
+    if len(integrals) > 1 and results.common and integrals.iloc[0] < WORST_GAP:
+        places = places_apart(*integrals.iloc[:2])
+        best, *others = (f"{setting} ({decimal(value, places)})" for setting, value in integrals.items())
+        then = f"then {listed(others, most=2)}"
+        yield Finding(
+            f"By the mean primal integral, which rewards finding good plans early, the order is {best}, {then}."
+        )
 
 
 def _fairness(results: Results) -> Sentences:
@@ -433,7 +454,7 @@ _TOPICS: dict[str, Callable[[Results], Sentences]] = {
     "holes": _holes,
     "ranking": _ranking,
     "tests": _tests,
-    "effort": _fairness,
+    "effort": _effort,
     "axes": _axes,
     "risk": _risk,
     "cost parts": _largest_part,

@@ -12,11 +12,12 @@ from scipy.special import stdtrit
 from voltsweep.engine.records import RunRecord
 from voltsweep.engine.stored_study import StoredStudy
 from voltsweep.model.plan import COST_PARTS
-from voltsweep.results.rpi import RELATIVE
 from voltsweep.results.runs import once, runs_of
 
 DECIMALS = 9  # a difference below this is the same plan, summed in another order
 COSTS = ["total_cost", *(f"cost_{part}" for part in COST_PARTS)]
+_OF_FEASIBLE = ["rpi", "rpi_first_echelon", "gap"]
+_TIMES = ["seconds", "cpu_seconds"]
 _ROW = ["scenario", "setting"]
 _NUMBERED_NAME = re.compile(r"(.+) \(\d+\)")
 _MOST_CELLS = 1_000_000
@@ -54,15 +55,16 @@ class Ranking:
     def _figures(self) -> pd.DataFrame:
         table = self.cells.groupby(_ROW, sort=False)[["runs", "feasible", "failed"]].sum()
         counted = self.cells[self.cells["counted"]]
-        sums = counted.groupby(_ROW)[["solved", "seconds", "timed"]].sum()
-        by_instance = counted.groupby([*_ROW, "origin"])[list(RELATIVE)].mean().groupby(level=_ROW)
+        sums = counted.groupby(_ROW)[["solved", "untraced", *_TIMES, *(f"{name}_known" for name in _TIMES)]].sum()
+        by_instance = counted.groupby([*_ROW, "origin"])[[*_OF_FEASIBLE, "primal_integral"]].mean().groupby(level=_ROW)
         table = table[table["runs"] > 0].join(by_instance.mean())
         reach = half_interval(by_instance["rpi"].std(), by_instance["rpi"].count()).reindex(table.index)
         return table.assign(
             rpi_low=(table["rpi"] - reach).clip(lower=0),
             rpi_high=table["rpi"] + reach,
+            primal_integral=table["primal_integral"].where(sums["untraced"].reindex(table.index) == 0),
             solved=sums["solved"].reindex(table.index, fill_value=0),
-            seconds=(sums["seconds"] / sums["timed"]).reindex(table.index),
+            **{name: (sums[name] / sums[f"{name}_known"]).reindex(table.index) for name in _TIMES},
         )
 
     def _ranks(self) -> "pd.Series[float]":
@@ -70,7 +72,7 @@ class Ranking:
         is_ranked = self.table.index.isin(self.cells.loc[self.cells["ranked"], "scenario"].unique(), level="scenario")
         rows = self.table[is_ranked & (self.table["feasible"] > 0)]
         merit = rows.groupby([-rows["solved"], rows["rpi"].round(DECIMALS).fillna(np.inf)]).ngroup()
-        return merit.groupby(level="scenario").rank(method="min").reindex(self.table.index)
+        return merit.groupby(level="scenario").rank(method="min").astype(float).reindex(self.table.index)
 
     def _add_costs(self) -> None:
         cells = self.cells
@@ -90,7 +92,9 @@ class Results:
     def __init__(self, stored: StoredStudy) -> None:
         self.read = read = runs_of(stored)
         self.stored, self.asked = stored, read.asked
-        runs = read.table.reindex(columns=list(dict.fromkeys([*read.table, "setting"])))
+        runs = read.table.reindex(
+            columns=list(dict.fromkeys([*read.table, "setting", "primal_integral", "cpu_seconds"]))
+        )
         self.runs = runs.assign(case=read.about["case"], city=read.about["city"])
         """The rows of results.csv, with each one's case, city and origin."""
         self.runs["origin"] = self.runs["instance"].map(self._origins())
@@ -104,11 +108,14 @@ class Results:
         """A row for each setting on each city that it is asked for: counts, and means over its feasible seeds."""
         keys, runs = ["city", "setting"], self.runs.astype({"city": object, "setting": object})
         cells = pd.DataFrame([(*cell, count) for cell, count in self.asked.cells.items()], columns=[*keys, "asked"])
-        counts = {"runs": 1, "feasible": runs["status"] == "ok", "failed": runs["status"] == "failed"}
-        sums = runs[[*keys, "seconds"]].assign(**counts, timed=runs["seconds"].notna()).groupby(keys).sum()
-        feasible = runs.loc[self.feasible.index, [*keys, *RELATIVE, *COSTS]].groupby(keys)
+        clocked = {f"{name}_known": runs[name].notna() for name in _TIMES}
+        clocked["untraced"] = runs["primal_integral"].isna() & (runs["status"] != "failed")
+        counts: dict[str, Any] = {"runs": 1, "feasible": runs["status"] == "ok", "failed": runs["status"] == "failed"}
+        sums = runs[[*keys, *_TIMES]].assign(**counts, **clocked).groupby(keys).sum()
+        feasible = runs.loc[self.feasible.index, [*keys, *_OF_FEASIBLE, *COSTS]].groupby(keys)
         cells = cells.join(sums, on=keys).fillna(0).astype(dict.fromkeys(counts, int))
         cells = cells.join(feasible.mean().assign(best_cost=feasible["total_cost"].min()), on=keys)
+        cells = cells.join(runs.groupby(keys)["primal_integral"].mean(), on=keys)  # infeasible runs have one too
         origins = runs.drop_duplicates("city").set_index("city")["origin"]
         return cells.assign(origin=cells["city"].map(origins), scenario=cells["city"].map(self.asked.cases))
 

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 from voltsweep.engine.records import RunRecord
 
-RELATIVE = ("rpi", "rpi_first_echelon", "gap")
+RELATIVE = ("rpi", "rpi_first_echelon", "gap", "primal_integral")
 """The columns of a run that are not stored with it, since they depend on other runs or on its reference."""
 
 

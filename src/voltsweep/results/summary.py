@@ -9,7 +9,7 @@ import pandas as pd
 from voltsweep.results.ranking import Results
 
 _COUNTS = ("runs", "feasible", "failed")
-_FIGURES = ("rpi", "rpi_low", "rpi_high", "gap", "total_cost", "best_cost", "seconds")
+_FIGURES = ("rpi", "rpi_low", "rpi_high", "gap", "primal_integral", "total_cost", "best_cost", "seconds", "cpu_seconds")
 
 
 @dataclass(frozen=True)
@@ -27,9 +27,11 @@ class SettingSummary:
     rpi_low: float | None  # Student's 95% interval over instances, which takes two
     rpi_high: float | None
     gap: float | None
+    primal_integral: float | None
     total_cost: float | None
     best_cost: float | None
     seconds: float | None
+    cpu_seconds: float | None
 
     @property
     def feasible_share(self) -> float:
@@ -50,7 +52,9 @@ def summaries(results: Results, by_scenario: bool = False) -> list[SettingSummar
             _picked(results.asked.settings[row["setting"]], ("label", "algorithm", "param.", "budget."))
             | (varied[row["scenario"]] if by_scenario else {}),
             None if np.isnan(row["rank"]) else int(row["rank"]),
-            **{name: row[name] for name in _COUNTS},
+            row["runs"],
+            row["feasible"],
+            row["failed"],
             **{name: None if np.isnan(row[name]) else row[name] for name in _FIGURES},
         )
         for row in table.iloc[np.lexsort(order)].to_dict("records")
@@ -75,6 +79,7 @@ def summary_frame(results: Results) -> pd.DataFrame:
         "rpi_low": "rpi_low",
         "rpi_high": "rpi_high",
         "rank": "rank",
+        "primal_integral": "mean_primal_integral",
     }
     frame = results.by_scenario.table.reset_index()[list(names)].rename(columns=names).astype({"rank": "Int64"})
     frame.attrs["notes"] = _notes(results)

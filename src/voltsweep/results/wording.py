@@ -1,6 +1,10 @@
 """Numbers and lists as a sentence has them."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Iterable, Sequence
+from itertools import islice
+
+_LONG_COLUMN, _MOST_COMPARED = 30, 200  # values
 
 
 def count_of(number: int, noun: str) -> str:
@@ -26,6 +30,14 @@ def places_to_show(*values: float) -> int:
     return max(map(places_apart, values))
 
 
+def even_places(values: Iterable[float], least: int = 2, most: int = 6) -> int:
+    """Decimals for a column: enough to tell its values apart, and from 0. In a long one, a few may still look alike."""
+    distinct = {0.0, *islice((round(value, 9) for value in values if math.isfinite(value)), _MOST_COMPARED)}
+    needed = len(distinct) if len(distinct) <= _LONG_COLUMN else 0.9 * len(distinct)
+    enough = (places for places in range(least, most) if len({round(value, places) for value in distinct}) >= needed)
+    return next(enough, most)
+
+
 def signed(value: float, places: int = 2) -> str:
     return f"+{decimal(value, places)}" if round(value, places) > 0 else decimal(value, places)
 
@@ -44,6 +56,11 @@ def p_text(p_value: float) -> str:
     if p_value < 0.001:
         return "< 0.001"
     return decimal(p_value, 2 if p_value >= 0.1 else 4 if 0.0495 <= p_value < 0.0505 else 3)
+
+
+def p_cell(p_value: float) -> str:
+    """With as many digits as the others in its column."""
+    return decimal(p_value, 3) if p_value >= 0.1 else p_text(p_value)
 
 
 def p_clause(p_value: float) -> str:

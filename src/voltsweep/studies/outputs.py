@@ -7,12 +7,14 @@ from pathlib import Path
 
 from voltsweep.engine.ledger import Ledger
 from voltsweep.engine.stored_study import StoredStudy, set_aside_and_warn
+from voltsweep.hashing import digest
 from voltsweep.results.csv_files import write_tables
 
 Reporter = Callable[[StoredStudy], object]
 """Writes the report, or returns False if it could not. It is handed in, because a layer above draws it."""
 
 _TABLES, _REPORT = ("results.csv", "zones.csv"), ("report.html",)  # the ledger knows each group by its first file
+_PLACE = "store named in report.html"
 _PATTERNS = ("*.csv", "*.html", "*.tex", "figures/*", "tables/*")
 
 
@@ -54,6 +56,8 @@ def _is_current(stored: StoredStudy, files: tuple[str, ...]) -> bool:
 
 def _is_whole(stored: StoredStudy, files: tuple[str, ...]) -> bool:
     _set_aside_damaged(stored, files)
+    if files == _REPORT and stored.ledger.copied_state(stored.name, _PLACE) not in (None, _place(stored)):
+        return False  # its commands name the store where it was
     return all((stored.folder / name).exists() for name in (*files, *_sizes(stored, files)))
 
 
@@ -77,6 +81,12 @@ def _write(stored: StoredStudy, files: tuple[str, ...], write: Reporter) -> bool
     finally:
         sizes = {name: version[0] for name, version in _versions(stored.folder).items() if version != before.get(name)}
         stored.ledger.mark_copied(stored.name, f"sizes with {files[0]}", json.dumps(sizes))
+        if files == _REPORT:
+            stored.ledger.mark_copied(stored.name, _PLACE, _place(stored))
+
+
+def _place(stored: StoredStudy) -> str:
+    return digest(str(stored.ledger.store.root.resolve()))
 
 
 def _versions(folder: Path) -> dict[str, tuple[int, int, int]]:

@@ -8,7 +8,7 @@ import resource
 import warnings
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Annotated, Any, Self
@@ -87,6 +87,7 @@ class Original:
     folder: Path  # that files named in changes are relative to
     reference: float | None = None
     path: Path | None = None
+    published: Mapping[str, float | str] = field(default_factory=dict)
 
     @cached_property
     def point_count(self) -> int:
@@ -94,7 +95,8 @@ class Original:
 
     def city(self, variant: str = BASE_VARIANT, changes: Mapping[str, Any] = {}, vary: Mapping[str, Any] = {}) -> City:
         ordered = {path: value for path, value in changes.items() if path not in vary} | dict(vary)
-        return City(self.name, load_instance(self.instance, ordered, self.folder), variant, vary, self.reference)
+        instance = load_instance(self.instance, ordered, self.folder)
+        return City(self.name, instance, variant, vary, self.reference, self.published)
 
 
 def count_originals(sources: Sequence[Source], folder: Path) -> int:
@@ -187,10 +189,11 @@ def _with_references(originals: list[Original], source: Source, folder: Path) ->
         return originals
     path = folder / os.path.expanduser(source.reference)
     totals = read_references(path)
-    found = [
-        replace(original, reference=totals.get(original.name, totals.get(original.path.stem if original.path else "")))
-        for original in originals
-    ]
+    found = []
+    for original in originals:
+        is_listed = original.name in totals or original.name in totals.published
+        name = original.name if is_listed or not original.path else original.path.stem
+        found.append(replace(original, reference=totals.get(name), published=totals.published.get(name, {})))
     if missing := [original.name for original in found if original.reference is None]:
         message = f"{path} has no total for {', '.join(missing[:10])}, so those runs have no gap"
         warnings.warn(message, VoltsweepWarning, stacklevel=1)

@@ -15,7 +15,7 @@ from voltsweep.engine.stored_study import StoredStudy
 from voltsweep.formats.text.documents import read_document
 from voltsweep.model.plan import Plan
 from voltsweep.results.ranking import Results
-from voltsweep.results.runs import runs_of, zones_of
+from voltsweep.results.runs import runs_of, traces_table, zones_of
 from voltsweep.results.summary import summary_frame
 
 
@@ -49,6 +49,12 @@ class Study:
         """The rows of zones.csv."""
         with closing(Ledger(self._store)) as ledger:
             return zones_of(StoredStudy(ledger, self.name)).table()
+
+    @property
+    def traces(self) -> pd.DataFrame:
+        """The rows of traces.csv: each improvement, with `run`, `zone`, `seconds`, `evaluations` and `cost`."""
+        with closing(Ledger(self._store)) as ledger:
+            return traces_table(StoredStudy(ledger, self.name))
 
     @property
     def verdict(self) -> str | None:

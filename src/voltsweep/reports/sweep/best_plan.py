@@ -1,7 +1,6 @@
 """The routes of the best plan, and the battery and load along one of them."""
 
 import math
-import shlex
 from collections.abc import Iterator, Sequence
 
 from matplotlib.figure import Figure
@@ -11,7 +10,7 @@ from voltsweep.formats.plans.map_layout import can_be_drawn
 from voltsweep.model.plan import PricedRoute, ZonePlan
 from voltsweep.model.problem import Problem, problems_of
 from voltsweep.reports.canvas import GREY, INK, panels
-from voltsweep.reports.document import Chart, Item, Prose
+from voltsweep.reports.document import Chart, Command, Item, Prose
 from voltsweep.reports.maps import draw_routes
 from voltsweep.results.ranking import Results
 from voltsweep.results.wording import decimal
@@ -32,8 +31,10 @@ def best_plan(results: Results) -> Iterator[Item]:
         if plan.feasible
         else f"No plan is feasible. This one is from {record.name}, where {record.reason}."
     )
-    command = shlex.join(["voltsweep", "show", results.stored.name, record.key[:12]])
-    yield Prose(f"{which} To list its routes, run “{command}”.")
+    yield Prose(f"{which} To list its routes:")
+    yield Command(
+        ["voltsweep", "show", results.stored.name, record.key[:12]], results.stored.ledger.store.root.resolve()
+    )
     drawable = [part for part in parts if can_be_drawn(part[0])]
     if shown := _within_limits(drawable):
         caption = "A panel for each zone" + (", and one for the haul." if shown[-1][0].is_haul else ".")

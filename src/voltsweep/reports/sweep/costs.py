@@ -15,6 +15,7 @@ from voltsweep.reports.canvas import (
     legend_below,
     named_rows,
     panels,
+    unflatten,
     wrapped,
 )
 from voltsweep.reports.document import Chart, Item, Table
@@ -57,11 +58,13 @@ def _figure(rpi: "pd.Series[float]", names: list[str], looks: Mapping[str, Look]
         points = mean_with_interval(rpi.unstack("zone").loc[[setting], names], "rpi")
         places = np.arange(len(names)) + (number - (len(looks) - 1) / 2) * min(0.14, 0.7 / len(looks))
         axes.vlines(places, points["rpi_low"].clip(lower=0), points["rpi_high"], color=look.colour)
+        axes.update_datalim(np.column_stack([places, points["rpi_high"]]))
         axes.plot(places, points["rpi"], markersize=7, **look.dot)
     axes.set_xticks(range(len(names)), [wrapped(name, 100 // len(names)) for name in names])
     highest = max(axes.get_ylim()[1], 0.1)
     axes.set(xlim=(-0.5, len(names) - 0.5), ylim=(-0.04 * highest, highest))
     axes.set(xlabel="zone", ylabel="RPI (% above the best run)")
+    unflatten(axes.yaxis, rpi.groupby(level="setting").mean())
     axes.grid(axis="x", visible=False)
     add_legend(figure, {setting: look._replace(line="none") for setting, look in looks.items()})
     return figure

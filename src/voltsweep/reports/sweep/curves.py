@@ -9,11 +9,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.transforms import offset_copy
 
-from voltsweep.reports.canvas import COST_UNIT, GREY, Look, add_legend, compact, panels, wrapped
+from voltsweep.reports.canvas import COST_UNIT, GREY, Look, add_legend, compact, panels, unflatten, wrapped
 from voltsweep.reports.document import Chart, Formats, Item, Prose, Table
 from voltsweep.results.ranking import Results
 from voltsweep.results.sensitivity import MOST_AXES, Axis, Curve, axis_curves, sensitivity_of
-from voltsweep.results.wording import listed, p_text, signed, whole
+from voltsweep.results.wording import listed, p_cell, signed, whole
 
 _MOST_TICKS, _MOST_BARS = 9, 15
 _UNITS = {"capacity": "kg", "battery": "kWh", "mass": "kg", "seconds": "s per zone", "evaluations": "per zone"}
@@ -62,7 +62,7 @@ def _table(axis: Axis, found: Sequence[Curve]) -> Table:
     parts = {curve.series: curve.points[list(_COLUMNS)].rename(columns=_COLUMNS) for curve in found}
     frame = pd.concat(parts, names=["setting", "level"]).reset_index()
     changes = dict.fromkeys(("change %", "change from", "change to"), signed)
-    formats: Formats = {"corrected p": p_text, "pairs": whole, **changes}
+    formats: Formats = {"corrected p": p_cell, "pairs": whole, **changes}
     same_start = len({curve.reference for curve in found}) == 1
     caption = (
         f"“From” and “to” bound the 95% intervals. Changes are from {axis.name} = {found[0].reference}"
@@ -104,6 +104,7 @@ def _figure(axis: Axis, found: Sequence[Curve], looks: Mapping[str, Look]) -> Fi
     since = f" from {start}" if len(references) == 1 and len(start) <= 12 else ""
     grid[0].set_ylabel(f"mean cost ({COST_UNIT})")
     grid[1].set_ylabel(f"change in cost{since} (%)")
+    unflatten(grid[1].yaxis, [curve.points["change"].abs().max() for curve in found])
     grid[1].axhline(0, color=GREY, linewidth=1, zorder=1)
     add_legend(figure, {curve.series: looks[curve.series] for curve in found})
     return figure

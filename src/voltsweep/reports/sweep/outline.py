@@ -14,6 +14,7 @@ from voltsweep.reports.sweep.best_plan import best_plan
 from voltsweep.reports.sweep.costs import parts, zones
 from voltsweep.reports.sweep.curves import curves
 from voltsweep.reports.sweep.effort import effort
+from voltsweep.reports.sweep.instances import instances
 from voltsweep.reports.sweep.ranking import ranking
 from voltsweep.reports.sweep.risk import risk
 from voltsweep.reports.sweep.significance import significance
@@ -35,6 +36,7 @@ def sweep_outline(stored: StoredStudy) -> Outline:
         sections += [
             section("Ranking", "ranking", ranking(results, looks)),
             section("Is it chance?", "tests", significance(results, looks)),
+            Section("Instance by instance", instances(results)),
             Section("Zone by zone", zones(results, looks)),
             section("Search effort", "effort", effort(results, looks)),
             section("Along each axis", "axes", curves(results, looks)),

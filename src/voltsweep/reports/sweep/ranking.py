@@ -6,13 +6,14 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from voltsweep.reports.canvas import INK, Look, named_rows
-from voltsweep.reports.document import Chart, Item, Table
+from voltsweep.reports.canvas import INK, Look, add_legend, compress, linear_reach, named_rows, panels, unflatten
+from voltsweep.reports.document import Chart, Item, Table, even_format, seconds_format
+from voltsweep.results.anytime import performance_profile
 from voltsweep.results.findings import common_ground
 from voltsweep.results.ranking import Results
 from voltsweep.results.statistics import MOST_SETTINGS
 from voltsweep.results.summary import SettingSummary, summaries
-from voltsweep.results.wording import significant, whole
+from voltsweep.results.wording import whole
 
 _MOST_DOTS = 120  # per setting
 _FIGURES = {"rank": "rank", "rpi": "mean RPI %", "rpi_low": "RPI from", "rpi_high": "RPI to", "total_cost": "mean cost"}
@@ -31,9 +32,11 @@ def ranking(results: Results, looks: Mapping[str, Look]) -> Iterator[Item]:
     else:
         caption += "Settings that solved more variants and instances stand first."
     if results.common and len(results.costed) < results.compared["city"].nunique():
-        caption += f" Mean costs are over the {len(results.costed):,} on which every setting with a cost has a plan."
+        caption += " Mean costs are over the instances where every setting that has one found a plan."
     title = "Settings, best first" if results.common else "Settings"
-    yield Table("summary", title, caption, _summary(results), {"seconds per run": significant})
+    yield Table(
+        "summary", title, caption, _summary(results), {"seconds per run": seconds_format(results.figures["seconds"])}
+    )
     yield from _with_intervals(results)
     shown = results.ranked[:MOST_SETTINGS]
     if len(results.compared) > 1 and results.compared["rpi"].notna().any():
@@ -42,6 +45,13 @@ def ranking(results: Results, looks: Mapping[str, Look]) -> Iterator[Item]:
             f"all runs, its line is the median, and the whiskers reach the best and the worst.{basis}"
         )
         yield Chart("rpi", "The spread of RPI", caption, _distributions(results, shown, looks))
+    if len(shown) > 1 and len(results.common) > 1:
+        caption = (
+            "After Dolan and Moré. For each setting, the share of instance variants on which its mean cost is within "
+            "a given percentage of the lowest mean. The higher a line, the better; one that stays below 100% has no "
+            f"feasible plan for the rest. The horizontal scale is linear near 0 and logarithmic beyond.{basis}"
+        )
+        yield Chart("profile", "Performance profile", caption, _profile(performance_profile(results, shown), looks))
     if len(results.ranked) > 1:
         yield _by_instance(results, "rpi", "Mean RPI (%) by instance")
     yield _by_instance(results, "total_cost", "Mean cost by instance")
@@ -110,7 +120,8 @@ def _by_instance(results: Results, metric: str, title: str) -> Table:
     caption = "Over feasible seeds; a dash means that there is none."
     caption += " The lowest of each row is bold." if bold else ""
     name, frame = "rpi-by-instance" if metric == "rpi" else "cost-by-instance", pd.concat([names, values], axis=1)
-    return Table(name, title, caption, frame, bold=bold, not_run=not_run, footer=int(bool(results.common)))
+    formats = dict.fromkeys(results.ranked, even_format(*(column for _, column in values.items())))
+    return Table(name, title, caption, frame, formats, bold=bold, not_run=not_run, footer=int(bool(results.common)))
 
 
 def _distributions(results: Results, shown: list[str], looks: Mapping[str, Look]) -> Figure:
@@ -128,4 +139,24 @@ def _distributions(results: Results, shown: list[str], looks: Mapping[str, Look]
         axes.plot([median] * 2, [row - 0.3, row + 0.3], color=INK, linewidth=2, solid_capstyle="butt")
     widest = max(axes.get_xlim()[1], 0.1)
     axes.set(xlim=(-0.02 * widest, 1.02 * widest), xlabel="RPI (% above the best run; lower is better)")
+    unflatten(axes.xaxis, results.mean("rpi")[shown])
+    return figure
+
+
+def _profile(above: pd.DataFrame, looks: Mapping[str, Look]) -> Figure:
+    figure, (axes,) = panels()
+    finite = above.where(np.isfinite(above))
+    linear = min(1.0, linear_reach(finite.mean()))
+    widest = 1.25 * max(linear, *finite.max().dropna(), 0)
+    for setting in above.columns:
+        gaps, counts = np.unique(finite[setting].dropna(), return_counts=True)
+        shares = 100 * np.r_[0, counts.cumsum()] / len(above)
+        marked = [len(gaps)]  # where it reaches its last instance
+        axes.step(
+            np.r_[0, gaps, widest], np.r_[shares, shares[-1]], where="post", markevery=marked, **looks[setting].stroke
+        )
+    compress(axes.xaxis, linear, 0, widest)
+    axes.set(xlim=(-0.06 * linear, widest), xlabel="mean cost above the lowest (%)")
+    axes.set(ylim=(-4, 104), ylabel="instance variants within it (%)")
+    add_legend(figure, {setting: looks[setting] for setting in above.columns})
     return figure

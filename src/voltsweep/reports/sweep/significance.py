@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from voltsweep.reports.canvas import FAINT, GREY, INK, Look, named_rows, wrapped
+from voltsweep.reports.canvas import FAINT, GREY, INK, Look, named_rows, unflatten, wrapped
 from voltsweep.reports.document import Chart, Item, Prose
 from voltsweep.reports.sections import pairs_table
 from voltsweep.results.findings import FEWEST_FOR_FRIEDMAN
@@ -76,6 +76,7 @@ def _effects(pairs: Sequence[Comparison], looks: Mapping[str, Look]) -> Figure:
         fill = look.colour if pair.better else "white"
         axes.plot(-pair.effect, row, color=look.colour, marker=look.marker, markersize=8, markerfacecolor=fill)
     axes.set_xlabel(f"RPI above that of {wrapped(pairs[0].first, 40, 1)} (percentage points)")
+    unflatten(axes.xaxis, [0, *(pair.effect for pair in pairs)])
     return figure
 
 
