@@ -1,7 +1,7 @@
 /* Randomised savings (Clarke and Wright) with 2-opt, for a VRPLIB file with coordinates and no windows.
  *
  *     cc -O2 -o savings savings.c -lm
- *     ./savings INSTANCE SEED SECONDS SHAPE NOISE
+ *     ./savings INSTANCE SEED SECONDS SHAPE NOISE ROUND
  *
  * It prints each better plan as in the DIMACS challenge. Node 0 is the depot.
  */
@@ -45,7 +45,6 @@ static void read_instance(const char *path) {
         } else if (!strcmp(word, "DEMAND_SECTION")) {
             for (int i = 0; i < nodes; i++) require(fscanf(file, "%*d %lf", demand + i) == 1, "a demand is missing");
         }
-        rounded |= !strcmp(word, "EUC_2D");
         require(strcmp(word, "EXPLICIT"), "it takes only straight-line distances");
         require(strcmp(word, "TIME_WINDOW_SECTION") && strcmp(word, "DISTANCE"), "it takes no windows");
     }
@@ -140,10 +139,11 @@ static double now(void) {
 }
 
 int main(int count, char **arguments) {
-    require(count == 6, "usage: savings INSTANCE SEED SECONDS SHAPE NOISE");
+    require(count == 7, "usage: savings INSTANCE SEED SECONDS SHAPE NOISE ROUND");
     double end = now() + atof(arguments[3]), lowest = INFINITY;
     int least_excess = MOST_NODES;
     long evaluations = 0;
+    rounded = atoi(arguments[6]);
     read_instance(arguments[1]);
     srand48(atol(arguments[2]));
     do {

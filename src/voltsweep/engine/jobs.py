@@ -131,6 +131,7 @@ class SolveJob:
         where_they_apply = {
             "budget_seconds": outcome.budget_seconds,
             "last_plan_only": outcome.last_plan_only or None,
+            "cost_warning": outcome.cost_warning,
             "core_share": self._low_core_share(outcome.plan),
         }
         summary |= {name: value for name, value in where_they_apply.items() if value is not None}

@@ -86,5 +86,6 @@ def measure(summaries: Sequence[Summary]) -> dict[str, float]:
         **{name: value + 0 for name, value in effort.items() if value is not None},  # + 0 makes a flag a number
         **({"budget_seconds": math.fsum(budgets)} if has_budgets else {}),
         **({"last_plan_only": 1} if any("last_plan_only" in summary for summary in summaries) else {}),
+        **({"other_cost_stated": 1} if any("cost_warning" in summary for summary in summaries) else {}),
         **({CORE_SHARE: min(shares)} if shares else {}),
     }

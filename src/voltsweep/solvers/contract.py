@@ -1,6 +1,6 @@
 """What an algorithm is: a parameter class, and one function from a problem to routes."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple, Protocol, Self
 
@@ -9,7 +9,7 @@ from pydantic import Field, model_validator
 from voltsweep.errors import InputError, suggest
 from voltsweep.model.features import FEATURES, PAPER_MODEL, Support
 from voltsweep.model.fields import Positive, PositiveCount, Section
-from voltsweep.model.plan import Route
+from voltsweep.model.plan import Route, ZonePlan
 from voltsweep.model.problem import Problem
 
 Clock = Literal["wall", "cpu"]
@@ -103,8 +103,8 @@ class TimedSolution(Solution):
     cpu_seconds: float = 0.0
     found_after: tuple[int, float] | None = None
     """The evaluations and seconds at which these routes came, if it was before the end. The trace may lack them."""
-    stated_cost: str | None = None
-    """As the program spells it."""
+    cost_warning: Callable[[ZonePlan], str | None] | None = None
+    """Given the priced plan, says so if the program has stated another cost."""
 
 
 Search = Callable[[Problem, Any, int, Budget], Solution]
@@ -129,6 +129,10 @@ class Algorithm:
     """What each process does once before its first search, so that no budget pays for it."""
     supports: Support = _UNDECLARED
     """The features of the model that it handles. A problem with any other is refused before a run."""
+    optional: frozenset[str] = frozenset()
+    """The parameters that take None where they are inactive, and are then not passed on."""
+    inactive: Callable[[Mapping[str, Any]], set[str]] | None = None
+    """Given all the parameters' values, names those of `optional` that the others have made pointless."""
 
 
 def declared_support(name: str, declared: str | Iterable[str] | None) -> Support:

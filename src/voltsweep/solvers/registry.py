@@ -46,10 +46,15 @@ class Solver:
     def parameters(self) -> Parameters:
         return self.algorithm.parameters.model_validate(self.values)
 
+    @property
+    def inactive(self) -> set[str]:
+        """The parameters whose values make no difference, given the others."""
+        return self.algorithm.inactive(self.values) if self.algorithm.inactive else set()
+
     @cached_property
     def key(self) -> str:
         # Without defaults, so that a parameter added later keeps stored keys. A changed default is a new version.
-        values = self.parameters.model_dump(mode="json", exclude_defaults=True)
+        values = self.parameters.model_dump(mode="json", exclude_defaults=True, exclude=self.inactive or None)
         name = "" if is_program(self.name) or is_function(self.name) else self.name  # those are known by their content
         return digest([name, self.algorithm.version, values])
 

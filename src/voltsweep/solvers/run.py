@@ -3,6 +3,7 @@
 import logging
 import math
 import time
+import warnings
 from collections.abc import Iterable, Mapping, Sequence, Set
 from contextlib import nullcontext
 from dataclasses import replace
@@ -11,7 +12,7 @@ from typing import Any, NamedTuple
 
 from filelock import FileLock
 
-from voltsweep.errors import InputError, VoltsweepError
+from voltsweep.errors import InputError, VoltsweepError, VoltsweepWarning
 from voltsweep.hashing import digest
 from voltsweep.model.instance import Instance
 from voltsweep.model.places import Place
@@ -35,6 +36,7 @@ class Outcome(NamedTuple):
     trace: list[TracePoint]
     budget_seconds: float | None = None  # None also for a zone that needed no search
     last_plan_only: bool = False  # the algorithm did not say when it found what, so the trace is one point at the end
+    cost_warning: str | None = None
 
 
 def solve_instance(instance: Instance, solver: Solver, seed: int, budget: Budget) -> Plan:
@@ -44,7 +46,10 @@ def solve_instance(instance: Instance, solver: Solver, seed: int, budget: Budget
         parts = [_unsearched(problem, solver) for problem in problems]
     else:
         admit(problems, solver)
-        parts = [solve_problem(problem, solver, seed, budget).plan for problem in problems]
+        outcomes = [solve_problem(problem, solver, seed, budget) for problem in problems]
+        parts = [outcome.plan for outcome in outcomes]
+        if warning := next(filter(None, (outcome.cost_warning for outcome in outcomes)), None):
+            warnings.warn(warning, VoltsweepWarning, stacklevel=1)
     return join_plans(instance.name, parts[: len(instance.zones)], parts[-1] if instance.haul else None)
 
 
@@ -114,7 +119,8 @@ def solve_problem(problem: Problem, solver: Solver, seed: int, budget: Budget) -
     found_after = solution.found_after if isinstance(solution, TimedSolution) else None
     at_the_end = (solution.evaluations, cpu_seconds if budget.clock == "cpu" else seconds)
     trace = _settled_trace(solution.trace, plan, found_after or at_the_end)
-    return Outcome(plan, trace, budget.seconds, last_plan_only=plan.feasible and not (solution.trace or found_after))
+    warning = solution.cost_warning(plan) if isinstance(solution, TimedSolution) and solution.cost_warning else None
+    return Outcome(plan, trace, budget.seconds, plan.feasible and not (solution.trace or found_after), warning)
 
 
 def zone_seed(problem: Problem, seed: int) -> int:

@@ -90,8 +90,8 @@ def test_a_mistake_is_refused_before_anything_runs(tmp_path, keys, message):
 
 def test_the_schema_takes_what_is_read_and_not_what_is_refused():
     schema = Draft202012Validator(json.loads((FOLDER / "program.schema.json").read_text()))
-    [documented] = blocks("programs.md", "yaml")
-    for text in (documented, (PROJECT / "sweeps" / "own" / "savings.yaml").read_text(), "{command: [a, 1], files: a}"):
+    documented = blocks("programs.md", "yaml")
+    for text in (*documented, (PROJECT / "sweeps" / "own" / "savings.yaml").read_text(), "{command: [a, 1], files: a}"):
         ProgramFile.model_validate(document := yaml.safe_load(text))
         schema.validate(document)
     mistakes = [

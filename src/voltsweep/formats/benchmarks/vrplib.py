@@ -176,7 +176,8 @@ def _is_rounded(parts: Parts) -> bool:
     if "TIME_WINDOW_SECTION" in parts.sections or parts.word("EDGE_WEIGHT_TYPE") not in ("", "EUC_2D"):
         return False
     named = any(map(_UNROUNDED_SETS.fullmatch, (parts.word("NAME"), parts.file.path.stem)))
-    return not (named or _is_mixed(parts) or _UNROUNDED_TOTAL.fullmatch(parts.word("COMMENT")))
+    comment = parts.word("COMMENT")
+    return not (named or _is_mixed(parts) or _UNROUNDED_TOTAL.fullmatch(comment) or "not rounded" in comment.lower())
 
 
 def _limit_routes(parts: Parts, depot: Row, points: list[Row], electric: bool) -> None:

@@ -104,19 +104,30 @@ def solution_text(plan: Plan, instance: Instance) -> str:
     return "\n".join([*lines, f"Cost {round(plan.total, 6):.15g}\n"])
 
 
+def states_cost(text: str, cost: float, drift: float = 0.0) -> bool:
+    """Whether the text is this cost, to its digits. `drift` is a further share by which it may differ."""
+    return any(_matches(cost, stated, tolerance + drift * abs(stated)) for stated, tolerance in _readings(text))
+
+
 def warn_of_another_cost(text: str, plan: Plan, instance: Instance, source: str) -> None:
-    spelled = re.match(r"-?\d[\d.,]*(?:e[-+]?\d+)?", text[:60], re.IGNORECASE)
-    try:
-        readings = [_reading(spelled[0] if spelled else text, mark) for mark in ".,"]
-    except ValueError:
-        message = f"{source}: its Cost {text[:60]!r} is no number, and is not compared"
-    else:
-        if any(_matches(plan.total, *reading) for reading in readings):
-            return
+    if states_cost(text, plan.total):
+        return
+    if readings := _readings(text):
         cause = next(_causes(plan, instance, *readings[0]), None)
         message = f"{source}: it states a Cost of {readings[0][0]:.15g}, but its routes cost {plan.total:.10g} here. "
         message += cause or "No rounding and no power of ten explains that; it may be for another instance."
+    else:
+        message = f"{source}: its Cost {text[:60]!r} is no number, and is not compared"
     warnings.warn(message, VoltsweepWarning, stacklevel=2)
+
+
+def _readings(text: str) -> list[tuple[float, float]]:
+    """With a decimal point, and with a decimal comma. There are none for a text that is no number."""
+    spelled = re.match(r"-?\d[\d.,]*(?:e[-+]?\d+)?", text[:60], re.IGNORECASE)
+    try:
+        return [_reading(spelled[0] if spelled else text, mark) for mark in ".,"]
+    except ValueError:
+        return []
 
 
 def _reading(text: str, decimal: str) -> tuple[float, float]:

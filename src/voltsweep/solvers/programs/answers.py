@@ -39,6 +39,7 @@ _ALL_KEPT, _SPACING = 50, 1.1  # later plans are kept if they came this much lat
 class Answer(NamedTuple):
     routes: list[Route]
     evaluations: int
+    stated_cost: str | None
 
 
 class _AnsweredRoute(BaseModel):
@@ -48,6 +49,10 @@ class _AnsweredRoute(BaseModel):
 
 class _AnsweredPart(BaseModel):
     routes: list[_AnsweredRoute]
+
+
+class _AnsweredEffort(BaseModel):
+    evaluations: Count | None = None
 
 
 def _too_large() -> ProgramFault:
@@ -79,8 +84,8 @@ def read_answer(content: bytes, problem: Problem, written: Written, label: str) 
         if text.lstrip().startswith(("{", "[")):
             answer = _from_document(parse_json(text, label), problem, written, label)
         else:
-            routing, _ = read_solution(text, alone(problem), Path(label))
-            answer = Answer(routing.zones[problem.name], _stated_evaluations(text))
+            routing, cost = read_solution(text, alone(problem), Path(label))
+            answer = Answer(routing.zones[problem.name], _stated_evaluations(text), cost)
     except InputError as error:
         raise ProgramFault(f"gave a garbled answer: {abridged(str(error))}") from None
     if not answer.routes:
@@ -98,11 +103,9 @@ def _from_document(document: Any, problem: Problem, written: Written, label: str
         _route(route, problem, written, f"{label}, route {number}")
         for number, route in enumerate(validate(_AnsweredPart, parts[0], label).routes, start=1)
     ]
-    return Answer(routes, validate(_Effort, document, label).evaluations or 0)
-
-
-class _Effort(BaseModel):
-    evaluations: Count | None = None
+    cost = document.get("total", document.get("cost"))
+    stated = str(cost) if isinstance(cost, int | float) else None
+    return Answer(routes, validate(_AnsweredEffort, document, label).evaluations or 0, stated)
 
 
 def _parts(document: Any) -> list[Any]:

@@ -2,8 +2,10 @@
 
 import math
 import re
-from collections.abc import Callable, Iterator, Mapping
-from typing import NamedTuple
+from collections import Counter
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from fractions import Fraction
+from typing import Literal, NamedTuple
 
 from voltsweep.formats.benchmarks.schneider import ELECTRIC_RULES
 from voltsweep.model.features import FEATURES, Support, can_run_flat, has_hard_windows
@@ -17,6 +19,13 @@ _HEADINGS = ("StringID", "Type", "x", "y", "demand", "ReadyTime", "DueDate", "Se
 _ROW = " ".join(["{:<10}"] * len(_HEADINGS))
 _USUAL_ID = re.compile(r"[A-Za-z]{1,9}\d{1,9}")
 _LEGS_BETWEEN_POINTS = ELECTRIC_RULES["stations_in_a_row"] + 1
+_MOST_NUDGES = 100
+OmittableKey = Literal[
+    "NAME", "COMMENT", "TYPE", "DIMENSION", "VEHICLES", "EDGE_WEIGHT_TYPE", "EDGE_WEIGHT_FORMAT", "DISTANCE",
+    "SERVICE_TIME", "NODE_COORD_SECTION", "EDGE_WEIGHT_SECTION", "TIME_WINDOW_SECTION", "SERVICE_TIME_SECTION",
+    "DEPOT_SECTION", "EOF",
+]  # fmt: skip
+WRITTEN_KEYS = ("DIMENSION", "VEHICLES", "EDGE_WEIGHT_FORMAT", "CAPACITY", "DISTANCE", "SERVICE_TIME", "EOF")
 
 
 class Written(NamedTuple):
@@ -33,7 +42,8 @@ def number(value: float) -> str:
 
 
 def _one_word(name: str) -> str:
-    return re.sub(r"[^\w.-]+", "_", name, flags=re.ASCII)
+    """The `vrplib` package takes any line that has EOF or _SECTION in it for one of those."""
+    return re.sub("EOF|_SECTION", lambda word: word[0].lower(), re.sub(r"[^\w.-]+", "_", name, flags=re.ASCII))
 
 
 def _is_on_a_plane(problem: Problem) -> bool:
@@ -90,43 +100,96 @@ def _write_json(problem: Problem) -> Written:
     return Written(alone(problem).model_dump_json(exclude_none=True) + "\n", stops, names_vehicles=True)
 
 
-def _write_vrplib(problem: Problem) -> Written:
-    """With no key that it can do without: readers differ in which they know."""
-    stops = {str(node): point.id for node, point in enumerate(problem.points, start=2)}
-    return Written("\n".join(_vrplib_lines(problem)) + "\n", stops)
+def vehicle_limit(problem: Problem) -> int | None:
+    """None also for a fleet so large that no plan needs more."""
+    counts = problem.fleet.values()
+    total = sum(filter(None, counts))
+    return total if None not in counts and total < len(problem.points) else None
 
 
-def _vrplib_lines(problem: Problem) -> Iterator[str]:
-    ((name, count),) = problem.fleet.items()
-    vehicle, places = problem.vehicle_types[name], (problem.depot, *problem.points)
-    pace = vehicle.pace(problem.rules.beta)  # the format's speed is 1, so times become distances
-    is_limited = has_hard_windows(problem) and _only_the_depot_closes(problem)
-    has_windows = has_hard_windows(problem) and not is_limited
-    kind = _kind_of_distance(problem, has_windows)
-    yield from (f"NAME : {_one_word(problem.name)}", "COMMENT : (written by voltsweep)")
-    yield from (f"TYPE : {'VRPTW' if has_windows else 'CVRP'}", f"DIMENSION : {len(places)}")
-    if count is not None and count < len(problem.points):
-        yield f"VEHICLES : {count}"
-    yield f"EDGE_WEIGHT_TYPE : {kind}"
-    if kind == "EXPLICIT":
-        yield "EDGE_WEIGHT_FORMAT : FULL_MATRIX"
-    yield f"CAPACITY : {number(vehicle.capacity)}"
-    if is_limited:
-        yield f"DISTANCE : {number(problem.depot.latest / pace)}"
-        yield f"SERVICE_TIME : {number(problem.points[0].service / pace)}"
-    if all(place.position for place in places):
-        yield from _section("NODE_COORD_SECTION", [_position(problem, place) for place in places])
-    if kind == "EXPLICIT":
-        yield "EDGE_WEIGHT_SECTION"
-        for origin in places:
-            yield " ".join("0" if to is origin else number(problem.distance(origin, to)) for to in places)
-    yield from _section("DEMAND_SECTION", [["0"], *([number(problem.load(point))] for point in problem.points)])
-    if has_windows:
-        hours = _windows(problem, _longest_leg(problem) * pace).values()
-        yield from _section("TIME_WINDOW_SECTION", [[number(hour / pace) for hour in window] for window in hours])
-        services = [0.0, *(point.service for point in problem.points)]
-        yield from _section("SERVICE_TIME_SECTION", [[number(service / pace)] for service in services])
-    yield from ("DEPOT_SECTION", "1", "-1", "EOF")
+class VrplibDialect(NamedTuple):
+    """Readers differ in the keys that they know, so a file has none that it can do without."""
+
+    omitted: Collection[str] = ()
+    header: Mapping[str, str] = {}
+
+    def write(self, problem: Problem) -> Written:
+        stops = {str(node): point.id for node, point in enumerate(problem.points, start=2)}
+        lines = [f"{key} : {value}" for key, value in self._header(problem).items() if key not in self.omitted]
+        for title, rows in self._sections(problem):
+            lines += [] if title in self.omitted else [title, *rows]
+        return Written("\n".join(lines) + "\n", stops)
+
+    def losses(self, problem: Problem) -> dict[str, str]:
+        """The omitted keys that the zone needs, and what for."""
+        needs = {"VEHICLES": "a limit on its vehicles"} if vehicle_limit(problem) is not None else {}
+        if self._needs_a_matrix(problem):
+            cause = "latitudes and longitudes" if problem.depot.geographic else "distances that need a matrix"
+            cause = "a distance matrix" if problem.distances else cause
+            needs |= dict.fromkeys(("EDGE_WEIGHT_SECTION", "EDGE_WEIGHT_FORMAT"), cause)
+        if self._needs_windows(problem):
+            needs["TIME_WINDOW_SECTION"] = "hard windows"
+            if any(point.service for point in problem.points):
+                needs["SERVICE_TIME_SECTION"] = "service times under hard windows"
+        return {key: need for key, need in needs.items() if key in self.omitted}
+
+    def _header(self, problem: Problem) -> dict[str, object]:
+        (vehicle,) = (problem.vehicle_types[name] for name in problem.fleet)
+        has_matrix, has_windows = self._needs_a_matrix(problem), self._needs_windows(problem)
+        is_exact = not has_matrix and problem.rules.rounding == "none"
+        own = dict(self.header)
+        # Not EXACT_2D unless it is asked for: the `vrplib` package reads that as 1,000 times the length.
+        exact_kind = own.pop("EDGE_WEIGHT_TYPE", "EUC_2D")
+        header: dict[str, object] = {
+            "NAME": _one_word(problem.name),
+            "COMMENT": f"(written by voltsweep{', distances not rounded' if is_exact else ''})",
+            "TYPE": "CVRPTW" if has_windows else "CVRP",
+            "DIMENSION": len(problem.points) + 1,
+            **own,
+            "VEHICLES": vehicle_limit(problem),
+            "EDGE_WEIGHT_TYPE": "EXPLICIT" if has_matrix else exact_kind if is_exact else "EUC_2D",
+            "EDGE_WEIGHT_FORMAT": "FULL_MATRIX" if has_matrix else None,
+            "CAPACITY": number(vehicle.capacity),
+        }
+        if has_hard_windows(problem) and not has_windows:
+            header["DISTANCE"] = number(problem.depot.latest / _pace(problem))
+            header["SERVICE_TIME"] = number(problem.points[0].service / _pace(problem))
+        return {key: value for key, value in header.items() if value is not None}
+
+    def _sections(self, problem: Problem) -> Iterator[tuple[str, list[str]]]:
+        places, pace = (problem.depot, *problem.points), _pace(problem)
+        if all(place.position for place in places):
+            positions = [tuple(_position(problem, place)) for place in places]
+            shared = {at: _exactly_zero_apart(*at) for at, count in Counter(positions).items() if count > 1}
+            yield "NODE_COORD_SECTION", _by_node(list(shared.get(at, at)) for at in positions)
+        if self._needs_a_matrix(problem):
+            rows = (["0" if to is at else number(problem.distance(at, to)) for to in places] for at in places)
+            yield "EDGE_WEIGHT_SECTION", list(map(" ".join, rows))
+        yield "DEMAND_SECTION", _by_node([["0"], *([number(problem.load(point))] for point in problem.points)])
+        if self._needs_windows(problem):
+            hours = _windows(problem, _longest_leg(problem) * pace).values()
+            yield "TIME_WINDOW_SECTION", _by_node([number(hour / pace) for hour in window] for window in hours)
+            services = [0.0, *(point.service for point in problem.points)]
+            yield "SERVICE_TIME_SECTION", _by_node([number(service / pace)] for service in services)
+        yield "DEPOT_SECTION", ["1", "-1"]
+        yield "EOF", []
+
+    def _needs_windows(self, problem: Problem) -> bool:
+        keys = ["DISTANCE", *(["SERVICE_TIME"] if problem.points[0].service else [])]
+        can_limit_routes = not any(key in self.omitted for key in keys)
+        return has_hard_windows(problem) and not (can_limit_routes and _only_the_depot_closes(problem))
+
+    def _needs_a_matrix(self, problem: Problem) -> bool:
+        """By custom, EUC_2D is not rounded in a file with windows."""
+        if not _is_on_a_plane(problem) or "NODE_COORD_SECTION" in self.omitted:
+            return True
+        return problem.rules.rounding != "none" and (problem.rules.rounding != "round" or self._needs_windows(problem))
+
+
+def _pace(problem: Problem) -> float:
+    """VRPLIB's speed is 1, so times are divided by this to become distances."""
+    (name,) = problem.fleet
+    return problem.vehicle_types[name].pace(problem.rules.beta)
 
 
 def _only_the_depot_closes(problem: Problem) -> bool:
@@ -136,18 +199,23 @@ def _only_the_depot_closes(problem: Problem) -> bool:
     return always_open and alike and problem.depot.earliest == 0 < problem.depot.latest
 
 
-def _kind_of_distance(problem: Problem, has_windows: bool) -> str:
-    """By custom, EUC_2D is rounded in a file without windows, and exact in one with them."""
-    if not _is_on_a_plane(problem):
-        return "EXPLICIT"
-    if problem.rules.rounding == "none":
-        return "EUC_2D" if has_windows else "EXACT_2D"
-    return "EUC_2D" if problem.rules.rounding == "round" and not has_windows else "EXPLICIT"
+def _exactly_zero_apart(x_text: str, y_text: str) -> tuple[str, str]:
+    """A position for several nodes, such as a zone's truckloads, moved by no more than its last digits.
+
+    The `vrplib` package takes the root of a·a + b·b − 2 a·b. That can be NaN for a = b, unless the three products come
+    out the same whether or not the processor fuses a multiplication with the addition.
+    """
+    x, y = float(x_text), float(y_text)
+    for _ in range(_MOST_NUDGES):
+        fused = {float(Fraction(a) ** 2 + Fraction(b * b)) for a, b in ((x, y), (y, x))}
+        if fused == {x * x + y * y}:
+            return number(x), number(y)
+        x, y = (value if value.is_integer() else math.nextafter(value, 0) for value in (x, y))
+    return x_text, y_text
 
 
-def _section(title: str, rows: list[list[str]]) -> Iterator[str]:
-    yield title
-    yield from (" ".join([str(node), *row]) for node, row in enumerate(rows, start=1))
+def _by_node(rows: Iterable[list[str]]) -> list[str]:
+    return [" ".join([str(node), *row]) for node, row in enumerate(rows, start=1)]
 
 
 def _write_schneider(problem: Problem) -> Written:
@@ -215,7 +283,7 @@ FORMATS = {
     "vrplib": InputWriter(
         "instance.vrp",
         "solution.sol",
-        _write_vrplib,
+        VrplibDialect().write,
         Support(frozenset({"limited_fleet", "distance_matrix", "geographic", "rounding"}), "VRPLIB cannot express"),
     ),
     "schneider": InputWriter(

@@ -1,45 +1,20 @@
-"""A program as its YAML file describes it, and the placeholders in its command."""
+"""A program as its YAML file describes it."""
 
 import re
 import warnings
-from collections.abc import Mapping, Sequence
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, create_model
+from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag, create_model, model_validator
 
-from voltsweep.model.fields import ANY_CASE, FormatVersion, Section, Text, as_text
+from voltsweep.model.fields import ANY_CASE, FormatVersion, Section, Text
 from voltsweep.solvers.contract import Parameters
+from voltsweep.solvers.programs.command import GIVEN, NAME, Word, WordGroup, as_word, optional
+from voltsweep.solvers.programs.inputs import WRITTEN_KEYS, OmittableKey
 
-GIVEN = ("instance", "solution", "seed", "seconds", "evaluations")
-NAME = r"[A-Za-z][\w-]*"
-# Also what is meant as one, such as `{ seed }` or `{seconds:.0f}`, so that it is refused and not passed on.
-_INSIDE = rf" *{NAME}(?:\.\w+)*(?:[:!][^{{}}\s]+)? *"
-_PLACEHOLDER = re.compile(rf"\{{(\{{{_INSIDE}\}})\}}|\{{({_INSIDE})\}}")
 _SIZE = re.compile(r"\s*(\d+(?:\.\d+)?)\s*([kmgt])(i?)b?\s*", re.IGNORECASE)
 _LEAST_MEMORY = 10**6
 _KEYS_OF_A_SWEEP = ("algorithm", "params", "budget")
 InputFormat = Literal["json", "vrplib", "schneider"]
-
-
-def placeholders(command: Sequence[str]) -> list[str]:
-    found = (match[2] for argument in command for match in _PLACEHOLDER.finditer(argument))
-    return list(dict.fromkeys(filter(None, found)))
-
-
-def filled(command: Sequence[str], values: Mapping[str, object]) -> list[str]:
-    """`{{name}}` gives `{name}`. Other braces stay, and so do those in a value."""
-
-    def text(match: re.Match[str]) -> str:
-        value = match[1] or values[match[2]]
-        return str(value).lower() if isinstance(value, bool) else str(value)
-
-    return [_PLACEHOLDER.sub(text, argument) for argument in command]
-
-
-def _argument(value: Any) -> Any:
-    if isinstance(value, dict) and list(value.values()) == [None]:  # YAML reads {seed} without quotes as a mapping
-        return f"{{{next(iter(value))}}}"
-    return str(value).lower() if isinstance(value, bool) else as_text(value)
 
 
 def _no_shell(command: Any) -> Any:
@@ -80,7 +55,36 @@ def _none_or_more(value: Any) -> Any:
     return None if value is None else _one_or_more(value)
 
 
-_Argument = Annotated[str, BeforeValidator(_argument, json_schema_input_type=str | float | bool)]
+def _in_capitals(keys: Any) -> Any:
+    keys = _one_or_more(keys)
+    return [key.upper() if isinstance(key, str) else key for key in keys] if isinstance(keys, list | tuple) else keys
+
+
+def _header_lines(header: dict[str, str]) -> dict[str, str]:
+    header = {key.upper(): value for key, value in header.items()}
+    for key in header:
+        if not re.fullmatch(r"[A-Z][A-Z\d_]*", key) or key.endswith("_SECTION") or key in WRITTEN_KEYS:
+            raise ValueError(f"'{key}' cannot be set: it is no key of a header, or its value comes from the zone")
+    if not all(value.isprintable() for value in header.values()):
+        raise ValueError("each value must be one line")
+    return header
+
+
+def _kind_of_part(part: Any) -> str:
+    return "a group" if isinstance(as_word(part) if isinstance(part, dict) else part, _GROUPS) else "a word"
+
+
+_GROUPS = (dict, list, tuple, WordGroup)
+_Group = Annotated[
+    WordGroup,
+    BeforeValidator(
+        lambda group: {"words": group} if isinstance(group, list | tuple) else group,
+        json_schema_input_type=WordGroup | Annotated[list[Word], Field(min_length=1)],
+    ),
+]
+_CommandPart = Annotated[
+    Annotated[Word, Tag("a word")] | Annotated[_Group, Tag("a group")], Discriminator(_kind_of_part)
+]
 _Default = Annotated[Any, BeforeValidator(_default, json_schema_input_type=str | float | bool)]
 _Size = Annotated[
     int, BeforeValidator(_bytes, json_schema_input_type=Annotated[str, Field(pattern=r"^[\d.]+ *[a-zA-Z]+$")])
@@ -89,11 +93,19 @@ _Size = Annotated[
 
 class ProgramFile(Section):
     format: FormatVersion = 1
-    command: Annotated[tuple[_Argument, ...], Field(min_length=1), BeforeValidator(_no_shell)] = Field(
+    command: Annotated[tuple[_CommandPart, ...], Field(min_length=1), BeforeValidator(_no_shell)] = Field(
         description="The program and its arguments. They may hold {instance}, {solution}, {seed}, {seconds}, "
-        "{evaluations} and the names of its parameters."
+        "{evaluations}, {clock}, {round}, {vehicles} and the names of its parameters. A list among them is a group, "
+        "which is left out where one of its placeholders is false or has no value."
     )
     input: Annotated[InputFormat, ANY_CASE] = Field(default="json", description="The format of {instance}.")
+    omit: Annotated[
+        tuple[OmittableKey, ...],
+        BeforeValidator(_in_capitals, json_schema_input_type=list[OmittableKey] | OmittableKey | None),
+    ] = Field(default=(), description="Keys of VRPLIB that it cannot read. A zone that needs one is refused.")
+    header: Annotated[dict[str, Word], AfterValidator(_header_lines)] = Field(
+        default_factory=dict, description="Further lines for the top of a VRPLIB file, as in {SCALE: 1000}."
+    )
     parameters: Annotated[
         dict[str, _Default],
         BeforeValidator(
@@ -109,8 +121,19 @@ class ProgramFile(Section):
     ] = Field(default=None, description="The features of the model that it handles, or all. By default the paper's.")
     memory: _Size | None = Field(default=None, description="The most that it and its children may use, as in 2 GB.")
 
+    @model_validator(mode="after")
+    def _keys_of_vrplib(self) -> Self:
+        if (self.omit or self.header) and self.input != "vrplib":
+            raise ValueError("omit and header are for the keys of VRPLIB, so they need `input: vrplib`")
+        return self
+
     def parameter_class(self) -> type[Parameters]:
-        fields: dict[str, Any] = {name: _field(default) for name, default in self.parameters.items()}
+        may_lack = optional(self.command)
+        fields: dict[str, Any] = {
+            name: (kind | None if name in may_lack else kind, value)
+            for name, default in self.parameters.items()
+            for kind, value in [_field(default)]
+        }
         with warnings.catch_warnings(action="ignore"):  # about names such as `copy`, which a model has too
             return create_model("ProgramParameters", __base__=Parameters, **fields)
 
@@ -134,4 +157,4 @@ def _field(default: Any) -> tuple[Any, Any]:
         return Annotated[int, BeforeValidator(_whole)], int(default)
     if isinstance(default, float):
         return Annotated[float, BeforeValidator(_number)], float(default)
-    return Annotated[str, BeforeValidator(_argument)], default
+    return Annotated[str, BeforeValidator(as_word)], default

@@ -74,6 +74,9 @@ class AlgorithmAxes:
         except InputError as error:
             unchecked = Solver(self._located.name, {**self._defaults(), **self._stored, **values})
             return Setting(self.label, title, unchecked, budget, f"{error}{f' (for {title})' if shown else ''}")
+        if inactive := solver.inactive:  # settings that differ only in these are one
+            solver = self._located.solver(self._stored | values | dict.fromkeys(inactive), self._place)
+            title = " ".join([self.label, *(each for each in shown if each.partition("=")[0] not in inactive)])
         try:
             admit_budget(solver, budget)
         except InputError as error:

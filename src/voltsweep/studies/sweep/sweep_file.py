@@ -55,7 +55,7 @@ class BudgetAxes(Section):
     def _one_limit(self) -> Self:
         try:
             for clock in self.clock or ["wall"]:
-                Budget(**{name: values[0] for name, values in self.axes.items()} | {"clock": clock})
+                Budget.model_validate({name: values[0] for name, values in self.axes.items()} | {"clock": clock})
         except ValidationError as error:
             raise error.errors()[0]["ctx"]["error"] from None
         return self
