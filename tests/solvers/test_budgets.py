@@ -4,6 +4,7 @@ import json
 import multiprocessing
 import subprocess
 import sys
+import threading
 import time
 
 import pandas as pd
@@ -17,6 +18,7 @@ from voltsweep.engine.jobs import SharedProblem, SolveJob
 from voltsweep.engine.records import measure
 from voltsweep.hashing import digest
 from voltsweep.model.problem import problems_of
+from voltsweep.solvers.clocks import wait
 from voltsweep.solvers.registry import make_solver
 
 ROUTES = [Route("van", ("a", "b", "c"))]
@@ -91,6 +93,13 @@ def test_the_processors_clock_stands_while_a_search_waits():
     assert found_after < 0.1 <= summary["cpu_seconds"] < summary["seconds"]
     summary, _ = ran(search, seconds=0.1)
     assert summary["evaluations"] == 1 and summary["core_share"] < 0.5
+
+
+@pytest.mark.parametrize(("clock", "is_done"), [("wall", False), ("cpu", True)])
+def test_a_thread_that_gets_no_processor_spends_only_wall_time(clock, is_done):
+    done = threading.Event()
+    threading.Timer(0.5, done.set).start()
+    assert wait(done, 0.1, clock) == is_done
 
 
 @pytest.mark.parametrize("has_ended", [True, False])

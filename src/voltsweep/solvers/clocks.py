@@ -2,15 +2,20 @@
 
 import os
 import resource
+import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from pathlib import Path
+from typing import Literal
 
 import psutil
 
+Clock = Literal["wall", "cpu"]
+
 DEFAULT_LIMIT_SECONDS = 3600.0
+_WALL_SECONDS_PER_CPU_SECOND = 5  # on a machine that is busy, but still of use
 _GRACE_SECONDS = 20.0
 _CHILDREN_READ_SECONDS = 0.02  # the system counts their time in hundredths, and reading it is slow
 _given: ContextVar[float | None] = ContextVar("time limit", default=None)
@@ -81,6 +86,20 @@ def _may_have_children() -> bool:
         return False
     except AttributeError:  # macOS before Python 3.13
         pass
+    return True
+
+
+def on_the_wall(seconds: float, clock: Clock) -> float:
+    """The wall time that so many seconds may take."""
+    return seconds * _WALL_SECONDS_PER_CPU_SECOND if clock == "cpu" else seconds
+
+
+def wait(done: threading.Event, seconds: float, clock: Clock) -> bool:
+    """Whether a thread that works on one core is done within so many seconds."""
+    processor, left = ProcessorClock(), seconds
+    while not done.wait(min(left, threading.TIMEOUT_MAX)):
+        if clock == "wall" or (left := seconds - processor.exact()) <= 0:
+            return False
     return True
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Literal, NamedTuple, Protocol, Self
+from typing import Any, NamedTuple, Protocol, Self
 
 from pydantic import Field, model_validator
 
@@ -11,9 +11,7 @@ from voltsweep.model.features import FEATURES, PAPER_MODEL, Support
 from voltsweep.model.fields import Positive, PositiveCount, Section
 from voltsweep.model.plan import Route, ZonePlan
 from voltsweep.model.problem import Problem
-
-Clock = Literal["wall", "cpu"]
-_WALL_SECONDS_PER_CPU_SECOND = 5  # on a machine that is busy, but still of use
+from voltsweep.solvers.clocks import Clock, on_the_wall
 
 
 class Parameters(Section):
@@ -65,7 +63,7 @@ class Budget(Section):
 
 def wall_seconds(budget: Budget) -> float | None:
     """How long a zone's budget may take to spend."""
-    return budget.seconds and budget.seconds * (_WALL_SECONDS_PER_CPU_SECOND if budget.clock == "cpu" else 1)
+    return budget.seconds and on_the_wall(budget.seconds, budget.clock)
 
 
 class TracePoint(NamedTuple):

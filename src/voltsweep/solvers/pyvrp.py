@@ -29,6 +29,7 @@ SUPPORTS = Support(
     frozenset({"mixed_fleet", "limited_fleet", "distance_matrix", "geographic", "rounding"}), "PyVRP cannot model"
 )
 _TRACE_SPACING = 1.05
+_MOST_STOPS_BETWEEN = 50_000  # they are priced after the budget is spent
 _TYPICAL = 30_000  # what a usual leg or load becomes, within a factor of about three
 _LONGEST_LEG = 1e10  # times a penalty, and summed over a plan, it must fit in 63 bits
 _NEVER = 1e15
@@ -74,16 +75,19 @@ class PyvrpParameters(Parameters):
 class _Callbacks(IteratedLocalSearchCallbacks):
     """Ends the search, and keeps its best plans. Pricing each as it comes would take PyVRP's time."""
 
-    def __init__(self, meter: Meter) -> None:
-        self.meter = meter
-        self.bests: list[tuple[int, float, pyvrp.Solution]] = []
+    def __init__(self, meter: Meter, points: int) -> None:
+        self.meter, self._most_between = meter, _MOST_STOPS_BETWEEN // points
+        self.bests: list[tuple[int, float, pyvrp.Solution]] = []  # spaced out, and the answer is one of them
+        self.between: list[tuple[int, float, pyvrp.Solution]] = []  # only for the trace
 
     def on_start(self, ils: pyvrp.IteratedLocalSearch) -> None:
         self.on_best(ils.initial_solution)
 
     def on_best(self, best: pyvrp.Solution) -> None:
         if len(self.bests) > 1 and self.bests[-1][0] < _TRACE_SPACING * self.bests[-2][0]:
-            self.bests.pop()
+            passed = self.bests.pop()
+            if len(self.between) < self._most_between:
+                self.between.append(passed)
         if best.is_feasible():
             self.bests.append((self.meter.evaluations + 1, self.meter.seconds, best))
 
@@ -93,18 +97,18 @@ class _Callbacks(IteratedLocalSearchCallbacks):
 
 
 def search(problem: Problem, params: PyvrpParameters, seed: int, budget: Budget) -> Solution:
-    callbacks = _Callbacks(Meter(budget if budget.is_set else Budget(evaluations=params.iterations)))
+    callbacks = _Callbacks(
+        Meter(budget if budget.is_set else Budget(evaluations=params.iterations)), len(problem.points)
+    )
     translation = _Translation(problem)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", PenaltyBoundWarning)  # the plan will say that it is infeasible
         best = pyvrp.solve(translation.data, callbacks.stop, seed, False, params=_settings(params, callbacks)).best
-    trace: list[TracePoint] = []
-    for evaluations, seconds, found in callbacks.bests:
-        cost = translation.cost(found)
-        if cost < (trace[-1].cost if trace else math.inf):  # PyVRP ranks by rounded costs
-            best = found
-            trace.append(TracePoint(evaluations, seconds, cost))
-    return Solution(translation.routes(best), callbacks.meter.evaluations, trace)
+    plans = [*callbacks.bests, *callbacks.between]
+    trace = [TracePoint(evaluations, seconds, translation.cost(found)) for evaluations, seconds, found in plans]
+    if callbacks.bests:  # PyVRP ranks by rounded costs
+        best = plans[min(range(len(callbacks.bests)), key=lambda at: trace[at].cost)][2]
+    return Solution(translation.routes(best), callbacks.meter.evaluations, sorted(trace))
 
 
 def _settings(params: PyvrpParameters, callbacks: _Callbacks) -> pyvrp.SolveParams:

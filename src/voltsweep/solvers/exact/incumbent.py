@@ -103,7 +103,7 @@ def branch(
         solver, counted = new_solver(), 0
         for columns in cut_off:
             solver.add_row(columns, -np.ones(len(columns)), 1 - len(columns))
-        outcome = solver.branch(best.evaluations_left, best.seconds_left, found)
+        outcome = solver.branch(best.evaluations_left, best.seconds_left, best.meter.budget.clock, found)
         count(max(1, outcome.nodes))
         best.raise_bound(min(outcome.bound, cap, best.cost))
         if outcome.values is not None:

@@ -326,7 +326,7 @@ def _shrink(model: LinkModel, best: Incumbent, cuts: list[CapacityCut]) -> tuple
     solver = _solver(model, cuts, relaxed=True)
     solved: Relaxed | None = None
     for _ in range(CUT_ROUNDS):
-        relaxed = solver.relax(best.seconds_left)
+        relaxed = solver.relax(best.seconds_left, best.meter.budget.clock)
         if relaxed is None:
             break
         solved = relaxed

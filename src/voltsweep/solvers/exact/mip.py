@@ -14,6 +14,7 @@ import numpy as np
 from scipy import sparse
 
 from voltsweep.errors import VoltsweepError
+from voltsweep.solvers.clocks import Clock, on_the_wall, wait
 from voltsweep.solvers.kernel.tables import Floats, Ints
 
 NONE = -1
@@ -142,9 +143,9 @@ class Highs:
     def add_row(self, columns: Ints, factors: Floats, lower: float) -> None:
         self._highs.addRow(lower, math.inf, len(columns), columns, factors)
 
-    def relax(self, seconds: float) -> Relaxed | None:
+    def relax(self, seconds: float, clock: Clock) -> Relaxed | None:
         """None if it ends without an answer."""
-        status = self._run(seconds)
+        status = self._run(seconds, clock)
         if status in NO_SOLUTION:
             return Relaxed(math.inf, np.zeros(0), np.zeros(0))
         if status != Status.kOptimal:
@@ -157,13 +158,13 @@ class Highs:
         self._highs.setSolution(len(columns), columns.astype(np.int32), np.zeros(len(columns)))
         self._set(WITHOUT_HEURISTICS)
 
-    def branch(self, nodes: float, seconds: float, found: Callable[[Floats, int], None]) -> Branched:
+    def branch(self, nodes: float, seconds: float, clock: Clock, found: Callable[[Floats, int], None]) -> Branched:
         """`found` hears of each better solution, and of the nodes so far."""
         self._set({"mip_max_nodes": int(min(nodes, MOST_NODES))})
         self._highs.cbMipImprovingSolution += lambda event: found(
             np.array(event.data_out.mip_solution), event.data_out.mip_node_count
         )
-        status = self._run(seconds)
+        status = self._run(seconds, clock)
         info = self._highs.getInfo()
         solved = info.primal_solution_status == highspy.kSolutionStatusFeasible
         values = np.array(self._highs.getSolution().col_value) if solved else None
@@ -185,10 +186,10 @@ class Highs:
         for name, value in options.items():
             self._highs.setOptionValue(name, value)
 
-    def _run(self, seconds: float) -> Any:
+    def _run(self, seconds: float, clock: Clock) -> Any:
         """In a thread, because Python hears Ctrl-C only while its main thread is not inside HiGHS."""
         highs, done, seconds = self._highs, threading.Event(), max(0.0, seconds)
-        self._set({"time_limit": seconds + highs.getRunTime()})  # the limit covers all runs
+        self._set({"time_limit": on_the_wall(seconds, clock) + highs.getRunTime()})  # the limit covers all runs
 
         def run() -> None:
             try:
@@ -199,7 +200,7 @@ class Highs:
         try:
             threading.Thread(target=run, name="HiGHS", daemon=True).start()
             # Completing a starting solution is a run of its own to HiGHS, which would get the whole limit again.
-            if not done.wait(min(seconds, threading.TIMEOUT_MAX)):
+            if not wait(done, seconds, clock):
                 self._hurry()
                 done.wait()
         except BaseException:

@@ -56,7 +56,7 @@ def search(problem: Problem, parameters: ExactParameters, seed: int, budget: Bud
 def _start_budget(problem: Problem, budget: Budget) -> Budget:
     pairs = min(len(problem.points), 100) ** 2
     if budget.seconds is not None:
-        return Budget(seconds=min(START_SECONDS * pairs, START_SHARE * budget.seconds))
+        return Budget(seconds=min(START_SECONDS * pairs, START_SHARE * budget.seconds), clock=budget.clock)
     return Budget(evaluations=math.ceil(min(START_EVALUATIONS * pairs, START_SHARE * (budget.evaluations or math.inf))))
 
 

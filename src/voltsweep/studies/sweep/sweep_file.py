@@ -7,7 +7,8 @@ from pydantic import BeforeValidator, ConfigDict, Field, ValidationError, WithJs
 
 from voltsweep.engine.records import BASE_VARIANT
 from voltsweep.model.fields import FormatVersion, Section, Text
-from voltsweep.solvers.contract import Budget, Clock
+from voltsweep.solvers.clocks import Clock
+from voltsweep.solvers.contract import Budget
 from voltsweep.studies.axes import Axis, Pattern, PositiveCounts, Positives, Range, Seeds, as_list
 from voltsweep.studies.simulation.risk import Sampling
 from voltsweep.studies.sources import Source
