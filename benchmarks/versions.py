@@ -23,6 +23,7 @@ from voltsweep.solvers.run import admit, solve_problem, warm_up
 
 MOST_SLOWDOWN = 1.03
 REPEATS = 15
+CLOCKED = {"seconds", "cpu_seconds", "wall_seconds"}
 SEARCHES = [
     ("lns", {}, 1500),
     ("gwo", {}, 400),
@@ -47,8 +48,8 @@ def answer(city, algorithm, values, evaluations, simulate):
     seconds = time.process_time() - started
     result = {
         "keys": [solver.key, *(problem.key for problem in problems)],
-        "plans": [plan.model_dump(exclude={"seconds"}) for plan, _ in outcomes],
-        "traces": [[(point.evaluations, point.cost) for point in trace] for _, trace in outcomes],
+        "plans": [outcome.plan.model_dump(exclude=CLOCKED, exclude_none=True) for outcome in outcomes],
+        "traces": [[(point.evaluations, point.cost) for point in outcome.trace] for outcome in outcomes],
     }
     if simulate:
         plan = voltsweep.solve(instance, algorithm, values, evaluations=10)

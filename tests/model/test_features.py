@@ -1,6 +1,8 @@
 """Nothing that a problem asks for is ignored in silence, whatever is added to the model later."""
 
+import re
 from functools import partial
+from pathlib import Path
 from typing import Literal, get_args, get_origin
 
 import pytest
@@ -170,3 +172,11 @@ def test_a_users_algorithm_refuses_the_rest(supports, message, tmp_path):
     for algorithm in (declaring(supports), f"{tmp_path / 'own.py'}:search", program(tmp_path, BEST, supports=supports)):
         with pytest.raises(voltsweep.InputError, match=message):
             voltsweep.solve(CITY, algorithm, set=ELECTRIC)
+
+
+def test_the_manual_lists_each_feature_and_who_supports_it():
+    page = (Path(__file__).parents[2] / "docs" / "model.md").read_text().partition("## Features")[2]
+    rows = re.findall(r"^\| `(\w+)` \|[^|]+\|([^|]+)\|([^|]+)\|([^|]+)\|$", page, re.MULTILINE)
+    assert {name for name, *_ in rows} == set(FEATURES)
+    for column, name in ((2, "vrplib"), (3, "schneider")):
+        assert {row[0] for row in rows if "yes" in row[column]} == FORMATS[name].supports.features
