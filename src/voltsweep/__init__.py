@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 from voltsweep.version import __version__
 
 if TYPE_CHECKING:
+    from voltsweep.api.archives import archive, verify
     from voltsweep.api.planning import algorithms, check, export_model, generate, init, load, simulate, solve
     from voltsweep.api.store import repair
     from voltsweep.api.studies import report, show, sweep, sync, ui
@@ -17,11 +18,13 @@ if TYPE_CHECKING:
     from voltsweep.model.problem import Problem
     from voltsweep.solvers.contract import Budget, Parameters, Solution
     from voltsweep.solvers.meter import Meter
+    from voltsweep.studies.archive.verification import Verification
     from voltsweep.studies.simulation.risk import Risk
     from voltsweep.studies.study import Study
 
 # Imported on first use, so that `voltsweep --help` does not wait for numba or pandas.
 _EXPORTS = {
+    "api.archives": ("archive", "verify"),
     "api.planning": ("algorithms", "check", "export_model", "generate", "init", "load", "simulate", "solve"),
     "api.store": ("repair",),
     "api.studies": ("report", "show", "sweep", "sync", "ui"),
@@ -33,6 +36,7 @@ _EXPORTS = {
     "model.problem": ("Problem",),
     "solvers.contract": ("Budget", "Parameters", "Solution"),
     "solvers.meter": ("Meter",),
+    "studies.archive.verification": ("Verification",),
     "studies.simulation.risk": ("Risk",),
     "studies.study": ("Study",),
 }
@@ -50,10 +54,12 @@ __all__ = [
     "Solution",
     "Study",
     "TuningResult",
+    "Verification",
     "VoltsweepError",
     "VoltsweepWarning",
     "__version__",
     "algorithms",
+    "archive",
     "check",
     "export_model",
     "generate",
@@ -69,6 +75,7 @@ __all__ = [
     "sync",
     "tune",
     "ui",
+    "verify",
 ]
 
 

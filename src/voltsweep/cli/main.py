@@ -12,7 +12,7 @@ from typing import Annotated, Any
 
 import typer
 
-from voltsweep.cli import browsing, init, planning, store, studies
+from voltsweep.cli import archives, browsing, init, planning, store, studies
 from voltsweep.cli.terminal import BAD_INPUT, FAILED, INTERRUPTED, note
 from voltsweep.errors import InputError, VoltsweepError, VoltsweepWarning
 from voltsweep.version import __version__
@@ -72,6 +72,8 @@ _COMMANDS: list[Callable[..., None]] = [
     browsing.report,
     browsing.sync,
     store.repair,
+    archives.archive,
+    archives.verify,
     planning.solve,
     planning.check,
     planning.simulate,

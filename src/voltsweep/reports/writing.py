@@ -38,10 +38,10 @@ def write_report(stored: StoredStudy, pdf: bool = False, portable: bool = False)
         raise VoltsweepError(f"{path} lacks what could not be drawn ({'; '.join(page.failures)})")
 
 
-def write_report_or_warn(stored: StoredStudy) -> bool:
+def write_report_or_warn(stored: StoredStudy, portable: bool = False) -> bool:
     """For the end of a study, whose results must outlive any failure in drawing."""
     try:
-        write_report(stored)
+        write_report(stored, portable=portable)
     except Exception as error:
         reason = error if isinstance(error, VoltsweepError) else f"{type(error).__name__}: {error}"
         message = f"the report is not complete: {reason}. The results are safe, and `voltsweep report` tries again."

@@ -12,7 +12,7 @@ from pydantic import Field
 
 from voltsweep.formats.text.validation import validate
 from voltsweep.model.fields import Section
-from voltsweep.solvers.contract import Plugin
+from voltsweep.solvers.contract import Plugin, declared_support
 from voltsweep.solvers.programs.files import File
 from voltsweep.solvers.programs.program import Program
 from voltsweep.solvers.programs.program_file import ProgramFile
@@ -67,7 +67,7 @@ def snapshot(solver: Solver) -> AlgorithmSnapshot:
             add(file.name, file.content, executable=file.is_executable)
         options = plugin.file.model_dump(mode="json", exclude_defaults=True, exclude={"files", "memory"})
         about = {"kind": "program", "command": options.pop("command"), "options": options, "memory": plugin.memory}
-        about["nesting"] = plugin.nesting if len(plugin.nesting) > 1 else ["_"]  # a lone folder's name is never used
+        about["nesting"] = ["_", *plugin.nesting[1:]]  # no path can name the outermost folder
     elif isinstance(plugin, Module | Function):
         if isinstance(plugin, Module):
             add(Path(plugin.source.path).name, plugin.source.content)
@@ -97,7 +97,9 @@ def restore(
         file = validate(ProgramFile, {**description.options, "command": description.command}, name)
         file = file.model_copy(update={"memory": description.memory})
         files = tuple(File(path, contents[about.sha256], about.executable) for path, about in description.files.items())
-        return Program(version, PurePosixPath(name).name, description.memory, file, files, description.nesting)
+        name = PurePosixPath(name).name
+        supports = declared_support(name, file.supports)
+        return Program(version, name, description.memory, supports, file, files, description.nesting)
     sources = {module: ModuleSource("", "", ()) for module in description.namespaces}
     main = ModuleSource("", b"")
     for path, about in description.files.items():
