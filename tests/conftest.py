@@ -1,6 +1,8 @@
 import os
 import signal
+import sys
 from pathlib import Path
+from unittest.mock import patch
 
 import pytest
 
@@ -31,3 +33,19 @@ def data():
 def benchmark_files(request):
     """First a few made-up files in the folders of the public ones, and then those, where they are at hand."""
     return request.getfixturevalue("data") if request.param == "public" else Path(__file__).parent / "cases" / "made-up"
+
+
+@pytest.fixture(scope="session", autouse=True)
+def draw_for_phones():
+    """Drawing each figure again for phones doubles a report's time, so in this process it is left out.
+
+    The commands that tests start still do it. This gives the real function to a test that wants it back.
+    """
+    if "tests.ledgers" not in sys.modules:  # then no test here draws many reports
+        yield None
+        return
+    from voltsweep.reports import page
+
+    real = page._for_phones
+    with patch.object(page, "_for_phones", lambda _: ""):
+        yield real

@@ -1,6 +1,7 @@
 """A real sweep with `simulate` and a real tuning, and their reports in a browser."""
 
 import json
+import shlex
 import shutil
 
 import pandas as pd
@@ -32,7 +33,7 @@ TUNING = {
 }
 FIGURES = {
     "study": "rpi effects ranks convergence cost-against-time axis-rules-beta axis-population-of-gwo risk cost-parts "
-    "routes route-profile",
+    "routes route-profile profile time-to-target",
     "tuned": "cross-check main-effects interactions history importances grid-over-trials cost-against-effort",
 }
 # For each figure: whether it takes up room and has marks, and the texts that reach beyond its edges.
@@ -42,9 +43,12 @@ INSPECT = """svgs => svgs.map(svg => {
         const r = text.getBoundingClientRect();
         return r.left < box.left - 2 || r.right > box.right + 2 || r.top < box.top - 2 || r.bottom > box.bottom + 2;
     });
-    const drawn = box.width > 500 && box.height > 80 && svg.querySelectorAll('path').length > 5;
+    const wide = box.width > Math.min(500, 0.9 * innerWidth);
+    const drawn = wide && box.height > 80 && svg.querySelectorAll('path').length > 5;
     return [drawn, outside.map(t => t.textContent)];
 })"""
+LETTER_PIXELS = """svgs => svgs.flatMap(svg => [...svg.querySelectorAll('text')].map(
+    text => parseFloat(getComputedStyle(text).fontSize) * svg.getScreenCTM().a))"""
 
 
 @pytest.fixture(scope="module")
@@ -59,7 +63,7 @@ def store(tmp_path_factory):
 
 @pytest.fixture
 def copy(store, tmp_path):
-    return shutil.copytree(store, tmp_path / "runs")
+    return shutil.copytree(store, tmp_path / "Ann's runs")
 
 
 def test_both_reports_open_with_no_network_and_show_every_figure(store, tmp_path):
@@ -72,7 +76,7 @@ def test_both_reports_open_with_no_network_and_show_every_figure(store, tmp_path
             alone = shutil.copy(store / name / "report.html", tmp_path / f"{name}.html")
             page.goto(alone.as_uri())
             assert figures(store / name) == set(expected.split())
-            assert page.eval_on_selector_all("figure svg", INSPECT) == [[True, []]] * len(expected.split())
+            assert page.eval_on_selector_all(".full svg", INSPECT) == [[True, []]] * len(expected.split())
             assert page.locator("h2").all_inner_texts()[:: page.locator("h2").count() - 1] == [
                 "Findings",
                 "To repeat this study",
@@ -81,6 +85,22 @@ def test_both_reports_open_with_no_network_and_show_every_figure(store, tmp_path
             assert sorted(store / name / path for path in named) == sorted((store / name).glob("*/*.*"))
     assert errors == []
     assert [url for url in requests if not url.startswith(("data:", tmp_path.as_uri()))] == []
+
+
+def test_on_a_phone_figures_fit_and_a_wide_table_keeps_its_first_column(copy):
+    with loopback_only() as host, open_page(host, width=375, height=700) as page:
+        for name, expected in reversed(FIGURES.items()):
+            page.goto((copy / name / "report.html").as_uri())
+            assert page.evaluate("document.documentElement.scrollWidth") == 375
+            assert page.eval_on_selector_all(".narrow svg", INSPECT) == [[True, []]] * len(expected.split())
+            assert min(page.eval_on_selector_all(".narrow svg", LETTER_PIXELS)) >= 8
+        wide = page.locator("#instance-by-instance .table")
+        assert wide.locator(".hint").is_visible() and not page.locator(".hint").last.is_visible()
+        first, last = wide.locator("tbody td").first, wide.locator("tbody td").last
+        before = first.bounding_box()["x"], last.bounding_box()["x"]
+        wide.locator(".scroll").evaluate("box => box.scrollLeft = 200")
+        assert (first.bounding_box()["x"], last.bounding_box()["x"]) == (before[0], before[1] - 200)
+        assert shlex.split(page.inner_text(".command"))[-2:] == ["--store", str(copy)]  # not where it was written
 
 
 def test_a_runs_risks_are_those_that_simulate_gives_for_its_plan(store):

@@ -41,7 +41,8 @@ def test_the_papers_table_21_gives_its_rpi_and_no_significance(tmp_path):
     assert not figures(folder) & {"ranks", "risk"}
 
 
-def test_eight_settings_with_awkward_names_and_unequal_budgets(tmp_path):
+def test_eight_settings_with_awkward_names_and_unequal_budgets(tmp_path, monkeypatch, draw_for_phones):
+    monkeypatch.setattr("voltsweep.reports.page._for_phones", draw_for_phones)
     names = [f"={n} <script>$x_$ & 50% 冬 {'very ' * 25}long" for n in range(8)]
     algorithms = {name: {"algorithm": "gwo", "budget": {"evaluations": 20 + n}} for n, name in enumerate(names)}
 

@@ -11,6 +11,7 @@ from typing import Any
 
 import jinja2
 from markupsafe import Markup
+from matplotlib.figure import Figure
 
 from voltsweep.reports.canvas import narrow, printable, render
 from voltsweep.reports.document import (
@@ -94,8 +95,7 @@ class Page:
 
     def _chart(self, chart: Chart) -> dict[str, Any]:
         images = {extension: render(chart.figure, extension) for extension in self._image_formats}
-        narrow(chart.figure)
-        inline = {"wide": _inline(images["svg"]), "narrow": _inline(render(chart.figure, "svg"))}
+        inline = {"wide": _inline(images["svg"]), "narrow": _for_phones(chart.figure)}
         return self._numbered("figure", chart, dict(images)) | inline
 
     def _table(self, table: Table) -> dict[str, Any]:
@@ -117,6 +117,11 @@ class Page:
         self.files |= {f"{stem}.{extension}": content for extension, content in contents.items()}
         paths = [f"{stem}.{extension}" for extension in contents]
         return {"kind": kind, "number": self._numbers[kind], "item": item, "paths": paths}
+
+
+def _for_phones(figure: Figure) -> Markup:
+    narrow(figure)
+    return _inline(render(figure, "svg"))
 
 
 def _inline(svg: bytes) -> Markup:
