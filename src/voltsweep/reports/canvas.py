@@ -211,7 +211,7 @@ def _stack(figure: Figure, grid: Sequence[Axes], columns: int) -> None:
 def _shorten_lines(axes: Axes) -> float:
     """Returns the inches by which the figure must grow."""
     growth = 0.0
-    for axis, width in ((axes.xaxis, 44), (axes.yaxis, 38)):
+    for axis, width in ((axes.xaxis, 44), (axes.yaxis, 30)):
         axis.set_label_text("\n".join(textwrap.fill(line, width) for line in axis.get_label_text().split("\n")))
     if len(title := axes.get_title("left")) > 40:
         axes.set_title(textwrap.fill(title, 40), loc="left", fontsize=10)
