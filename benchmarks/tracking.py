@@ -27,7 +27,8 @@ from voltsweep.engine.store import Store
 from voltsweep.engine.stored_study import StoredStudy
 from voltsweep.hashing import digest
 from voltsweep.mlflow.changes import Composer, Pictures
-from voltsweep.mlflow.database import OFFLINE, create_database, fold_in_log
+from voltsweep.mlflow.database import OFFLINE, connect, create_database, local_uri
+from voltsweep.mlflow.experiments import Experiments
 from voltsweep.mlflow.mirror import Mirror
 from voltsweep.mlflow.run_index import RunIndex
 from voltsweep.mlflow.tables import TableWriter
@@ -80,10 +81,11 @@ def through_tables(stored):
         pictured = index.pictured()
         list(mirror.write(mirror.due(index.rows, pictured), pictured, stop=lambda: False))
         list(mirror.correct(mirror.outdated(), stop=lambda: False))
-        fold_in_log(stored.ledger.store)
+        with closing(connect(stored.ledger.store)) as database:
+            database.execute("PRAGMA wal_checkpoint(TRUNCATE)")
 
-    with closing(TableWriter(stored.ledger.store, stored.name)) as tables:
-        mirror = Mirror(tables, index, alive=lambda: None)
+    with closing(TableWriter(stored.ledger.store)) as tables:
+        mirror = Mirror(tables, Experiments(tables, stored, None).open(None).runs, index, alive=lambda: None)
         filling = timed(catch_up)
         set_new_bests(stored)
         return filling, timed(catch_up)
@@ -100,9 +102,10 @@ def through_client(stored, runs):
     index.refresh()
     composer = Composer(index)
     changes = [composer.change(record, None, False) for record in composer.load(list(index.rows)[:runs]).values()]
-    with closing(Client(stored, None)) as client:
-        list(client.write(changes[:20]))
-        return timed(lambda: list(client.write(changes[20:]))) / (runs - 20)
+    with closing(Client(local_uri(stored.ledger.store))) as client:
+        experiment = Experiments(client, stored, None).open(None).runs
+        list(client.write(experiment, changes[:20]))
+        return timed(lambda: list(client.write(experiment, changes[20:]))) / (runs - 20)
 
 
 def local(runs=2000, rounds=3):

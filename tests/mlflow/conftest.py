@@ -21,9 +21,10 @@ def study(tmp_path, empty_database):
     """Makes a store with a solved sweep, by default of two runs, and an empty MLflow."""
     with ExitStack() as stack:
 
-        def study(folder="runs", **fields):
-            stored = stack.enter_context(stored_study_of(tiny_sweep() | fields, tmp_path / folder))
+        def study(folder="runs", change=lambda record: record, **fields):
+            stored = stack.enter_context(stored_study_of(tiny_sweep() | fields, tmp_path / folder, change))
             shutil.copy(empty_database, stored.ledger.store.mlflow_path)
+            stored.folder.mkdir(exist_ok=True)
             return stored
 
         yield study

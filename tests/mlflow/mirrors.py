@@ -1,6 +1,7 @@
 """Run the MLflow writer in this process, and read back all that it wrote."""
 
 import io
+import random
 import threading
 from dataclasses import replace
 from pathlib import Path
@@ -9,19 +10,22 @@ from urllib.parse import unquote, urlparse
 from mlflow import MlflowClient
 from mlflow.entities import ViewType
 
+from tests.ledgers import costing, instance_number, tiny_sweep
 from voltsweep.engine.stored_study import StoredStudy
 from voltsweep.hashing import digest
 from voltsweep.mlflow.database import local_uri
-from voltsweep.mlflow.writer import Writer
+from voltsweep.mlflow.summary import summary_of
+from voltsweep.mlflow.writer import Order, Writer
 
 HOSTILE = "<b onclick=x>&amp; [a](http://b) *c* `d` | ![e](f) _g_ www.h.example :smile:"
 
 
-def catch_up(stored, uri=None):
+def catch_up(stored, uri=None, summary=summary_of, **order):
     """Whether MLflow has all of the study afterwards."""
-    finishing = threading.Event()
+    finishing, stored = threading.Event(), StoredStudy(stored.ledger, stored.name)
     finishing.set()
-    return Writer(StoredStudy(stored.ledger, stored.name), uri, io.StringIO()).run(finishing)
+    summed_up = summary(stored, is_final=True)
+    return Writer(stored, Order(uri, **order), io.StringIO()).run(finishing, lambda: summed_up)
 
 
 def save(stored, *records):
@@ -35,6 +39,38 @@ def save(stored, *records):
 def copies(record, count):
     """The same run under more seeds."""
     return [replace(record, key=digest([record.key, n]), asked=record.asked | {"seed": n}) for n in range(count)]
+
+
+MIXED = tiny_sweep(
+    3,
+    {"gwo": {}, "ts": {}, "twin": {"algorithm": "ts"}, "cheat": {"algorithm": "gwo"}},
+    vary={"rules.beta": [0.5, 0.9]},
+    exclude=[{"label": "gwo", "instance": "gen-1x4-s3", "vary.rules.beta": 0.9}],
+)
+
+
+def mixed(record):
+    """For `MIXED`. `ts` has the luckiest runs and `gwo` the best mean. `cheat` is cheap but infeasible."""
+    number, seed = instance_number(record), record.asked["seed"]
+    luck = random.Random(f"{record.city} {seed}").random()
+    if record.setting == "cheat":
+        return costing(costing(record, 1.0), None)
+    if (record.setting, number, seed % 7) == ("gwo", 1, 2):
+        return replace(record, metrics={}).failed("it broke")
+    if (record.setting, number, seed % 7) == ("gwo", 2, 2):
+        return costing(costing(record, 2.0), None)
+    return costing(record, 100 * number * (1.1 + luck / 20 if record.setting == "gwo" else 1 + luck))
+
+
+def with_seeds(stored, seeds, change=mixed):
+    """Adds its runs of seed 1 again under these seeds, without solving them."""
+    models = [record for record in stored.stream() if record.asked["seed"] == 1]
+    reseeded = (
+        replace(run, key=digest([run.key, seed]), name=f"{run.name[:-1]}{seed}", asked=run.asked | {"seed": seed})
+        for seed in seeds
+        for run in models
+    )
+    save(stored, *map(change, reseeded))
 
 
 def awkward(record):
@@ -72,6 +108,12 @@ def runs_of(stored, uri=None, name=None, kind=ViewType.ACTIVE_ONLY):
     return by_key
 
 
+def summaries_of(stored, uri=None):
+    """By name, in the order of the first view."""
+    runs = runs_of(stored, uri, f"{stored.name} (summary)").values()
+    return {run.info.run_name: run for run in sorted(runs, key=lambda run: run.data.tags["voltsweep.position"])}
+
+
 def files_of(run):
     """Of a run in a database."""
     return {path.name: path.read_bytes() for path in Path(unquote(urlparse(run.info.artifact_uri).path)).glob("*")}
@@ -81,7 +123,7 @@ def everything(stored, uri=None):
     """All that MLflow's client reads back from a database, with keys in the place of its ids."""
     client, runs = client_of(stored, uri), runs_of(stored, uri, kind=ViewType.ALL)
     experiment = client.get_experiment_by_name(stored.name)
-    tags = {name: value for name, value in experiment.tags.items() if name != "voltsweep.study"}
+    tags = experiment.tags
     found = {"experiment": [experiment.artifact_location, experiment.lifecycle_stage, experiment.workspace, tags]}
     for key, run in runs.items():
         assert client.get_run(run.info.run_id).data.to_dictionary() == run.data.to_dictionary()
@@ -92,6 +134,9 @@ def everything(stored, uri=None):
             "history": {name: sorted((m.step, m.timestamp, m.value) for m in history[name]) for name in history},
             "files": files_of(run),
         }
+    for key, run in summaries_of(stored, uri).items():
+        history = [point for name in run.data.metrics for point in client.get_metric_history(run.info.run_id, name)]
+        found[f"summary {key}"] = [run.data.to_dictionary(), sorted((m.key, m.step, m.value) for m in history)]
     return _renamed(found, {run.info.run_id: key for key, run in runs.items()})
 
 

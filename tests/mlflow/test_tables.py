@@ -4,6 +4,7 @@ import shutil
 import sqlite3
 from contextlib import closing
 from dataclasses import replace
+from functools import partial
 from itertools import count
 from types import SimpleNamespace
 
@@ -11,10 +12,12 @@ import pytest
 from mlflow import MlflowClient
 
 from tests.ledgers import costing
+from tests.mlflow import mirrors
 from tests.mlflow.mirrors import catch_up, client_of, copies, everything, runs_of, save
 from voltsweep.engine.records import RunRecord
 from voltsweep.mlflow import changes, tables
 from voltsweep.mlflow.client import Client
+from voltsweep.mlflow.summary import summary_of
 from voltsweep.mlflow.writer import open_destination
 
 
@@ -31,10 +34,10 @@ def row_counts(path):
 
 def test_the_tables_are_written_only_at_the_tested_revision(study, monkeypatch):
     stored = study()
-    with closing(open_destination(stored, None)) as destination:
+    with closing(open_destination(stored.ledger.store, None)) as destination:
         assert isinstance(destination, tables.TableWriter), "MLflow's schema has changed: check tables.py against it"
     monkeypatch.setattr(tables, "TESTED_REVISION", "an older one")
-    with closing(open_destination(stored, None)) as destination:
+    with closing(open_destination(stored.ledger.store, None)) as destination:
         assert isinstance(destination, Client)
     assert catch_up(stored)
     assert runs_of(stored).keys() == {record.key for record in stored.records}
@@ -67,7 +70,7 @@ def test_the_client_reads_back_the_same_from_both_through_a_studys_life(study, o
         seen.append(everything(stored))
         assert seen[-1] == everything(stored, other_database) and seen[-1] not in seen[:-1]
     ours, theirs = row_counts(stored.ledger.store.mlflow_path), row_counts(tmp_path / "other.db")
-    assert ours == theirs | {"experiment_tags": theirs["experiment_tags"] - 1}  # a shared one names its store
+    assert ours == theirs
 
     last = seen[-1]
     assert last[good.key]["data"]["metrics"]["rpi"] == 100 * (good.metrics["total_cost"] - 1)
@@ -89,7 +92,7 @@ def die_at(moment, patch, owner, names):
 
     def mortal(call):
         def dying(*arguments, **keywords):
-            if next(calls) >= moment:
+            if not str(arguments[1:]).startswith("('SELECT") and next(calls) >= moment:
                 raise Killed
             return call(*arguments, **keywords)
 
@@ -99,6 +102,7 @@ def die_at(moment, patch, owner, names):
         patch.setattr(owner, name, mortal(getattr(owner, name)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("way", ["tables", "client"])
 def test_a_writer_that_is_cut_short_at_any_step_is_made_good_by_the_next(study, empty_database, monkeypatch, way):
     stored = study(algorithms=["ts"])
@@ -107,6 +111,8 @@ def test_a_writer_that_is_cut_short_at_any_step_is_made_good_by_the_next(study, 
     if way == "client":
         monkeypatch.setattr(tables, "TESTED_REVISION", "an older one")
         steps = (MlflowClient, ["create_run", "log_inputs", "log_batch", "set_terminated", "set_experiment_tag"])
+    summary = summary_of(stored, is_final=True)
+    catch_up = partial(mirrors.catch_up, summary=lambda *_, **__: summary)
     assert catch_up(stored)
     whole = everything(stored)
     for moment in count():
@@ -142,5 +148,5 @@ def test_the_ui_reads_and_edits_between_transactions(study, monkeypatch):
 
     monkeypatch.setattr(tables.TableWriter, "_stage", browsing)
     assert catch_up(stored)
-    assert seen == [0, 0, 2, 2, 4, 4]
-    assert sum("mine" in run.data.tags for run in runs_of(stored).values()) == 4
+    assert seen == [0, 0, 2, 2, 4, 4, 6, 6]  # the last two are the summaries
+    assert sum("mine" in run.data.tags for run in runs_of(stored).values()) == 6

@@ -49,7 +49,7 @@ class Follower(Protocol):
     def yield_to_solvers(self) -> None:
         """Jobs with a budget of seconds are running."""
 
-    def finish(self) -> None:
+    def finish(self, stored: StoredStudy) -> None:
         """The ledger has all of the study."""
 
     def close(self) -> None: ...
@@ -89,7 +89,7 @@ def open_session(
             raise
         session.flush()
         dispatcher.close()
-        follower.finish()
+        follower.finish(session.stored())
 
 
 class _OpenRun(NamedTuple):
@@ -111,6 +111,7 @@ class Session:
         self._with_extra_metrics: set[str] = set()
         self._kept_files: set[str] = set()
         self._has_timed_jobs = False
+        self._stored: StoredStudy | None = None
         self._spare_time_task: Thread | None = None
 
     def flush(self) -> None:
@@ -118,8 +119,11 @@ class Session:
         self._recorder.flush()
 
     def stored(self) -> StoredStudy:
+        """The same one for as long as the study does not change, so that its results are worked out once."""
         self.flush()
-        return StoredStudy(self.ledger, self.name)
+        if self._stored is None or self._stored.entry != self.ledger.studies()[self.name]:
+            self._stored = StoredStudy(self.ledger, self.name)
+        return self._stored
 
     def keep_file(self, name: str, text: str | None) -> None:
         """Write a file of the study's folder, and keep it in the ledger too. None removes it from both."""

@@ -1,8 +1,10 @@
-"""What the mirror needs of an MLflow experiment, however it is reached, and the names of voltsweep's tags."""
+"""What voltsweep needs of an MLflow, however it is reached, and the names of its tags there."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple, Protocol
+
+from voltsweep.results.rpi import RELATIVE
 
 RUN_TAG = "voltsweep.run"
 CURRENT_TAG = "voltsweep.current"
@@ -10,20 +12,24 @@ ROLE_TAG = "voltsweep.role"
 REPORT_TAG = "voltsweep.report"
 MAP_TAG = "voltsweep.map"
 STATE_TAG = "voltsweep.state"
-STUDY_TAG = "voltsweep.study"
+NO_ARTIFACTS_TAG = "voltsweep.artifacts_missing"
+SCOPE_TAG, POSITION_TAG, CURVES_TAG = "voltsweep.scope", "voltsweep.position", "voltsweep.curves"  # of a summary
 NAME_TAG, USER_TAG, NOTE_TAG = "mlflow.runName", "mlflow.user", "mlflow.note.content"
 SETTING_TAG, STAGE_TAG, COLOUR_TAG = "setting", "stage", "mlflow.runColor"
-EXPERIMENT_KIND = {"mlflow.experimentKind": "custom_model_development"}  # or the UI opens on its GenAI page
 UNFINISHED = "RUNNING"
 
-LISTED_TAGS = (RUN_TAG, STATE_TAG, MAP_TAG, REPORT_TAG, SETTING_TAG, STAGE_TAG, COLOUR_TAG)
-MOVING_METRICS = ("rpi", "rpi_first_echelon")
-"""These change whenever another run sets a new best."""
+LISTED_TAGS = (RUN_TAG, STATE_TAG, MAP_TAG, REPORT_TAG, NO_ARTIFACTS_TAG, ROLE_TAG, SETTING_TAG, STAGE_TAG, COLOUR_TAG)
+MOVING_METRICS = RELATIVE
+"""These can change whenever another run sets a new best."""
+
+
+class Blocked(Exception):
+    """Trying again soon cannot help. The message has the remedy."""
 
 
 class MetricPoint(NamedTuple):
     name: str
-    value: float
+    value: float  # NaN breaks a chart's line
     timestamp: int
     step: int = 0
 
@@ -35,14 +41,21 @@ class Dataset(NamedTuple):
     source: str
 
 
-class Stored(NamedTuple):
-    """A run as MLflow has it."""
+class MlflowExperiment(NamedTuple):
+    id: str
+    name: str
+    active: bool
+    location: str  # of its artifacts
+    tags: Mapping[str, str]
 
+
+class MlflowRun(NamedTuple):
     run_id: str
     active: bool
     status: str
     tags: Mapping[str, str]
     metrics: Mapping[str, MetricPoint]  # the latest of each
+    location: str = ""  # of its artifacts
     params: Mapping[str, str] = {}
     has_dataset: bool = False
 
@@ -59,25 +72,45 @@ class Change:
     params: dict[str, str] = field(default_factory=dict)
     revised_params: dict[str, str] = field(default_factory=dict)  # a server cannot take these
     tags: dict[str, str] = field(default_factory=dict)
-    dropped_tags: Sequence[str] = ()
+    dropped_tags: list[str] = field(default_factory=list)
     dataset: Dataset | None = None
     files: dict[str, bytes] = field(default_factory=dict)
+    dropped_files: Sequence[str] = ()
 
 
 class Destination(Protocol):
-    experiment_id: str
-    experiment_name: str
+    artifact_fault: str | None
+    """Why artifacts cannot be stored. From then on runs go without them, and get `NO_ARTIFACTS_TAG`."""
 
-    def experiment_tags(self) -> Mapping[str, str]: ...
+    def experiment(self, experiment_id: str) -> MlflowExperiment | None: ...
 
-    def set_experiment_tag(self, name: str, value: str) -> None: ...
+    def experiment_named(self, name: str) -> MlflowExperiment | None:
+        """A deleted experiment keeps its name, and is found too."""
 
-    def listing(self) -> Iterator[Stored]:
+    def experiment_tagged(self, tag: str, value: str) -> MlflowExperiment | None: ...
+
+    def create_experiment(self, name: str, location: str | None, tags: Mapping[str, str]) -> str: ...
+
+    def rename_experiment(self, experiment_id: str, name: str) -> None: ...
+
+    def set_experiment_active(self, experiment_id: str, active: bool) -> None:
+        """Deletes or restores it, with all its runs."""
+
+    def set_experiment_tag(self, experiment_id: str, name: str, value: str | None) -> None:
+        """None removes it."""
+
+    def relocate(self, experiment: MlflowExperiment, location: str) -> None:
+        """Only in a database."""
+
+    def oldest_solve(self, experiment_id: str) -> tuple[str, int] | None:
+        """The key and the end time of the first solve that finished."""
+
+    def listing(self, experiment_id: str) -> Iterator[MlflowRun]:
         """Every run, deleted ones too, with at least `LISTED_TAGS` and `MOVING_METRICS`."""
 
-    def read(self, run_ids: Sequence[str]) -> list[Stored | Exception]: ...
+    def read(self, run_ids: Sequence[str]) -> list[MlflowRun | Exception]: ...
 
-    def write(self, changes: Iterable[Change]) -> Iterator[tuple[str, str | Exception]]:
+    def write(self, experiment_id: str, changes: Iterable[Change]) -> Iterator[tuple[str, str | Exception]]:
         """For each change its key, and the run's id or why it was refused. Raises if nothing gets through.
 
         After a kill a run either has all of a change, or still has its earlier status or its earlier `STATE_TAG`.

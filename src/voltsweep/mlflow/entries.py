@@ -2,7 +2,6 @@
 
 import json
 import math
-import re
 import shlex
 from collections.abc import Mapping, Sequence
 from functools import cache, lru_cache
@@ -26,17 +25,17 @@ from voltsweep.mlflow.destination import (
 from voltsweep.model.plan import COST_PARTS
 from voltsweep.version import __version__
 
-LAYOUT = 2
+LAYOUT = 3
 """Grows when runs get new parts, which makes `sync` add them to the runs that MLflow already has."""
 CURVE_METRIC = "convergence"
-_TRIAL = re.compile(r"trial (\d+)")
+LEFT = "[left the study] "
 _MOST_HOSTS, _LONGEST_REASON = 5, 600
 
 
-def fingerprint(record: RunRecord, store: str) -> str:
-    """Covers all that can change under one key, apart from RPI. The description names the store."""
+def fingerprint(record: RunRecord, place: str) -> str:
+    """Covers all that can change under one key, apart from RPI. Its description names the study's `place`."""
     outcome = [record.status, record.metrics, record.extra_metrics, record.reason, record.reference]
-    return digest([LAYOUT, store, record.name, record.setting, record.current, record.tags, *outcome])[:12]
+    return digest([LAYOUT, place, record.name, record.setting, record.current, record.tags, *outcome])[:12]
 
 
 def final_status(status: str) -> str:
@@ -56,8 +55,6 @@ def metrics_of(record: RunRecord, relative: Mapping[str, float], summaries: Sequ
     metrics = {**record.metrics, **record.extra_metrics, **relative}
     if record.role == "solve" and record.status != "failed":
         metrics["feasible"] = record.status == "ok"
-    if record.role == "summary" and (trial := _TRIAL.fullmatch(str(record.asked.get("label")))):
-        metrics.setdefault("trial", int(trial.group(1)))  # the first release stored the number only in the label
     metrics |= {f"cost_zone.{zone['name']}": zone["total"] for zone in summaries if not zone["is_haul"]}
     return limits.with_safe_names({name: float(value) for name, value in metrics.items() if math.isfinite(value)})
 
@@ -71,7 +68,7 @@ def params_of(record: RunRecord) -> dict[str, str]:
 def tags_of(record: RunRecord) -> dict[str, str]:
     tags = {
         **{name: value for name, value in record.tags.items() if name != NOTE_TAG},
-        NAME_TAG: limits.shortened(record.name, limits.LONGEST_RUN_NAME),
+        NAME_TAG: limits.shortened(LEFT * (not record.current) + record.name, limits.LONGEST_RUN_NAME),
         RUN_TAG: record.key,
         ROLE_TAG: record.role,
         CURRENT_TAG: str(record.current).lower(),
@@ -116,13 +113,17 @@ def description_of(record: RunRecord, summaries: Sequence[Summary], study: str, 
         paragraphs = record.tags.get(NOTE_TAG, f"{record.name}\n\n{figures}").split("\n\n")
         return limits.shortened("\n\n".join(map(markdown.text, paragraphs)), limits.LONGEST_TAG)
     reason = markdown.text(limits.shortened(record.reason or "", _LONGEST_REASON))
-    command = markdown.code(shlex.join(["voltsweep", "show", study, record.key, "--store", str(store)]))
+    command = show_command(record, study, store)
     if record.status == "failed":
         paragraphs = [f"Failed: {reason}", "What its solver printed:", command]
     else:  # the UI folds away all but the first few lines
         flaw = f"Infeasible: {reason.rstrip('.')}. " if record.status == "infeasible" else ""
         paragraphs = [f"{flaw}{_costs(record.metrics)}. {_hosts(summaries)} Its plan (--out FILE saves it):", command]
     return limits.shortened("\n\n".join(paragraphs), limits.LONGEST_TAG)
+
+
+def show_command(record: RunRecord, study: str, store: Path) -> str:
+    return markdown.code(shlex.join(["voltsweep", "show", study, record.key, "--store", str(store)]))
 
 
 def _costs(metrics: Mapping[str, float]) -> str:

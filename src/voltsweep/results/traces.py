@@ -8,7 +8,6 @@ from typing import Any, Literal, NamedTuple
 
 from voltsweep.engine.ledger import Ledger
 from voltsweep.engine.records import RunRecord, Summary
-from voltsweep.results.columns import pages
 from voltsweep.results.rpi import percent_above
 
 Along = Literal["evaluations", "seconds"]
@@ -88,6 +87,8 @@ class Timing(NamedTuple):
 
 def timings(ledger: Ledger, records: Iterable[RunRecord]) -> Iterator[tuple[RunRecord, Timing]]:
     """For those that have a budget of seconds, and are feasible or infeasible."""
+    from voltsweep.results.columns import pages  # it brings pandas, which MLflow's writer does without
+
     for page in pages(run for run in records if is_timed(run.asked) and run.status in ("ok", "infeasible")):
         keys = {key for record in page for key in record.jobs}
         summaries, traces = ledger.summaries(keys), ledger.traces(keys)
