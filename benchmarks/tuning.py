@@ -1,54 +1,49 @@
-"""The search beside irace, at equal solves.
+"""The search beside its rivals, at equal solves.
 
-    python benchmarks/tuning.py regret [--solves 300 1000 5000] [--seeds 8] [--only valley drop]
-    python benchmarks/tuning.py solvers [--solves 400] [--seeds 8] [--only gwo ts lns]
+    python benchmarks/tuning.py recorded [--solves 300 1000] [--seeds 12] [--tuners voltsweep irace tpe smac]
+    python benchmarks/tuning.py planted [--solves 1000] [--seeds 8] [--only valley drop]
+    python benchmarks/tuning.py solvers [--solves 400] [--seeds 8] [--only ts lns pyvrp]
+    python benchmarks/tuning.py paper [--seeds 10]
+    python benchmarks/tuning.py functions [--seeds 8]
     python benchmarks/tuning.py size
 
-`regret` uses landscapes of known quality. `solvers` tunes over the spaces in tuning/, and judges the choices on unseen
-zones. `size` times the models at 20,000 solves and 30 parameters. The search runs here without Ray, with the planner
-and the responses that `tune` uses. Only `size` depends on the machine. irace is Debian's r-cran-irace.
+`recorded` and `planted` use landscapes of known quality. `solvers` tunes real solvers, and `paper` the paper's own job;
+both judge the choices on unseen zones. `functions` uses the sampler in a plain Optuna study. `size` times the models
+at 20,000 solves and 30 parameters, and alone depends on the machine.
+
+The search runs here without Ray, with the study and the responses that `tune` uses. The tuner `sampler=tpe` is that
+search with another sampler, and `tpe` is Optuna by hand. `--cache FILE` keeps the rivals' choices for the next run.
 """
 
 import argparse
-import itertools
 import json
+import math
 import random
 import resource
 import statistics
 import tempfile
 import time
-import warnings
-from concurrent.futures import ProcessPoolExecutor
 from functools import cache, partial
 from pathlib import Path
 
+import landscapes
 import numpy as np
-from landscapes import LANDSCAPES, observed, regret
+import recorded
+import rivals
+import wide_spaces
 from planted import city
-from rivals import NoChoice, irace
 from scipy import stats
+from wide_spaces import INSTANCES, prepared
 
-from voltsweep.solvers.run import solve_instance
-from voltsweep.studies.study_text import StudyText, read_study_text
-from voltsweep.studies.tuning.preparation import prepare
-from voltsweep.studies.tuning.surrogate.evidence import PENALTY, Run
-
-HERE = Path(__file__).parent
-CITIES, TEST_SEEDS = 12, 10
-EVALUATIONS = {"gwo": 5000, "ts": 5000, "lns": 1000}
+PENALTY, TEST_SEEDS = 10.0, 3
 
 
-def prepared(document, folder=HERE):
-    with warnings.catch_warnings(action="ignore"):
-        return prepare(StudyText({"name": "benchmark", **document}, "", "the benchmark", folder))
-
-
-def responses(tuning, cost):
+def responses(cost, defaults, seeds):
     """From `cost(params, instance, seed)`, which is None for an infeasible run, to the same over the defaults' mean."""
 
     @cache
     def reference(instance):
-        costs = [cost(tuning.tunable.defaults, instance, seed) for seed in tuning.seeds.train]
+        costs = [cost(defaults, instance, seed) for seed in seeds]
         return statistics.fmean([found for found in costs if found] or [1e9])
 
     def response(params, instance, seed):
@@ -59,138 +54,234 @@ def responses(tuning, cost):
 
 
 def by_voltsweep(tuning, response):
-    """The choice, and the seconds that each round took to plan."""
-    planner, rounds, seconds = tuning.planner(), [], []
-    while not planner.is_over:
+    """The choice, and the seconds that each round took to propose."""
+    search, seconds = tuning.new_search(), []
+
+    def take_in(rounds):
+        for found in search.rounds[search.told : rounds]:
+            settings = [search.proposals[order.trial].params for order in found.orders]
+            pairs = zip(settings, found.orders, strict=True)
+            search.tell([[response(params, *case) for case in order.cases] for params, order in pairs])
+
+    while not search.is_over:
+        take_in(search.awaited)
         started = time.process_time()
-        planner.add(planner.plan([run for runs in rounds[: planner.awaited] for run in runs]))
+        search.ask()
         seconds.append(time.process_time() - started)
-        rounds.append(
-            [
-                Run(order.trial, *case, response(planner.proposals[order.trial].params, *case))
-                for order in planner.rounds[-1].orders
-                for case in order.cases
-            ]
-        )
-    runs = [run for runs in rounds for run in runs]
-    assert len(runs) <= tuning.search.schedule.solves
-    return planner.proposals[planner.ranking(runs)[0]].params, seconds
+    take_in(len(search.rounds))
+    assert sum(found.solves for found in search.rounds) <= (tuning.file.optuna.solves or math.inf)
+    return search.proposals[search.ranking(search.model())[0]].params, seconds
 
 
-def by_irace(space, tuning, response):
-    file = tuning.search.file
-    return irace(space, len(tuning.train), file.solves, file.seed, lambda *case: response(*case) or PENALTY)
+def with_search(document, seed, tuner, **budget):
+    sampler = {"sampler": tuner.removeprefix("sampler=")} if tuner.startswith("sampler=") else {}
+    search = document["optuna"] | budget | {"seed": seed} | sampler
+    return document | {"optuna": search, "seeds": seeds_of(seed)}
 
 
-def planted_tuning(space, solves, seed, folder, algorithm=f"{HERE / 'planted.py'}:search"):
-    for number in range(CITIES):
-        (folder / f"c{number:02}.json").write_text(json.dumps(city(number)))
-    search = {"space": space, "solves": solves, "seed": seed}
-    document = {"algorithm": algorithm, "train": ["c*.json"], "optuna": search, "budget": {"evaluations": 1}}
-    return prepared(document | {"seeds": [1000 * seed + n for n in range(3)]}, folder)
+def seeds_of(seed):
+    return [1000 * seed + number for number in range(3)]
 
 
-def regrets(name, solves, seed):
+def tuning_of_a_landscape(space, defaults, solves, seed, tuner="voltsweep"):
+    """Its algorithm only declares the parameters."""
+    declared = "".join(f"    {name}: {type(defaults[name]).__name__} = {defaults[name]!r}\n" for name in space)
+    module = f"from voltsweep import Parameters\nclass Knobs(Parameters):\n{declared}"
+    document = {"algorithm": "knobs:search", "train": ["c*.json"], "optuna": {"space": space}}
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "knobs.py").write_text(module + "def search(problem, parameters: Knobs, seed, budget): ...\n")
+        for number in range(INSTANCES):
+            Path(folder, f"c{number:02}.json").write_text(json.dumps(city(number)))
+        document = with_search(document | {"budget": {"evaluations": 1}}, seed, tuner, solves=solves)
+        return prepared(document, Path(folder))
+
+
+class Tuners:
+    def __init__(self, names, file):
+        self.names, self._file = names, file
+        lines = file.read_text().splitlines() if file and file.exists() else []
+        self._choices = dict(map(json.loads, lines))
+
+    def choice(self, tuner, task, space, solves, seed, response, make_tuning):
+        """None if it gives none."""
+        if tuner == "voltsweep" or tuner.startswith("sampler="):
+            return by_voltsweep(make_tuning(tuner), response)[0]
+        if (key := f"{tuner} {task} {solves} {seed}") not in self._choices:
+            rival = getattr(rivals, tuner)
+            self._choices[key] = rival(space, INSTANCES, solves, seed, lambda *run: response(*run) or PENALTY)
+            if self._file:
+                with self._file.open("a") as file:
+                    print(json.dumps([key, self._choices[key]]), file=file)
+        return self._choices[key]
+
+
+def regret_of(tuners, tuner, name, solves, seed):
+    if name in recorded.NAMES:
+        found = recorded.recording(name)
+        space, defaults, observed, regret = found.space, found.defaults, found.observed, found.regret
+    else:
+        space, defaults = landscapes.LANDSCAPES[name].space, landscapes.DEFAULTS
+        observed, regret = partial(landscapes.observed, name), partial(landscapes.regret, name)
+
     def cost(params, instance, run_seed):
-        share = observed(name, params, instance, run_seed)
+        share = observed(params, instance, run_seed)
         return None if share is None else 1 + share
 
-    space = LANDSCAPES[name].space
-    with tempfile.TemporaryDirectory() as folder:
-        tuning = planted_tuning(space, solves, seed, Path(folder))
-    response = responses(tuning, cost)
-    return regret(name, by_voltsweep(tuning, response)[0]), regret(name, by_irace(space, tuning, response))
+    response = responses(cost, {}, seeds_of(seed))
+    make_tuning = partial(tuning_of_a_landscape, space, defaults, solves, seed)
+    choice = tuners.choice(tuner, name, space, solves, seed, response, make_tuning)
+    return math.nan if choice is None else regret(choice)
 
 
-def compare_regrets(names, solves, seeds, pool):
-    print(f"Mean regret at {solves:,} solves, over {len(seeds)} seeds\n{'':10} voltsweep  irace  ratio")
-    ratios = []
+def compare_regrets(tuners, names, solves, seeds):
+    print(f"Mean regret at {solves:,} solves, over {len(seeds)} seeds, with its standard error")
+    print(f"{'':10}" + "".join(f"{tuner:>16}" for tuner in tuners.names))
+    means = []
     for name in names:
-        try:
-            ours, theirs = np.mean(list(pool.map(partial(regrets, name, solves), seeds)), axis=0)
-        except NoChoice:
-            print(f"{name:10} irace gives no choice", flush=True)
-            continue
-        ratios.append(ours / theirs)
-        print(f"{name:10} {ours:9.2f} {theirs:6.2f} {ratios[-1]:6.2f}", flush=True)
-    print(f"Geometric mean {statistics.geometric_mean(ratios):.2f}, worst {max(ratios):.2f}\n")
+        regrets = [[regret_of(tuners, tuner, name, solves, seed) for seed in seeds] for tuner in tuners.names]
+        means.append(np.mean(regrets, axis=1))
+        print(f"{name:10}" + "".join(f"{np.mean(row):9.3f} ±{stats.sem(row):.3f}" for row in regrets), flush=True)
+    for column, tuner in enumerate(tuners.names[1:], start=1):
+        ratios = [row[0] / row[column] for row in means if not math.isnan(row[column])]
+        print(f"Over {tuner}'s: geometric mean {statistics.geometric_mean(ratios):.2f}, worst {max(ratios):.2f}")
 
 
-def unseen_costs(algorithm, solves, seed):
-    """By tuner, test instance and seed. NaN is an infeasible run."""
-    study = read_study_text(HERE.parent / "tuning" / f"{algorithm}.yaml")
-    space = study.document["optuna"]["space"]
-    changes = {"optuna": {"space": space, "solves": solves, "seed": seed}, "taguchi": None}
-    changes |= {"budget": {"evaluations": EVALUATIONS[algorithm]}, "seeds": [1000 * seed + n for n in range(3)]}
-    tuning = prepared(study.document | changes)
-
-    def cost(params, instance, run_seed, cities=tuning.train):
-        plan = solve_instance(cities[instance].instance, tuning.tunable.solver(params), run_seed, tuning.file.budget)
-        return plan.total if plan.feasible else None
-
-    response = responses(tuning, cost)
-    choices = [by_voltsweep(tuning, response)[0], by_irace(as_irace_reads(space, tuning), tuning, response), {}]
-    tests, fresh = range(len(tuning.test)), range(1000 * seed + 900, 1000 * seed + 900 + TEST_SEEDS)
-    return [[[cost(p, n, run_seed, tuning.test) for run_seed in fresh] for n in tests] for p in choices]
+def costs_on_unseen_zones(tuning, params, seeds):
+    return [[wide_spaces.cost(tuning, params, zone, seed) for seed in seeds] for zone in tuning.test]
 
 
-def as_irace_reads(space, tuning):
-    """It takes a range with whole ends for one of whole numbers."""
-    kinds = {name: int if found.whole else float for name, found in tuning.search.space.dimensions.items()}
-    return {name: given | {end: kinds[name](given[end]) for end in ("low", "high")} for name, given in space.items()}
+def real_responses(tuning, seeds):
+    def cost(params, instance, seed):
+        return wide_spaces.cost(tuning, params, tuning.train[instance], seed)
+
+    return responses(cost, {}, seeds)
 
 
-def compare_on_solver(algorithm, solves, seeds, pool):
+def compare_on_solver(tuners, algorithm, solves, seeds):
     """The unit of the interval is a whole tuning, so it covers the luck of the tuners too."""
-    costs = np.array(list(pool.map(partial(unseen_costs, algorithm, solves), seeds)), dtype=float)
+    tuning, space, table = wide_spaces.tuning_of(algorithm), wide_spaces.SPACES[algorithm], []
+
+    def make_tuning(seed, tuner):
+        return prepared(with_search(wide_spaces.document_of(algorithm), seed, tuner, solves=solves))
+
+    for seed in seeds:
+        task = (f"real-{algorithm}", space, solves, seed, real_responses(tuning, seeds_of(seed)))
+        choices = [tuners.choice(tuner, *task, partial(make_tuning, seed)) for tuner in tuners.names]
+        fresh = range(1000 * seed + 900, 1000 * seed + 900 + TEST_SEEDS)
+        table.append([costs_on_unseen_zones(tuning, params, fresh) for params in [*choices, {}]])
+    costs = np.array(table, dtype=float)  # by tuning, tuner, zone and seed
     rpi = 100 * (costs / np.nanmin(costs, axis=(0, 1, 3), keepdims=True) - 1)
     rpi = np.where(np.isnan(rpi), np.nanmax(rpi, axis=(0, 1, 3), keepdims=True) + 100, rpi).mean(axis=(2, 3))
-    low, high = stats.ttest_rel(rpi[:, 0], rpi[:, 1]).confidence_interval()
-    shares = 100 * np.isnan(costs).mean(axis=(0, 2, 3))
-    for name, mean, share in zip(("voltsweep", "irace", "defaults"), rpi.mean(axis=0), shares, strict=True):
-        print(f"{algorithm:4} {name:10} mean RPI {mean:6.2f}, infeasible {share:.1f}%")
-    print(f"{algorithm:4} voltsweep - irace: {(low + high) / 2:+.2f} ({low:+.2f} to {high:+.2f})", flush=True)
+    for column, name in enumerate([*tuners.names, "defaults"]):
+        line = f"{algorithm:6} {name:10} mean RPI {rpi[:, column].mean():6.2f}"
+        line += f", infeasible {np.isnan(costs[:, column]).mean():.1%}"
+        if column:
+            low, high = stats.ttest_rel(rpi[:, 0], rpi[:, column]).confidence_interval()
+            line += f"; {tuners.names[0]} less this: {(low + high) / 2:+.2f} ({low:+.2f} to {high:+.2f})"
+        print(line, flush=True)
+
+
+def compare_with_taguchi(seeds):
+    """The job of tuning/gwo.yaml at 20,000 evaluations. Only the sampler's seed differs, so Taguchi runs once."""
+    from voltsweep.studies.study_text import read_study_text
+
+    document = read_study_text(Path(__file__).parents[1] / "tuning" / "gwo.yaml").document
+    document |= {"budget": {"evaluations": 20_000}}
+    tuning, fresh = prepared(document), range(900, 905)
+    response, cases = real_responses(tuning, tuning.seeds.train), range(len(tuning.train))
+
+    def signal_to_noise(row):
+        runs = [response(row, instance, seed) or PENALTY for instance in cases for seed in tuning.seeds.train]
+        return -10 * math.log10(np.mean(np.square(runs)))
+
+    ratios = [(row, signal_to_noise(row)) for row in tuning.rows]
+    taguchi = {
+        name: max(levels, key=lambda level: sum(ratio for row, ratio in ratios if row[name] == level))
+        for name, levels in tuning.levels.items()
+    }
+    reference, found = np.array(costs_on_unseen_zones(tuning, taguchi, fresh), dtype=float).mean(axis=1), []
+    print(f"Taguchi chooses {taguchi}")
+    for seed in seeds:
+        search = {"space": document["optuna"]["space"], "trials": 30, "seed": seed}
+        choice = by_voltsweep(prepared(document | {"optuna": search}), response)[0]
+        costs = np.array(costs_on_unseen_zones(tuning, choice, fresh), dtype=float).mean(axis=1)
+        found.append((costs / reference).mean())
+        print(f"Seed {seed}: {choice}, at {found[-1]:.3f} of Taguchi's cost on unseen zones", flush=True)
+    print(f"Mean {np.mean(found):.3f}, worst {max(found):.3f}")
+
+
+def compare_in_plain_studies(seeds, trials=100):
+    """Each study is scored by the true regret of its best trial. An infeasible run is a failed trial."""
+    import optuna
+
+    import voltsweep
+
+    optuna.logging.set_verbosity(optuna.logging.ERROR)
+    samplers = {"voltsweep": voltsweep.Sampler, "tpe": optuna.samplers.TPESampler}
+
+    def regrets(name, sampler, seed):
+        def objective(trial):
+            params = rivals.suggested(trial, landscapes.LANDSCAPES[name].space)
+            cost = landscapes.observed(name, params, 0, 1000 * seed + trial.number)
+            return math.nan if cost is None else cost
+
+        study = optuna.create_study(sampler=samplers[sampler](seed=seed))
+        study.optimize(objective, n_trials=trials)
+        recommended = study.sampler.recommend(study) if sampler == "voltsweep" else study.best_params
+        return [landscapes.regret(name, params) for params in (study.best_params, recommended)]
+
+    print(f"Mean regret after {trials} trials, over {len(seeds)} seeds\n{'':10} best trial  recommend()  TPE's best")
+    table = []
+    for name in landscapes.LANDSCAPES:
+        ours, theirs = (np.mean([regrets(name, sampler, seed) for seed in seeds], axis=0) for sampler in samplers)
+        table.append(ours / theirs)
+        print(f"{name:10} {ours[0]:10.2f} {ours[1]:12.2f} {theirs[0]:11.2f}", flush=True)
+    print("Geometric means over TPE's:", np.exp(np.log(table).mean(axis=0)).round(2))
 
 
 def time_a_large_search():
-    names = [f"p{number}" for number in range(30)]
-    declared = "".join(f"    {name}: float = 0.5\n" for name in names)
-    module = f"from voltsweep import Parameters\nclass Knobs(Parameters):\n{declared}"
-    chance = random.Random(1)
+    defaults, rng = {f"p{number}": 0.5 for number in range(30)}, random.Random(1)
 
     def loss(params):
-        return sum(0.4 * 0.85**n * (params[name] - (0.15 + 0.37 * n) % 1) ** 2 for n, name in enumerate(names))
+        return sum(0.4 * 0.85**n * (params[name] - (0.15 + 0.37 * n) % 1) ** 2 for n, name in enumerate(defaults))
 
-    with tempfile.TemporaryDirectory() as folder:
-        Path(folder, "wide.py").write_text(module + "def search(problem, parameters: Knobs, seed, budget): ...\n")
-        space = {name: {"low": 0, "high": 1} for name in names}
-        tuning = planted_tuning(space, 20_000, 1, Path(folder), "wide:search")
-        choice, seconds = by_voltsweep(tuning, lambda params, *_: 1 + loss(params) + chance.gauss(0, 0.04))
-    print(f"{len(seconds)} rounds took {sum(seconds):.1f} s to plan, and the longest {max(seconds):.1f} s")
+    tuning = tuning_of_a_landscape(dict.fromkeys(defaults, landscapes.UNIT), defaults, 20_000, 1)
+    choice, seconds = by_voltsweep(tuning, lambda params, *_: 1 + loss(params) + rng.gauss(0, 0.04))
+    print(f"{len(seconds)} rounds took {sum(seconds):.1f} s to propose, and the longest {max(seconds):.1f} s")
     print(f"Peak memory {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3:.0f} MB")
-    print(f"Regret {100 * loss(choice):.2f}; the defaults have {100 * loss(tuning.tunable.defaults):.2f}")
+    print(f"Regret {100 * loss(choice):.2f}; the defaults have {100 * loss(defaults):.2f}")
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("what", choices=["regret", "solvers", "size"])
+    parser.add_argument("what", choices=["recorded", "planted", "solvers", "paper", "functions", "size"])
     parser.add_argument("--solves", type=int, nargs="+")
-    parser.add_argument("--seeds", type=int, default=8)
+    parser.add_argument("--seeds", type=int)
     parser.add_argument("--first-seed", type=int, default=1)
     parser.add_argument("--only", nargs="+")
-    parser.add_argument("--processes", type=int, default=2)
-    arguments = parser.parse_args()
-    if arguments.what == "size":
-        return time_a_large_search()
-    seeds = range(arguments.first_seed, arguments.first_seed + arguments.seeds)
-    with ProcessPoolExecutor(arguments.processes) as pool:
-        if arguments.what == "regret":
-            for solves in arguments.solves or [300, 1000, 5000]:
-                compare_regrets(arguments.only or LANDSCAPES, solves, seeds, pool)
-        else:
-            for algorithm, solves in itertools.product(arguments.only or EVALUATIONS, arguments.solves or [400]):
-                compare_on_solver(algorithm, solves, seeds, pool)
-    return None
+    parser.add_argument("--tuners", nargs="+")
+    parser.add_argument("--cache", type=Path)
+    given = parser.parse_args()
+    count = given.seeds or {"recorded": 12, "paper": 10}.get(given.what, 8)
+    seeds = range(given.first_seed, given.first_seed + count)
+    tuners = Tuners(given.tuners or ["voltsweep", "irace", *["tpe"] * (given.what == "recorded")], given.cache)
+    match given.what:
+        case "recorded":
+            for solves in given.solves or [300, 1000]:
+                compare_regrets(tuners, given.only or recorded.NAMES, solves, seeds)
+        case "planted":
+            for solves in given.solves or [1000]:
+                compare_regrets(tuners, given.only or landscapes.LANDSCAPES, solves, seeds)
+        case "solvers":
+            for algorithm in given.only or ["ts", "lns", "pyvrp"]:
+                for solves in given.solves or [400]:
+                    compare_on_solver(tuners, algorithm, solves, seeds)
+        case "paper":
+            compare_with_taguchi(seeds)
+        case "functions":
+            compare_in_plain_studies(seeds)
+        case "size":
+            time_a_large_search()
 
 
 if __name__ == "__main__":

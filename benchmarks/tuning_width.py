@@ -16,9 +16,9 @@ from pathlib import Path
 import numpy as np
 from landscapes import LANDSCAPES
 from planted import city
+from voltsweep.studies.tuning.bench import Bench
 
 import voltsweep
-from voltsweep.studies.tuning.bench import Bench
 
 HERE = Path(__file__).resolve().parent
 

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from voltsweep.studies.archive.verification import Verification
     from voltsweep.studies.simulation.risk import Risk
     from voltsweep.studies.study import Study
+    from voltsweep.studies.tuning.sampler import Sampler
 
 # Imported on first use, so that `voltsweep --help` does not wait for numba or pandas.
 _EXPORTS = {
@@ -39,6 +40,7 @@ _EXPORTS = {
     "studies.archive.verification": ("Verification",),
     "studies.simulation.risk": ("Risk",),
     "studies.study": ("Study",),
+    "studies.tuning.sampler": ("Sampler",),
 }
 
 __all__ = [
@@ -51,6 +53,7 @@ __all__ = [
     "Problem",
     "Risk",
     "Route",
+    "Sampler",
     "Solution",
     "Study",
     "TuningResult",

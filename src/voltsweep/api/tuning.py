@@ -103,5 +103,5 @@ def tune(
     outcome = run_tuning(tuning, options, write_report_or_warn)
     listener().tuning_finished(outcome)
     findings, runs = outcome.findings, Runs(outcome.records).table
-    winner = findings["cross_check"] and findings["cross_check"]["winner"]
-    return TuningResult(outcome.params, winner, "\n".join(findings["verdict"]), findings, runs)
+    winner = findings.cross_check.winner if findings.cross_check else None
+    return TuningResult(findings.best_params, winner, "\n".join(findings.verdict), outcome.document, runs)

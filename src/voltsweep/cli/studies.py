@@ -101,12 +101,12 @@ class _StudyPrinter(ProgressPrinter):
         from voltsweep.studies.tuning.run import BEST_FILE
 
         self.close()
-        name = outcome.findings["name"]
+        name = outcome.findings.name
         say_findings(outcome.findings)
         note_troubles(outcome.records)
         self.some_failed = note_how_to_retry(outcome.records, self._store / name)
         say_where_results_are(name, self._store, outcome.jobs_run, self._seconds, "the rows and trials")
-        if outcome.findings["recommended"]:
+        if outcome.findings.recommended:
             say(f"The recommended parameters, for `solve --params` and sweeps: {self._store / name / BEST_FILE}")
         say_verdict(outcome.findings)
 

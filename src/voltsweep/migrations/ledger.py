@@ -17,13 +17,16 @@ _TRIAL_LABEL = re.compile(r"trial (\d+)")
 
 def fill_new_tables(connection: sqlite3.Connection, folder_of: Callable[[str], Path]) -> None:
     """It writes only to `origins`, `documents` and `files`. For a reader those are temporary tables."""
-    for name, kind, updated_at in connection.execute("SELECT name, kind, updated_at FROM studies").fetchall():
+    studies = connection.execute("SELECT name, kind, definition, updated_at FROM studies").fetchall()
+    for name, kind, definition, updated_at in studies:
         if not connection.execute("SELECT 1 FROM origins WHERE study = ?", (name,)).fetchall():
             # The first release gave no id. Every copy of a store must come to the same one.
-            study_id = digest([name, min(_end_times(connection, name), default=updated_at)])
+            ends = (run["finished_at"] for run in _runs(connection, name) if run.get("finished_at"))
+            study_id = digest([name, min(ends, default=updated_at)])
             connection.execute("INSERT INTO origins (study, id) VALUES (?, ?)", (name, study_id))
         if kind == "tuning":
-            documents = {key: json.dumps(value) for key, value in documents_of(folder_of(name)).items()}
+            found = documents_of(folder_of(name), definition, _runs(connection, name))
+            documents = {key: json.dumps(value) for key, value in found.items()}
             for table, texts in (("documents", documents), ("files", files_of(folder_of(name)))):
                 rows = [(name, key, zlib.compress(text.encode())) for key, text in texts.items()]
                 connection.executemany(f"INSERT OR IGNORE INTO {table} VALUES (?, ?, ?)", rows)
@@ -36,8 +39,7 @@ def upgraded_run(run: dict[str, Any]) -> dict[str, Any]:
     return run
 
 
-def _end_times(connection: sqlite3.Connection, study: str) -> Iterator[float]:
-    for (text,) in connection.execute("SELECT record FROM runs WHERE study = ?", (study,)):
+def _runs(connection: sqlite3.Connection, study: str) -> Iterator[dict[str, Any]]:
+    for (text,) in connection.execute("SELECT record FROM runs WHERE study = ? ORDER BY position", (study,)):
         with suppress(ValueError):  # a damaged run is reported where it is read
-            if finished_at := json.loads(text).get("finished_at"):
-                yield finished_at
+            yield json.loads(text)

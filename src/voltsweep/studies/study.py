@@ -12,11 +12,11 @@ import pandas as pd
 from voltsweep.engine.ledger import Ledger
 from voltsweep.engine.store import Store
 from voltsweep.engine.stored_study import StoredStudy
-from voltsweep.formats.text.documents import read_document
 from voltsweep.model.plan import Plan
 from voltsweep.results.ranking import Results
 from voltsweep.results.runs import runs_of, traces_table, zones_of
 from voltsweep.results.summary import summary_frame
+from voltsweep.results.tuning import read_findings
 
 
 class Study:
@@ -60,13 +60,8 @@ class Study:
     def verdict(self) -> str | None:
         """A finished tuning's conclusion, in sentences."""
         with closing(Ledger(self._store)) as ledger:
-            kept = ledger.file(self.name, "tuning.json")
-        if kept and self.progress["state"] == "finished":
-            return "\n".join(json.loads(kept)["verdict"]) or None
-        findings = self.folder / "tuning.json"
-        if self.progress["state"] != "finished" or not findings.exists():
-            return None
-        return "\n".join(read_document(findings)["verdict"]) or None
+            findings = read_findings(ledger, self.name) if self.progress["state"] == "finished" else None
+        return "\n".join(findings.verdict if findings else ()) or None
 
     def output(self, run: str) -> str:
         """What the solver printed in a run: of each zone, the first and the last 16,000 bytes."""

@@ -6,7 +6,7 @@ import pytest
 from voltsweep.engine.records import RunRecord
 from voltsweep.studies.tuning.cross_check import METHODS, judge, rpi_by_instance
 from voltsweep.studies.tuning.findings import edge_of
-from voltsweep.studies.tuning.space.dimensions import Choice, Interval
+from voltsweep.studies.tuning.space import Choice, Interval
 
 
 def runs(costs):
@@ -66,7 +66,7 @@ def test_being_mostly_cheaper_does_not_make_up_for_infeasible_runs():
 def test_equal_results_are_not_too_few():
     found = judge({"default": [5.0] * 12, "taguchi": [5.0] * 12, "optuna": [5.0 - 0.1 * n for n in range(1, 13)]})
     assert (found["winner"], found["too_few"]) == ("optuna", False)
-    assert (found["comparisons"][0]["better"], found["comparisons"][0]["ties"]) == (None, 12)
+    assert (found["comparisons"][0].better, found["comparisons"][0].ties) == (None, 12)
 
 
 def test_an_infeasible_run_is_worse_than_any_feasible_one():

@@ -18,7 +18,7 @@ def effects_of(levels):
 
 
 def lines(anova):
-    return {line["source"]: line for line in anova}
+    return {line.source: vars(line) for line in anova}
 
 
 def test_every_array_is_orthogonal():
@@ -65,7 +65,7 @@ def test_a_saturated_experiment_comes_out_as_worked_out_on_paper():
     anova = lines(effects.anova(sn[:, None]))
     assert [anova[source]["sum_of_squares"] for source in ("total", *"abc")] == pytest.approx([875, 625, 225, 25])
     assert (anova["error"]["df"], anova["a"]["p_value"]) == (0, None)
-    assert [effects.response_table(sn)[name]["rank"] for name in "abc"] == [1, 2, 3]
+    assert [effects.response_table(sn)[name].rank for name in "abc"] == [1, 2, 3]
 
 
 def test_quinlans_experiment_comes_out_as_published(data):
@@ -78,7 +78,7 @@ def test_quinlans_experiment_comes_out_as_published(data):
     squares = [anova[source]["sum_of_squares"] for source in ("total", "x5", "x7")]
     assert squares == pytest.approx([414.48, 207.03, 90.18], abs=0.005)
     assert (anova["error"]["df"], anova["x5"]["p_value"]) == (0, None)
-    assert [effects.response_table(sn)[name]["rank"] for name in ("x5", "x7")] == [1, 2]
+    assert [effects.response_table(sn)[name].rank for name in ("x5", "x7")] == [1, 2]
 
 
 @pytest.mark.parametrize(
@@ -97,7 +97,7 @@ def test_an_additive_response_is_predicted_for_a_row_that_was_never_run():
         np.dot(missing, [1, 10, 100])
     )
     table = effects.response_table(values)
-    assert [(table[name]["delta"], table[name]["rank"]) for name in "abc"] == [(2, 3), (20, 2), (200, 1)]
+    assert [(table[name].delta, table[name].rank) for name in "abc"] == [(2, 3), (20, 2), (200, 1)]
 
 
 def test_a_pure_interaction_is_found_whatever_the_blocks_add():
@@ -113,7 +113,7 @@ def test_a_pure_interaction_is_found_whatever_the_blocks_add():
 
 def test_two_levels_in_blocks_are_a_paired_t_test():
     values = np.random.default_rng(2).normal(size=(2, 7))
-    assert effects_of([2]).anova(values)[0]["p_value"] == pytest.approx(stats.ttest_rel(*values).pvalue)
+    assert effects_of([2]).anova(values)[0].p_value == pytest.approx(stats.ttest_rel(*values).pvalue)
 
 
 def share_beyond_chance(levels, truth, shared_luck, repeats):

@@ -4,6 +4,7 @@ import json
 import math
 import shutil
 import signal
+from contextlib import closing
 
 import optuna
 import pandas as pd
@@ -16,11 +17,13 @@ import voltsweep
 from tests import command
 from tests.studies.tuning.yard import TUNING, city, findings, lay_out
 from voltsweep import InputError, VoltsweepWarning
+from voltsweep.engine.ledger import Ledger
 from voltsweep.engine.options import Options
+from voltsweep.engine.store import Store
 from voltsweep.studies.study_text import read_study_text
+from voltsweep.studies.tuning import sampler
 from voltsweep.studies.tuning.preparation import prepare
 from voltsweep.studies.tuning.run import run_tuning
-from voltsweep.studies.tuning.search import picking
 
 TUNE = ("tune", "tuning.yaml", "--no-mlflow")
 
@@ -142,29 +145,60 @@ def test_one_worker_gives_the_same(tmp_path, found):
 def test_more_solves_go_on_from_what_is_there(copy, found, results):
     longer = tune(lay_out(copy, optuna=with_solves(260)))
     earlier = [trial["params"] for trial in found["optuna"]["trials"]]
-    assert [trial["params"] for trial in longer.findings["optuna"]["trials"][: len(earlier)]] == earlier
+    assert [trial["params"] for trial in longer.document["optuna"]["trials"][: len(earlier)]] == earlier
     assert set(results[results["label"] != "optuna"]["run"]) <= {record.key for record in longer.records}
-    assert 250 <= longer.findings["spending"]["optuna"]["solves"] <= 260
+    assert 250 <= longer.document["spending"]["optuna"]["solves"] <= 260
     assert longer.jobs_run <= 60 + 8 * 2
     assert sum(record.tags["stage"] == "cross_check" for record in longer.records) == 3 * 8 * 2
 
 
 def test_a_resume_replays_the_proposals_whatever_the_models_would_say_now(copy, found, monkeypatch):
-    monkeypatch.setattr(picking, "_BOLDNESS", 0.2)  # as another processor's rounding would, only more so
+    monkeypatch.setattr(sampler, "_EXPLORATION", 0.2)  # as another processor's rounding would, only more so
+    with closing(Ledger(Store(copy / "runs"), create=True)) as ledger:
+        ledger.save_file("planted", "tuning.json", None)
+    (copy / "runs" / "planted" / "tuning.json").unlink()
     assert tune(copy / "tuning.yaml").jobs_run == 0
     assert findings(copy) == found
 
 
-@pytest.mark.slow
-def test_lost_proposals_are_made_up_from_the_stored_runs(copy, found):
-    (copy / "runs" / "planted" / "proposals.json").write_text("{")
-    with pytest.raises(InputError, match=r"proposals\.json is damaged\. Delete it"):
-        tune(copy / "tuning.yaml")
-    (copy / "runs" / "planted" / "proposals.json").unlink()
-    again = tune(copy / "tuning.yaml").findings
-    params = [[trial["params"] for trial in document["optuna"]["trials"]] for document in (found, again)]
-    assert params[0] == params[1][: len(params[0])]
-    assert again["spending"]["optuna"]["solves"] <= 200
+def test_a_deleted_folder_comes_back_the_same(copy):
+    files = [copy / "runs" / "planted" / name for name in ("tuning.json", "best.yaml", "optuna.log")]
+    before = [file.read_bytes() for file in files]
+    shutil.rmtree(copy / "runs" / "planted")
+    with pytest.raises(InputError, match="seeds: was"):
+        tune(lay_out(copy, seeds=3))
+    assert tune(lay_out(copy)).jobs_run == 0
+    assert [file.read_bytes() for file in files] == before
+
+
+def test_ablation_walks_to_the_recommended_setting_by_the_best_step(copy, found):
+    result = voltsweep.tune(lay_out(copy, ablation=True), store=copy / "runs", workers=1, mlflow=False)
+    ablation, check, chosen = result.findings["ablation"], found["cross_check"], found["recommended"]
+    assert result.findings["cross_check"] == check
+    assert ablation["steps"][0]["changes"] == {"size": chosen["params"]["size"]}
+    assert dict(pair for step in ablation["steps"] for pair in step["changes"].items()) == chosen["params"]
+    ends = ablation["default_rpi"], ablation["steps"][-1]["mean_rpi"]
+    assert ends == (check["mean_rpi"]["default"], check["mean_rpi"][chosen["method"]])
+    runs = result.runs[result.runs["instance"].str.startswith("test")]
+    best = runs["instance"].map(runs[runs["stage"] == "cross_check"].groupby("instance")["total_cost"].min())
+    rpi = (100 * (runs["total_cost"] / best - 1)).groupby(runs["label"]).mean()
+    first = min(rpi[f"ablation of {name}"] for name in chosen["params"])
+    assert ablation["steps"][0]["mean_rpi"] == pytest.approx(first)
+    assert ablation["steps"][0]["share"] == pytest.approx((ends[0] - first) / (ends[0] - ends[1]))
+    assert "three changes" in result.verdict
+    assert (copy / "runs" / "planted" / "figures" / "ablation.svg").exists()
+
+
+def test_against_the_clock_the_cross_checks_settings_take_turns(copy):
+    file = lay_out(copy, name="timed", taguchi={"size": [3, 30]}, optuna=None, budget={"seconds": 5})
+    runs = [record for record in tune(file).records if record.tags["stage"] == "cross_check"]
+    assert [record.asked["label"] for record in runs] == ["default", "taguchi"] * 16
+
+
+def test_a_parameter_without_effect_is_at_no_edge(copy):
+    levels = {"ceiling": [500, 600, 700], "size": [3, 10, 30]}
+    edges = tune(lay_out(copy, name="flat", taguchi=levels, optuna=None)).document["edges"]
+    assert edges == [{"method": "taguchi", "parameter": "size", "value": 30, "edge": "high"}]
 
 
 @pytest.mark.parametrize(
@@ -175,6 +209,7 @@ def test_lost_proposals_are_made_up_from_the_stored_runs(copy, found):
         ({"optuna": {"space": {"size": {"low": 2, "high": 99}}}}, "optuna.space.size.high: was 200"),
         ({"taguchi": {"size": [3, 10]}}, r"taguchi.size: was \[3, 10, 30, 90\]"),
         ({"seeds": 3}, "seeds: was"),
+        ({"optuna": TUNING["optuna"] | {"sampler": "tpe"}}, 'optuna.sampler: was "voltsweep", and is now "tpe"'),
         ({"fixed": {"ceiling": 500}}, "fixed.ceiling: it is new"),
     ],
 )
@@ -194,18 +229,18 @@ def test_with_no_test_instances_the_defaults_compete_too(copy):
     levels = {"size": [1, 2]}  # both are worse than the default
     with pytest.warns(VoltsweepWarning, match="at least 6"):
         outcome = tune(lay_out(copy, name="alone", taguchi=levels, optuna=None, test=None))
-    assert (outcome.findings["optuna"], outcome.findings["cross_check"]) == (None, None)
-    assert outcome.findings["taguchi"]["best"] == {"size": 2}
-    assert (outcome.findings["recommended"]["method"], outcome.params) == ("default", {"size": 4})
-    assert outcome.findings["verdict"][0].startswith("No verdict")
+    assert (outcome.document["optuna"], outcome.document["cross_check"]) == (None, None)
+    assert outcome.document["taguchi"]["best"] == {"size": 2}
+    assert (outcome.document["recommended"]["method"], outcome.findings.best_params) == ("default", {"size": 4})
+    assert outcome.document["verdict"][0].startswith("No verdict")
 
 
 def test_a_space_that_the_algorithm_wholly_refuses_costs_no_solve_and_gives_the_reason(copy):
     space = {"size": {"low": 2000, "high": 3000}}
     outcome = tune(lay_out(copy, name="refused", taguchi=None, optuna={"solves": 100, "space": space}))
-    verdict = " ".join(outcome.findings["verdict"])
+    verdict = " ".join(outcome.document["verdict"])
     assert "refused the parameters of every trial" in verdict and "size is above ceiling" in verdict
-    assert (outcome.params, outcome.findings["spending"]["optuna"]["solves"]) == ({"size": 4}, 0)
+    assert (outcome.findings.best_params, outcome.document["spending"]["optuna"]["solves"]) == ({"size": 4}, 0)
 
 
 def test_when_every_run_fails_it_stops_early_and_recommends_nothing(tmp_path):
@@ -240,7 +275,7 @@ def test_an_edited_algorithm_starts_over(tmp_path):
     module.write_text(module.read_text().replace("= 30, 0.7", "= 3, 0.7"))
     with pytest.warns(VoltsweepWarning, match="starts over"):
         second = tune(file)
-    assert [outcome.findings["taguchi"]["best"]["size"] for outcome in (first, second)] == [30, 3]
+    assert [outcome.document["taguchi"]["best"]["size"] for outcome in (first, second)] == [30, 3]
     assert not {record.key for record in first.records} & {record.key for record in second.records}
 
 
@@ -295,7 +330,12 @@ def test_mlflow_has_each_solve_and_each_summary_once(troubled):
     for kind, table in (("row", result.rows), ("trial", result.trials)):
         means = [summaries[f"{kind} {number}"].metrics["mean_response"] for number in table["number"]]
         assert means == pytest.approx(list(table["mean"]))
-    assert summaries["verdict"].tags["winner"] == "tie"
+    assert (summaries["verdict"].tags["winner"], summaries["verdict"].tags["sampler"]) == ("tie", "voltsweep")
+    choice = result.findings["optuna"]["race"][0]
+    assert [label for label, run in summaries.items() if "chosen" in run.tags] == [f"trial {choice['number']}"]
+    assert summaries[f"trial {choice['number']}"].metrics["estimate"] == choice["estimate"]
+    marked = [run.tags["method"] for run in summaries.values() if run.tags.get("recommended") == "true"]
+    assert marked == [result.findings["recommended"]["method"]]
 
 
 @pytest.mark.slow

@@ -60,6 +60,13 @@ def space(forbid=(), start=(), **dimensions):
         (space([], [{"rate": 0.9}], rate={"low": 0, "high": 0.5}), "start.0: rate=0.9 is not in the space"),
         (space([{"style": "bold"}], [{"style": "bold"}], style=STYLES), "start.0: style=bold is forbidden"),
         (space([], ["gone.yaml"], rate=UNIT), "start.0.*gone.yaml"),
+        ({"optuna": {"sampler": "tep", "space": {"rate": UNIT}}}, "optuna.sampler: 'tep' is none of.*'tpe'"),
+        ({"optuna": {"sampler": "cmaes", "space": {"style": STYLES}}}, "cmaes moves only ranges"),
+        ({"optuna": {"sampler": "gone:make", "space": {"rate": UNIT}}}, "optuna.sampler.*No module named 'gone'"),
+        ({"optuna": {"sampler": "planted:make", "space": {"rate": UNIT}}}, "planted has no function 'make'"),
+        ({"optuna": {"sampler": "math:sqrt", "space": {"rate": UNIT}}}, "must return an Optuna sampler.*1.0"),
+        ({"optuna": {"sampler": "optuna.samplers:GridSampler", "space": {"rate": UNIT}}}, "cannot be used"),
+        ({"ablation": True, "test": None}, "`ablation` runs on the test instances"),
         ({"optuna": {"solves": 10**7, "space": {"rate": UNIT}}}, "limit of one tuning"),
         ({"test": ["test-*.json", "train-2.json"]}, "'train-2' is in both train and test"),
         ({"seeds": 10**9}, "limit of one tuning"),
@@ -91,9 +98,9 @@ def test_a_dry_run_counts_each_instance_once(tmp_path):
     file = lay_out(tmp_path)
     shutil.copy(tmp_path / "test-5.json", tmp_path / "test-copy.json")
     work = voltsweep.tune(file, store=tmp_path / "runs", dry_run=True)
-    expected = {"reference": 8, "taguchi": 128, "confirmation": 8, "optuna": 170, "race": 30, "cross_check": 48}
+    expected = {"reference": 8, "taguchi": 128, "confirmation": 8, "optuna": 184, "race": 16, "cross_check": 48}
     assert dict(work.to_numpy()) == expected
-    assert work.attrs["workers"] == 2 * 11 * 2  # two rounds of 11 trials, with two runs each
+    assert work.attrs["workers"] == 2 * 23  # two rounds of 23 trials, with one run each
     assert not (tmp_path / "runs").exists()
 
 
@@ -113,6 +120,8 @@ def test_later_seeds_are_fresh(tmp_path):
         ({"budget": None}, "more work can hardly lose"),
         ({"test": ["test-5.json"]}, "at least 7"),
         ({"optuna": {"trials": 20, "batch": 20, "space": {"rate": UNIT}}}, "This is random search"),
+        (space(rate=UNIT | {"step": 0.3}), "optuna.space.rate.*0.9.*1 is never tried"),
+        ({"optuna": {"sampler": "cmaes", "space": {"rate": UNIT, "style": STYLES}}}, "so TPE samples style"),
     ],
 )
 def test_an_unfair_or_hopeless_tuning_is_warned_of_at_once(tmp_path, changes, warning):

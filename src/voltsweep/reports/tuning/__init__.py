@@ -1,1 +1,1 @@
-"""The sections of a tuning's report, which are drawn from its tuning.json."""
+"""The sections of a tuning's report, which show its findings."""

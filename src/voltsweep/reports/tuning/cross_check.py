@@ -6,42 +6,69 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from voltsweep.reports.canvas import FAINT, INK, named_rows
+from voltsweep.reports.canvas import FAINT, GREY, INK, named_rows
 from voltsweep.reports.document import Chart, Item, Table
 from voltsweep.reports.sections import pairs_table
-from voltsweep.reports.tuning.scores import METHODS, NAMES, Document, value_text
-from voltsweep.results.statistics import Comparison
+from voltsweep.reports.tuning.scores import METHODS, NAMES, value_text
+from voltsweep.results.tuning import (
+    TuningFindings,
+)
+from voltsweep.results.wording import decimal
+from voltsweep.studies.tuning.tunable import describe
 
 
-def cross_check(document: Document) -> Iterator[Item]:
-    check = document["cross_check"] or document.get("playoff")
+def cross_check(findings: TuningFindings) -> Iterator[Item]:
+    check = findings.contest
     if not check:
         return
-    use = "test" if document["cross_check"] else "training"
-    runs = len(check["instances"]) * len(document["seeds"]["test"])
+    use = "test" if findings.cross_check else "training"
+    runs = len(check.instances) * len(findings.seeds["test"])
     choices = [
         {
             "choice of": NAMES[method],
             "parameters": ", ".join(f"{name}={value_text(value)}" for name, value in params.items()),
-            "mean RPI %": check["mean_rpi"][method],
-            "infeasible %": 100 * check["infeasible"][method] / runs,
-            "failed %": 100 * check["failed"][method] / runs,
+            "mean RPI %": check.mean_rpi[method],
+            "infeasible %": 100 * check.infeasible[method] / runs,
+            "failed %": 100 * check.failed[method] / runs,
         }
-        for method, params in check["params"].items()
+        for method, params in check.params.items()
     ]
-    bold = [(list(check["params"]).index(check["recommended"]), column) for column in (0, 1)]
-    bold = bold if document["recommended"] else []
+    bold = [(list(check.params).index(check.recommended), column) for column in (0, 1)]
+    bold = bold if findings.recommended else []
     caption = f"On the {use} instances, with seeds of their own."
-    caption += " The recommended one is bold, and is in best.yaml." if document["recommended"] else ""
+    caption += " The recommended one is bold, and is in best.yaml." if findings.recommended else ""
     yield Table("choices", "The choices", caption, pd.DataFrame(choices), bold=bold)
-    rpi = pd.DataFrame({method: check["rpi"][method] for method in check["params"]}, dtype=float)
+    rpi = pd.DataFrame({method: check.rpi[method] for method in check.params}, dtype=float)
     caption = "A dot is an instance, averaged over seeds, and a grey line follows it. The black bar is the mean."
     yield Chart("cross-check", f"RPI on the {use} instances", caption, _figure(rpi))
-    if document["cross_check"]:
-        yield pairs_table([Comparison(**pair) for pair in check["comparisons"]])
+    if findings.cross_check:
+        yield pairs_table(check.comparisons)
     table = pd.concat([rpi, rpi.mean().to_frame().T], ignore_index=True).rename(columns=NAMES)
-    table.insert(0, "instance", [*check["instances"], "mean"])
+    table.insert(0, "instance", [*check.instances, "mean"])
     yield Table("rpi-by-instance", f"Mean RPI (%) by {use} instance", "Over seeds.", table, footer=1)
+
+
+def ablation(findings: TuningFindings) -> Iterator[Item]:
+    if not findings.ablation or not findings.ablation.steps:
+        return
+    steps = findings.ablation.steps
+    names = ["the defaults", *(describe(step.changes) for step in steps)]
+    rpi = [findings.ablation.default_rpi, *(step.mean_rpi for step in steps)]
+    caption = "From the defaults to the recommended setting on the test instances. Each bar adds the change that then "
+    caption += "gains most. Small steps may be noise."
+    yield Chart("ablation", "What each change gives", caption, _ablation_figure(names, rpi))
+    shares = [None, *(None if step.share is None else 100 * step.share for step in steps)]
+    frame = pd.DataFrame({"change": names, "mean RPI %": rpi, "of the gain so far %": pd.Series(shares, dtype=float)})
+    yield Table("ablation-steps", "The steps", "RPI is against the cross-check's best run on each instance.", frame)
+
+
+def _ablation_figure(names: list[str], rpi: list[float]) -> Figure:
+    figure, axes = named_rows(names, spare_height=0.7)
+    bars = axes.barh(range(len(names)), rpi, 0.6, color=[GREY] + [METHODS["optuna"].colour] * (len(names) - 1))
+    axes.bar_label(bars, [decimal(value) for value in rpi], padding=4)
+    axes.margins(x=0.15)
+    axes.set_xlabel("mean RPI (%; lower is better)")
+    return figure
 
 
 def _figure(rpi: pd.DataFrame) -> Figure:

@@ -14,8 +14,13 @@ from matplotlib.ticker import LogLocator
 
 from voltsweep.reports.canvas import COLOURS, GREY, INK, legend_below, panels, plain_log_ticks, wrapped
 from voltsweep.reports.document import Chart, Item
-from voltsweep.reports.tuning.scores import METHODS, NAMES, RESPONSE, Document, ceiling_for, standing, value_text
+from voltsweep.reports.tuning.scores import METHODS, NAMES, RESPONSE, ceiling_for, standing, value_text
 from voltsweep.reports.tuning.trials import tried_settings
+from voltsweep.results.tuning import (
+    ParetoPoint,
+    Scored,
+    TuningFindings,
+)
 
 _MOST_PARAMETERS = 3
 _MOST_DECADES_IN_DETAIL = 1.6
@@ -27,38 +32,40 @@ _CHOICES: dict[str, dict[str, Any]] = {
 _RING: dict[str, Any] = {"linestyle": "none", "markerfacecolor": "none", "markeredgewidth": 2}
 
 
-def overlay(document: Document) -> Iterator[Item]:
-    scores = {"optuna": tried_settings(document), "taguchi": (document["taguchi"] or {}).get("rows", [])}
+def overlay(findings: TuningFindings) -> Iterator[Item]:
+    rows = findings.taguchi.rows if findings.taguchi else []
+    scores: dict[str, Sequence[Scored]] = {"optuna": tried_settings(findings), "taguchi": rows}
     if all(scores.values()):
-        ceiling, remark = ceiling_for([score["mean"] for found in scores.values() for score in found])
+        ceiling, remark = ceiling_for([score.mean for found in scores.values() for score in found])
         caption = "Darker is better. Optuna's trials have the colour of the model's estimate, where there is one. "
         caption += f"A parameter that a method did not tune, or that is not active, is drawn at its default.{remark}"
-        yield Chart("grid-over-trials", "Taguchi's grid over Optuna's trials", caption, _map(document, scores, ceiling))
-    if document["budget"] is None and any(scores.values()):
-        ceiling, remark = ceiling_for([point["mean"] for point in document["pareto"]])
+        yield Chart("grid-over-trials", "Taguchi's grid over Optuna's trials", caption, _map(findings, scores, ceiling))
+    if findings.budget is None and any(scores.values()):
+        ceiling, remark = ceiling_for([point.mean for point in findings.pareto])
         caption = "With no budget, more work can hardly lose. No setting beats one on the line for less work. "
         caption += f"Only settings that ran on every training instance equally often are drawn.{remark}"
-        yield Chart("cost-against-effort", "Cost against effort", caption, _front(document["pareto"], ceiling))
+        yield Chart("cost-against-effort", "Cost against effort", caption, _front(findings.pareto, ceiling))
 
 
-def _map(document: Document, scores: dict[str, list[Document]], ceiling: float) -> Figure:
-    defaults, search = document["defaults"], document["optuna"]
-    shared = [name for name in document["taguchi"]["levels"] if name in search["space"]]
-    names = sorted(shared if len(shared) > 1 else defaults, key=lambda name: -search["importances"].get(name, 0))
+def _map(findings: TuningFindings, scores: dict[str, Sequence[Scored]], ceiling: float) -> Figure:
+    defaults, search = findings.defaults, findings.optuna
+    assert search and findings.taguchi
+    shared = [name for name in findings.taguchi.levels if name in search.space]
+    names = sorted(shared if len(shared) > 1 else defaults, key=lambda name: -search.importances.get(name, 0))
     names = [name for name in defaults if name in names[:_MOST_PARAMETERS]]
     pairs = list(itertools.combinations(names, 2)) or [(names[0], RESPONSE)]
     points = {
-        method: [defaults | score["params"] | {RESPONSE: min(standing(score), ceiling)} for score in found]
+        method: [defaults | score.params | {RESPONSE: min(standing(score), ceiling)} for score in found]
         for method, found in scores.items()
     }
-    best = {"default": defaults} | {method: document[method]["best"] for method in scores if document[method]["best"]}
-    chosen = {method: defaults | params for method, params in best.items()}
+    best = {"default": defaults, "optuna": search.best, "taguchi": findings.taguchi.best}
+    chosen = {method: defaults | params for method, params in best.items() if params}
     every = [point for found in points.values() for point in found]
     means = [point[RESPONSE] for point in every]
     colours = ScalarMappable(Normalize(min(means), max(*means, min(means) + 0.01)), "viridis")
     figure, grid = panels(len(pairs), 5.0 if len(pairs) == 1 else 3.4)
     for axes, pair in zip(grid, pairs, strict=True):
-        scales = [_Scale(name, [*every, *chosen.values()], search["space"].get(name)) for name in pair]
+        scales = [_Scale(name, [*every, *chosen.values()], search.space.get(name)) for name in pair]
         for method, found in points.items():
             fills = colours.to_rgba(np.array([point[RESPONSE] for point in found]))
             edge = INK if method == "taguchi" else "white"
@@ -85,13 +92,13 @@ def _map(document: Document, scores: dict[str, list[Document]], ceiling: float) 
 class _Scale:
     """One parameter along one axis. Values that are not all numbers stand side by side."""
 
-    def __init__(self, name: str, points: Sequence[Document], searched: Any) -> None:
+    def __init__(self, name: str, points: Sequence[dict[str, Any]], searched: Any) -> None:
         values = [point[name] for point in points if name in point]
         self._name, self._numeric = name, all(type(value) in (int, float) for value in values)
         self._levels = sorted(set(map(value_text, values)))
         self._log = self._numeric and isinstance(searched, dict) and searched.get("log") and min(values) > 0
 
-    def places(self, points: Sequence[Document]) -> list[float]:
+    def places(self, points: Sequence[dict[str, Any]]) -> list[float]:
         values = [point[self._name] for point in points]
         return values if self._numeric else [self._levels.index(value_text(value)) for value in values]
 
@@ -108,15 +115,15 @@ class _Scale:
             axis.set_ticks(range(len(self._levels)), [wrapped(level, 12, 2) for level in self._levels])
 
 
-def _front(points: Sequence[Document], ceiling: float) -> Figure:
-    def places(found: Sequence[Document]) -> tuple[list[float], list[float]]:
-        return [max(point["evaluations"], 1) for point in found], [min(point["mean"], ceiling) for point in found]
+def _front(points: Sequence[ParetoPoint], ceiling: float) -> Figure:
+    def places(found: Sequence[ParetoPoint]) -> tuple[list[float], list[float]]:
+        return [max(point.evaluations, 1) for point in found], [min(point.mean, ceiling) for point in found]
 
     figure, (axes,) = panels()
-    front = sorted((point for point in points if point["on_front"]), key=lambda point: point["evaluations"])
+    front = sorted((point for point in points if point.on_front), key=lambda point: point.evaluations)
     axes.step(*places(front), where="post", color=INK, linewidth=1, label="the front")
     for method, look in reversed(METHODS.items()):
-        if found := [point for point in points if point["source"] == method]:
+        if found := [point for point in points if point.source == method]:
             axes.plot(*places(found), alpha=0.85, label=NAMES[method], **look.dot)
     axes.set(xscale="log", xlabel="evaluations per solve", ylabel=RESPONSE)
     plain_log_ticks(axes.xaxis)

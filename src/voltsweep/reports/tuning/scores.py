@@ -1,6 +1,6 @@
 """How the three methods, and the scores of their settings, are shown."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -9,9 +9,8 @@ import pandas as pd
 from voltsweep.reports.canvas import COLOURS, GREY, Look
 from voltsweep.reports.document import Formats, Table
 from voltsweep.results.sensitivity import level_text
+from voltsweep.results.tuning import DesignRow, Estimated, Scored, TrialFindings
 from voltsweep.results.wording import decimal
-
-Document = Mapping[str, Any]  # tuning.json, or a part of it
 
 RESPONSE = "mean cost ÷ reference"
 ESTIMATE, INACTIVE = "the model's estimate", "–"
@@ -37,22 +36,26 @@ def ceiling_for(means: Sequence[float]) -> tuple[float, str]:
     return ceiling, f" Values above {decimal(ceiling)} are drawn at that level." if max(means) > ceiling else ""
 
 
-def standing(score: Document) -> float:
+def standing(score: Scored) -> float:
     """A trial's few runs say less than the model, which also knows its neighbours'."""
-    return float(score.get("estimate") or score["mean"])
+    return (score.estimate if isinstance(score, Estimated) else None) or score.mean
 
 
-def scores_table(name: str, title: str, caption: str, scores: Sequence[Document], order: Sequence[str]) -> Table:
+def scores_table(
+    name: str, title: str, caption: str, scores: Sequence[DesignRow | Estimated], order: Sequence[str]
+) -> Table:
     """The best is bold: by the model's estimate, or else the lowest mean among those with the most solves."""
-    names = [parameter for parameter in order if any(parameter in score["params"] for score in scores)]
+    names = [parameter for parameter in order if any(parameter in score.params for score in scores)]
+    has_estimates = any(isinstance(score, Estimated) and score.estimate is not None for score in scores)
     frame = pd.DataFrame(
         {
-            **{key: score[key] for key in ("number", "state") if key in score},
-            **{f"param.{key}": _cell(score["params"][key]) if key in score["params"] else INACTIVE for key in names},
-            RESPONSE: score["mean"],
-            **({ESTIMATE: score["estimate"]} if score.get("estimate") else {"S/N (dB)": score["sn"]}),
-            "solves": score["solves"],
-            "infeasible or failed": score["infeasible"] + score["failed"],
+            "number": score.number,
+            **({"state": score.state} if isinstance(score, TrialFindings) else {}),
+            **{f"param.{key}": _cell(score.params[key]) if key in score.params else INACTIVE for key in names},
+            RESPONSE: score.mean,
+            **({ESTIMATE: standing(score)} if has_estimates else {"S/N (dB)": score.sn}),
+            "solves": score.solves,
+            "infeasible or failed": score.infeasible + score.failed,
         }
         for score in scores
     )

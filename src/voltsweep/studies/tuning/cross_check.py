@@ -1,70 +1,115 @@
-"""Judge the defaults and each method's choice on seeds, and on any test instances, that none of them has met."""
+"""Judge the defaults and each method's choice on seeds, and on any test instances, that none of them has met.
+
+Ablation then shows, on the same instances and seeds, which of the recommended changes give the gain.
+"""
 
 import statistics
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict
+from functools import cached_property
 from typing import Any
 
 from voltsweep.engine.records import RunRecord
 from voltsweep.engine.requests import RunRequest
 from voltsweep.results.rpi import Standings
 from voltsweep.results.statistics import Comparison, compare_all
-from voltsweep.studies.tuning.bench import Bench, Setting
-from voltsweep.studies.tuning.space.settings import Params
+from voltsweep.results.tuning import AblationFindings, AblationStep, ContestFindings
+from voltsweep.studies.axes import same
+from voltsweep.studies.tuning.evaluator import Candidate, Evaluator, in_turns
+from voltsweep.studies.tuning.space import Params
 
 METHODS = ("default", "taguchi", "optuna")
-_RPI_PENALTY = 100.0
+_RPI_PENALTY, _DECIMALS = 100.0, 9
+_RunsByMethod = Mapping[str, Sequence[RunRecord]]
 
 
 class Contest:
     """With no test instances it is a playoff on the training ones, which gives advice but no verdict."""
 
-    def __init__(self, bench: Bench) -> None:
-        self._bench, self._cities = bench, bench.tuning.test or bench.tuning.train
+    def __init__(self, evaluator: Evaluator) -> None:
+        self._evaluator, self._tuning = evaluator, evaluator.tuning
+        self._cities = self._tuning.test or self._tuning.train
         self._params: dict[str, Params] = {}
         self._requests: dict[str, list[RunRequest]] = {}
 
     def enter(self, method: str, params: Params) -> None:
-        bench = self._bench
-        setting = Setting("cross_check" if bench.tuning.test else "playoff", method, params)
+        """Its runs go out now to keep the workers busy. Against the clock they wait, to take turns with the others'."""
         self._params[method] = params
-        self._requests[method] = bench.requests(
-            setting, bench.cases(bench.tuning.seeds.test, self._cities), self._cities
-        )
-        bench.send(self._requests[method])
+        self._requests[method] = self._runs_of("cross_check" if self._tuning.test else "playoff", method, params)
+        if not self._tuning.is_timed:
+            self._evaluator.send(self._requests[method])
 
-    def judged(self) -> dict[str, Any] | None:
+    def send(self) -> None:
+        """Once all have entered."""
+        self._evaluator.send(in_turns(self._requests.values()))
+
+    @cached_property
+    def runs(self) -> dict[str, list[RunRecord]]:
+        return {method: self._evaluator.records(self._requests[method]) for method in METHODS if method in self._params}
+
+    def judged(self) -> ContestFindings | None:
         """None if the defaults are alone."""
-        runs = {method: self._bench.records(self._requests[method]) for method in METHODS if method in self._requests}
-        if len(runs) < 2:
+        if len(runs := self.runs) < 2:
             return None
         rpi = rpi_by_instance(runs)
-        counts = {
-            status: {method: sum(record.status == status for record in records) for method, records in runs.items()}
+        infeasible, failed = (
+            {method: sum(record.status == status for record in records) for method, records in runs.items()}
             for status in ("infeasible", "failed")
-        }
-        troubles = {method: counts["infeasible"][method] + counts["failed"][method] for method in runs}
-        return {
-            **judge(rpi, troubles),
-            "params": {method: self._params[method] for method in runs},
-            "instances": [city.name for city in self._cities],
-            "rpi": rpi,
-            "runs": len(runs["default"]),
-            **counts,
-        }
+        )
+        return ContestFindings(
+            **judge(rpi, {method: infeasible[method] + failed[method] for method in runs}),
+            params={method: self._params[method] for method in runs},
+            instances=[city.name for city in self._cities],
+            rpi=rpi,
+            runs=len(runs["default"]),
+            infeasible=infeasible,
+            failed=failed,
+        )
+
+    def ablation(self, method: str) -> AblationFindings:
+        """From the defaults to a method's choice, by the best single change at each step (Fawcett and Hoos, 2016)."""
+        tuning, target = self._tuning, self._params[method]
+        left = {name: value for name, value in target.items() if not same(value, tuning.tunable.defaults[name])}
+        start, end = (self._mean_rpi(self.runs[name]) for name in ("default", method))
+        made, steps = Params(), []
+        while left:
+            # A parameter waits until it is active, and until the algorithm takes it.
+            names = [name for name in left if tuning.takes(made | {name: left[name]}, name)]
+            changes, rpi = dict(left), end
+            if names and len(left) > 1:
+                tried = {name: self._ablation_runs(made | {name: left[name]}) for name in names}
+                self._evaluator.send(in_turns(tried.values()))
+                means = {name: self._mean_rpi(self._evaluator.records(runs)) for name, runs in tried.items()}
+                best = min(means, key=means.__getitem__)
+                changes, rpi = {best: left[best]}, means[best]
+            steps.append(AblationStep(changes, rpi, (start - rpi) / (start - end) if end < start else None))
+            made, left = made | changes, {name: value for name, value in left.items() if name not in changes}
+        return AblationFindings(start, steps)
+
+    def _ablation_runs(self, changes: Params) -> list[RunRequest]:
+        return self._runs_of("ablation", f"ablation of {', '.join(changes)}", changes)
+
+    def _runs_of(self, stage: str, label: str, params: Params) -> list[RunRequest]:
+        cases = self._evaluator.cases(self._tuning.seeds.test, self._cities)
+        return self._evaluator.requests(Candidate(stage, label, params), cases, self._cities)
+
+    def _mean_rpi(self, records: Sequence[RunRecord]) -> float:
+        """On the contest's scale, so that ablation leaves the verdict as it is."""
+        return round(statistics.fmean(rpi_by_instance({"": records}, self.runs)[""]), _DECIMALS)
 
 
-def rpi_by_instance(runs: Mapping[str, Sequence[RunRecord]]) -> dict[str, list[float]]:
+def rpi_by_instance(runs: _RunsByMethod, among: _RunsByMethod | None = None) -> dict[str, list[float]]:
     """Seeds are averaged. A run without a feasible plan stands 100 points behind its instance's worst that has one."""
-    everything = [record for records in runs.values() for record in records]
-    standings = Standings(everything)
-    rpi = {record.key: standings.relative_metrics(record).get("rpi") for record in everything}
-    worst: dict[str, float] = {}
-    for record in everything:
-        worst[record.city] = max(worst.get(record.city, 0.0), rpi[record.key] or 0.0)
+    rivals = [record for records in (among or runs).values() for record in records]
+    standings, worst = Standings(rivals), dict[str, float]()
+
+    def rpi(record: RunRecord) -> float | None:
+        return standings.relative_metrics(record).get("rpi") if record.city in standings.best else None
+
+    for record in rivals:
+        worst[record.city] = max(worst.get(record.city, 0.0), rpi(record) or 0.0)
 
     def mean(records: Sequence[RunRecord], city: str) -> float:
-        found = [rpi[record.key] for record in records if record.city == city]
+        found = [rpi(record) for record in records if record.city == city]
         return statistics.fmean(worst[city] + _RPI_PENALTY if value is None else value for value in found)
 
     return {method: [mean(records, city) for city in worst] for method, records in runs.items()}
@@ -76,7 +121,7 @@ def judge(rpi: Mapping[str, Sequence[float]], troubles: Mapping[str, int] = {}) 
     A test of ranks hardly feels a few infeasible runs, so a win that rests on more of them must hold in the mean too.
     """
     comparisons = compare_all(rpi)
-    means = {method: round(statistics.fmean(values), 9) for method, values in rpi.items()}
+    means = {method: round(statistics.fmean(values), _DECIMALS) for method, values in rpi.items()}
 
     def loser(pair: Comparison) -> str | None:
         other = pair.first if pair.better == pair.second else pair.second
@@ -96,5 +141,5 @@ def judge(rpi: Mapping[str, Sequence[float]], troubles: Mapping[str, int] = {}) 
         "too_few": all(pair.too_few for pair in telling),
         "recommended": leader,
         "mean_rpi": {method: means.get(method) for method in METHODS},
-        "comparisons": [asdict(pair) for pair in comparisons],
+        "comparisons": comparisons,
     }

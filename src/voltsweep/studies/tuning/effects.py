@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 from scipy import stats
 
 from voltsweep.results.statistics import ALPHA
+from voltsweep.results.tuning import AnovaLine, FactorEffect
 from voltsweep.studies.tuning.arrays import Matrix
 
 Floats = NDArray[np.float64]
@@ -38,17 +39,12 @@ class Effects:
             for name, column in zip(self.levels, self.matrix.T, strict=True)
         }
 
-    def response_table(self, values: Floats) -> dict[str, dict[str, Any]]:
+    def response_table(self, values: Floats) -> dict[str, FactorEffect]:
         means = self.level_means(values)
         deltas = {name: float(np.ptp(found)) for name, found in means.items()}
         ranking = sorted(deltas, key=lambda name: -deltas[name])
         return {
-            name: {
-                "levels": levels,
-                "values": means[name].tolist(),
-                "delta": deltas[name],
-                "rank": ranking.index(name) + 1,
-            }
+            name: FactorEffect(list(levels), means[name].tolist(), deltas[name], ranking.index(name) + 1)
             for name, levels in self.levels.items()
         }
 
@@ -74,7 +70,7 @@ class Effects:
         clear = [pair for pair in pairs if apart(pair, ((name,) for name in self.levels))]
         return [pair for pair in clear if apart(pair, clear)]
 
-    def anova(self, values: Floats) -> list[dict[str, Any]]:
+    def anova(self, values: Floats) -> list[AnovaLine]:
         """`values` is by row and block, such as an instance. Differences between the blocks are taken out first.
 
         With several blocks the error is how differently they rank the rows. With one, it is what the sources leave
@@ -110,9 +106,9 @@ class Effects:
             return None
         error = self.anova(values)[-2]
         counts = tuple(len(levels) for levels in self.levels.values())
-        spread = math.sqrt(error["sum_of_squares"] / error["df"] / blocks)
-        below = stats.t.ppf(1 - ALPHA / 2, error["df"]) * math.sqrt((1 + sum(counts) - len(counts)) / rows + 1)
-        above = max(below, _regress_of_the_best(counts, rows, error["df"]))
+        spread = math.sqrt(error.sum_of_squares / error.df / blocks)
+        below = stats.t.ppf(1 - ALPHA / 2, error.df) * math.sqrt((1 + sum(counts) - len(counts)) / rows + 1)
+        above = max(below, _regress_of_the_best(counts, rows, error.df))
         luck = _margin_for_shared_luck(responses)
         return math.hypot(below * spread, luck) + _NOISE, math.hypot(above * spread, luck) + _NOISE
 
@@ -143,12 +139,12 @@ def in_blocks(responses: Floats) -> Floats:
 @cache
 def _regress_of_the_best(levels: tuple[int, ...], rows: int, freedom: int) -> float:
     """By how many standard errors of a row's mean a confirmation exceeds its prediction once in 40, on pure noise."""
-    chance = np.random.default_rng(0)
-    excess = chance.normal(0, math.sqrt(1 + 1 / rows), _SIMULATIONS)
+    rng = np.random.default_rng(0)
+    excess = rng.normal(0, math.sqrt(1 + 1 / rows), _SIMULATIONS)
     for count in levels:
-        means = chance.normal(0, math.sqrt(count / rows), (_SIMULATIONS, count))
+        means = rng.normal(0, math.sqrt(count / rows), (_SIMULATIONS, count))
         excess += means.mean(axis=1) - means.min(axis=1)
-    return float(np.quantile(excess / np.sqrt(chance.chisquare(freedom, _SIMULATIONS) / freedom), 1 - ALPHA / 2))
+    return float(np.quantile(excess / np.sqrt(rng.chisquare(freedom, _SIMULATIONS) / freedom), 1 - ALPHA / 2))
 
 
 def _margin_for_shared_luck(responses: Floats) -> float:
@@ -163,19 +159,13 @@ def _margin_for_shared_luck(responses: Floats) -> float:
     return float(stats.t.ppf(1 - ALPHA / 2, freedom)) * math.sqrt(2 * variance / (instances * seeds))
 
 
-def _with_tests(lines: list[tuple[str, int, float]], error_freedom: int, error: float) -> list[dict[str, Any]]:
+def _with_tests(lines: list[tuple[str, int, float]], error_freedom: int, error: float) -> list[AnovaLine]:
     total = error + sum(squares for *_, squares in lines)
 
-    def line(source: str, freedom: int, squares: float, tested: bool) -> dict[str, Any]:
+    def line(source: str, freedom: int, squares: float, tested: bool) -> AnovaLine:
         ratio = (squares / freedom) / (error / error_freedom) if tested and error > _NOISE**2 else None
-        return {
-            "source": source,
-            "df": freedom,
-            "sum_of_squares": squares,
-            "share": squares / total if total > _NOISE**2 else 0.0,
-            "f": ratio,
-            "p_value": None if ratio is None else float(stats.f.sf(ratio, freedom, error_freedom)),
-        }
+        p_value = None if ratio is None else float(stats.f.sf(ratio, freedom, error_freedom))
+        return AnovaLine(source, freedom, squares, squares / total if total > _NOISE**2 else 0.0, ratio, p_value)
 
     return [
         *(line(*found, tested=True) for found in lines),

@@ -1,11 +1,12 @@
 """From a tuning file to its instances, design and space. Every mistake in the file shows here, before Ray starts."""
 
+import math
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from voltsweep.engine.requests import City
 from voltsweep.engine.store import check_study_name
@@ -20,26 +21,16 @@ from voltsweep.studies.sources import Source, count_originals, load_originals
 from voltsweep.studies.study_text import StudyText
 from voltsweep.studies.sweep.expansion import MOST_RUNS
 from voltsweep.studies.tuning.arrays import Design, choose_design, count_rows
-from voltsweep.studies.tuning.search.cases import Cases, Seeds
-from voltsweep.studies.tuning.search.planner import Planner
-from voltsweep.studies.tuning.search.schedule import Schedule
-from voltsweep.studies.tuning.space.declaration import declared_space
-from voltsweep.studies.tuning.space.settings import Params, Space
-from voltsweep.studies.tuning.space.starts import starting_settings
-from voltsweep.studies.tuning.tunable import Tunable, describe
-from voltsweep.studies.tuning.tuning_file import Search, TuningFile
+from voltsweep.studies.tuning.samplers import sampler_maker
+from voltsweep.studies.tuning.search import Allocation, OptunaSearch, SearchSetup, SeedSets
+from voltsweep.studies.tuning.space import Params, Space
+from voltsweep.studies.tuning.tunable import Tunable, declared_space, describe, starting_settings
+from voltsweep.studies.tuning.tuning_file import OptunaSection, TuningFile
 
 NO_BUDGET = (
     "There is no budget, so settings do unequal work, and more work can hardly lose. "
     "Weigh cost against evaluations on the Pareto front, or set `budget`."
 )
-
-
-class PreparedSearch(NamedTuple):
-    file: Search
-    space: Space
-    starts: list[Params]
-    schedule: Schedule
 
 
 @dataclass(frozen=True)
@@ -52,11 +43,11 @@ class Tuning:
     test: list[City]
     levels: dict[str, list[Any]]
     design: Design | None
-    search: PreparedSearch | None
+    search: SearchSetup | None
 
     @cached_property
-    def seeds(self) -> Seeds:
-        return Seeds.after(seeds_of(self.file.seeds))
+    def seeds(self) -> SeedSets:
+        return SeedSets.after(seeds_of(self.file.seeds))
 
     @property
     def rows(self) -> list[Params]:
@@ -73,13 +64,22 @@ class Tuning:
     def workers(self) -> int:
         """How many it can keep busy: the jobs that are out at once, for most of its time."""
         stages = self.most_runs
-        runs = self.search.schedule.in_flight if self.search else stages["reference"] + stages["taguchi"]
+        runs = self.search.allocation.in_flight if self.search else stages["reference"] + stages["taguchi"]
         return runs * sum(len(city.problems) for city in self.train) // len(self.train)
 
-    def planner(self) -> Planner:
+    def new_search(self) -> OptunaSearch:
         assert self.search is not None
-        cases = Cases(len(self.train), self.seeds, self.search.file.seed)
-        return Planner(self.search.space, self.search.schedule, cases, self.search.starts, self.tunable.refusal)
+        return OptunaSearch(self.file.name, self.search, len(self.train), self.seeds)
+
+    @property
+    def is_timed(self) -> bool:
+        """Whether the clock ends its runs."""
+        return any(name.startswith("seconds") for name in self.file.budget.model_dump(exclude_none=True))
+
+    def takes(self, changes: Params, name: str) -> bool:
+        """Whether the algorithm accepts these changes to its defaults, and the parameter `name` is then active."""
+        others = {other: value for other, value in changes.items() if other != name}
+        return not self.tunable.refusal(changes) and name in self.completed(others, "ablation")
 
     def completed(self, params: Params, source: str) -> Params:
         """With the defaults of what its stage or method does not tune, and without what is not active."""
@@ -106,10 +106,7 @@ def prepare(study: StudyText) -> Tuning:
         levels, space = tunable.levels(), file.optuna and declared_space(file.optuna, tunable)
         design = choose_design([len(values) for values in levels.values()]) if levels else None
         train, test = (_cities(sources, tunable) for sources in (file.train, file.test))
-        search = None
-        if file.optuna and space:
-            starts = starting_settings(file.optuna, space, tunable)
-            search = PreparedSearch(file.optuna, space, starts, _schedule(file, file.optuna, len(train)))
+        search = _search_setup(file.optuna, space, tunable, len(train)) if file.optuna and space else None
         tuning = Tuning(file, study.text, study.path, tunable, train, test, levels, design, search)
         _require_accepted_rows(tuning)
         _require_apart(train, test)
@@ -120,9 +117,15 @@ def prepare(study: StudyText) -> Tuning:
     return tuning
 
 
-def _schedule(file: TuningFile, search: Search, train: int) -> Schedule:
+def _search_setup(search: OptunaSection, space: Space, tunable: Tunable, train: int) -> SearchSetup:
+    allocation = _allocation(tunable.file, search, train, math.inf if space.listed is None else len(space.listed))
+    starts, new_sampler = starting_settings(search, space, tunable), sampler_maker(search, space, allocation, tunable)
+    return SearchSetup(search, space, starts, allocation, tunable.refusal, new_sampler)
+
+
+def _allocation(file: TuningFile, search: OptunaSection, train: int, settings: float = math.inf) -> Allocation:
     """With no budget the Pareto front is the result, and only settings that ran on everything can be on it."""
-    return Schedule.of(search, train * len(seeds_of(file.seeds)), in_full=not file.budget.is_set)
+    return Allocation.of(search, train * len(seeds_of(file.seeds)), not file.budget.is_set, settings)
 
 
 def _most_runs(file: TuningFile, train: int, test: int) -> dict[str, int]:
@@ -133,10 +136,13 @@ def _most_runs(file: TuningFile, train: int, test: int) -> dict[str, int]:
         rows = count_rows([len(values) for values in file.taguchi.values()])
         runs |= {"taguchi": rows * train * seeds, "confirmation": train * seeds}
     if file.optuna:
-        schedule = _schedule(file, file.optuna, train)
-        runs |= {"optuna": schedule.search, "race": schedule.race}
+        allocation = _allocation(file, file.optuna, train)
+        runs |= {"optuna": allocation.search, "race": allocation.race}
     choices = 1 + bool(file.taguchi) + bool(file.optuna)
-    return runs | {"cross_check" if test else "playoff": choices * (test or train) * seeds}
+    runs["cross_check" if test else "playoff"] = choices * (test or train) * seeds
+    if file.ablation:  # each step tries every change that is left
+        runs["ablation"] = (math.comb(len(file.tuned) + 1, 2) - 1) * test * seeds
+    return runs
 
 
 def _require_modest(file: TuningFile, folder: Path) -> None:
@@ -201,9 +207,10 @@ def _cautions(tuning: Tuning) -> list[str]:
     needed = fewest_instances(3 if tuning.levels and tuning.search else 1)
     if len(tuning.test) < needed:
         cautions.append(f"A verdict takes at least {needed} instances under `test`, and it has {len(tuning.test)}.")
-    if tuning.search and 2 * (schedule := tuning.search.schedule).batch >= schedule.most_trials:
+    if tuning.search and 2 * (allocation := tuning.search.allocation).batch >= allocation.most_trials:
         cautions.append(
-            f"This is random search: the first two rounds are drawn at random, and with a batch of {schedule.batch:,} "
-            f"they are all {schedule.most_trials:,} trials. Give it a larger budget or a smaller `batch`."
+            f"This is random search: the first two rounds are drawn at random, and with a batch of "
+            f"{allocation.batch:,} they are all {allocation.most_trials:,} trials. "
+            "Give it a larger budget or a smaller `batch`."
         )
     return cautions

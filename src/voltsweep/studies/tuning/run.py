@@ -1,25 +1,25 @@
-"""Run a tuning. Resuming is a replay: of the runs from the ledger, and of Optuna's proposals from their record."""
+"""Run a tuning. Resuming is a replay: of the runs and of the search's rounds, both from the ledger."""
 
 import json
 from collections.abc import Callable
+from contextlib import closing
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import Any
 
+from voltsweep.engine.ledger import Ledger
 from voltsweep.engine.options import Options, Progress
 from voltsweep.engine.records import RunRecord
 from voltsweep.engine.session import open_session
 from voltsweep.engine.store import Store
-from voltsweep.formats.text.files import replace_file
 from voltsweep.mlflow.publisher import Publisher
+from voltsweep.results.tuning import FINDINGS_FILE, TuningFindings, read_findings
 from voltsweep.studies.outputs import Reporter, refresh_outputs
 from voltsweep.studies.parameter_file import parameter_text
-from voltsweep.studies.tuning.bench import Bench, Setting
-from voltsweep.studies.tuning.findings import Findings
-from voltsweep.studies.tuning.identity import remember, require_unchanged
+from voltsweep.studies.tuning.evaluator import Candidate, Evaluator, summary_metrics
+from voltsweep.studies.tuning.findings import findings_of
+from voltsweep.studies.tuning.history import remember, require_unchanged, still_holds
 from voltsweep.studies.tuning.preparation import Tuning
-from voltsweep.studies.tuning.released import FINDINGS_FILE, finished_by_first_release
-from voltsweep.studies.tuning.stages import run_stages
+from voltsweep.studies.tuning.stages import Stages
 
 KIND = "tuning"
 BEST_FILE, JOURNAL_FILE = "best.yaml", "optuna.log"
@@ -27,14 +27,10 @@ BEST_FILE, JOURNAL_FILE = "best.yaml", "optuna.log"
 
 @dataclass(frozen=True)
 class TuningOutcome:
-    findings: dict[str, Any]  # as in tuning.json
+    findings: TuningFindings
+    document: dict[str, Any]  # tuning.json as it stands, in the form of the release that wrote it
     records: list[RunRecord]  # the solves
     jobs_run: int
-
-    @property
-    def params(self) -> dict[str, Any]:
-        """As in best.yaml. Empty where nothing is recommended."""
-        return _best_params(self.findings)
 
 
 @dataclass
@@ -43,77 +39,88 @@ class _RunCounter:
 
     display: Callable[[Progress], None]
     planned: int
-    bench: Bench | None = None
+    evaluator: Evaluator | None = None
 
     def __call__(self, progress: Progress) -> None:
-        done = min(self.planned, len(self.bench.finished) if self.bench else 0)
+        done = min(self.planned, len(self.evaluator.finished) if self.evaluator else 0)
         is_solving = progress.total and progress.unit == "jobs"
         self.display(Progress("Tuning", done, self.planned, "runs", done / self.planned) if is_solving else progress)
 
 
 def check_resumable(tuning: Tuning, options: Options) -> None:
-    require_unchanged(tuning, Store(options.store).folder(tuning.file.name))
+    with closing(Ledger(Store(options.store))) as ledger:
+        require_unchanged(tuning, ledger)
 
 
 def run_tuning(tuning: Tuning, options: Options, write_report: Reporter | None = None) -> TuningOutcome:
     check_resumable(tuning, options)  # before the session stores the file's text
-    document = finished_by_first_release(tuning, Store(options.store))
     counter = _RunCounter(options.on_progress, sum(tuning.most_runs.values()))
     counted = replace(options, on_progress=counter)
     with open_session(tuning.file.name, KIND, tuning.text, counted, Publisher, source=tuning.path) as session:
-        if document is None:
-            counter.bench = Bench(tuning, session)
-            document = _tune(counter.bench)
-        if counter.bench or not (session.folder / BEST_FILE).exists():
-            _write_best(document, tuning, session.folder)
+        findings, records = read_findings(session.ledger, session.name), session.stored().records
+        if findings and not still_holds(findings, tuning, session.ledger, records):
+            findings = None
+        if findings is None or (findings.runs or {}).get("failed"):
+            counter.evaluator = Evaluator(tuning, session)
+            findings = _tune(Stages(counter.evaluator), findings)
+        # It names the algorithm's folder, which may have moved. That of the first release names none.
+        if findings.runs or not session.ledger.file(session.name, BEST_FILE):
+            text = parameter_text(tuning.file.algorithm, findings.best_params, tuning.tunable.folder, session.folder)
+            session.keep_file(BEST_FILE, text if findings.recommended else None)
         if session.dispatcher.jobs_run:
             options.on_progress(Progress("Writing the tables and the report"))
         stored = session.stored()
         refresh_outputs(stored, write_report)
+        document = json.loads(session.ledger.file(session.name, FINDINGS_FILE) or "")
         solves = [record for record in stored.records if record.role == "solve"]
-        return TuningOutcome(document, solves, session.dispatcher.jobs_run)
+        return TuningOutcome(findings, document, solves, session.dispatcher.jobs_run)
 
 
-def _tune(bench: Bench) -> dict[str, Any]:
-    session, findings = bench.session, Findings(bench)
-    remember(bench.tuning, session.folder)
-    for _ in run_stages(findings):
+def _tune(stages: Stages, earlier: TuningFindings | None) -> TuningFindings:
+    """`earlier` are finished findings with failed runs. They stay if those runs fail again."""
+    evaluator, session = stages.evaluator, stages.evaluator.session
+    remember(evaluator.tuning, session.ledger, session.name)
+    is_first = session.ledger.file(session.name, FINDINGS_FILE) is None
+    for _ in stages.run():
         # A replay must not put its first steps in the place of all that was found before.
-        if session.dispatcher.jobs_run or not (session.folder / FINDINGS_FILE).exists():
-            _write(findings)
+        if is_first or (session.dispatcher.jobs_run and not earlier):
+            _write(findings_of(stages, finished=False), stages)
     session.dispatcher.close()
-    findings.finished = True
-    document = _write(findings)
-    _record_verdict(document, bench)
+    findings = findings_of(stages, finished=True)
+    stays = earlier is not None and (earlier.runs, earlier.recommended) == (findings.runs, findings.recommended)
+    _record_answer(earlier if earlier and stays else findings, evaluator)
     session.retire_others()
-    return document
+    if earlier and stays:
+        return earlier
+    _write(findings, stages)
+    return findings
 
 
-def _write(findings: Findings) -> dict[str, Any]:
-    session, text = findings.bench.session, json.dumps(findings.to_dict(), indent=1, allow_nan=False)
-    session.flush()
-    replace_file(session.folder / FINDINGS_FILE, text + "\n")
-    if findings.study:
-        replace_file(session.folder / JOURNAL_FILE, findings.study.journal)
-    return dict(json.loads(text))
+def _write(findings: TuningFindings, stages: Stages) -> None:
+    if stages.optuna:
+        stages.evaluator.session.keep_file(JOURNAL_FILE, stages.optuna.search.journal)
+    stages.evaluator.session.keep_file(FINDINGS_FILE, findings.text())
 
 
-def _best_params(document: dict[str, Any]) -> dict[str, Any]:
-    return document["fixed"] | document["recommended"]["params"] if document["recommended"] else {}
-
-
-def _write_best(document: dict[str, Any], tuning: Tuning, folder: Path) -> None:
-    if document["recommended"]:
-        text = parameter_text(tuning.file.algorithm, _best_params(document), tuning.tunable.folder, folder)
-        replace_file(folder / BEST_FILE, text)
-    else:
-        (folder / BEST_FILE).unlink(missing_ok=True)
-
-
-def _record_verdict(document: dict[str, Any], bench: Bench) -> None:
-    chosen, check = document["recommended"] or {"method": "none", "params": {}}, document["cross_check"]
-    metrics = {f"mean_rpi.{method}": check["mean_rpi"][method] for method in check["params"]} if check else {}
-    tags = {"recommended": chosen["method"], "mlflow.note.content": "\n\n".join(document["verdict"])}
+def _record_answer(findings: TuningFindings, evaluator: Evaluator) -> None:
+    """As runs that sum up others, which MLflow shows first."""
+    search, contest, check, chosen = findings.optuna, findings.contest, findings.cross_check, findings.recommended
+    for trial in search.trials if search else ():
+        if search and trial.estimate is not None:
+            metrics = summary_metrics(trial) | {"trial": trial.number, "estimate": trial.estimate}
+            tags = {"state": trial.state} | ({"chosen": "optuna"} if trial.number == search.race[0].number else {})
+            evaluator.record(Candidate.of_trial(trial.number, "optuna", trial.params), metrics, tags)
+    recommended = chosen.method if chosen else "none"
+    means = {method: mean for method, mean in contest.mean_rpi.items() if mean is not None} if contest else {}
+    for method, mean in means.items():
+        assert contest is not None
+        metrics = {"mean_rpi": mean, "infeasible": contest.infeasible[method], "failed": contest.failed[method]}
+        tags = {"method": method, "recommended": str(method == recommended).lower()}
+        evaluator.record(Candidate("choice", f"choice of {method}", contest.params[method]), metrics, tags)
+    metrics = {f"mean_rpi.{method}": mean for method, mean in means.items()} if check else {}
+    tags = {"recommended": recommended, "mlflow.note.content": "\n\n".join(findings.verdict)}
     if check:
-        metrics["p_value"], tags["winner"] = check["p_value"], check["winner"]
-    bench.record(Setting("verdict", "verdict", chosen["params"]), metrics, tags)
+        metrics["p_value"], tags["winner"] = check.p_value, check.winner
+    if search and search.sampler:
+        tags["sampler"] = search.sampler
+    evaluator.record(Candidate("verdict", "verdict", chosen.params if chosen else {}), metrics, tags)

@@ -2,15 +2,15 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from voltsweep.engine.requests import RunRequest
-from voltsweep.studies.tuning.bench import Bench, Score, Setting
-from voltsweep.studies.tuning.effects import Effects, Floats, in_blocks
+from voltsweep.results.tuning import Confirmation, DesignRow, Interaction, Prediction, TaguchiFindings
+from voltsweep.studies.tuning.effects import Effects, Floats, in_blocks, signal_to_noise
+from voltsweep.studies.tuning.evaluator import Candidate, Evaluator, Score
 from voltsweep.studies.tuning.preparation import Tuning
-from voltsweep.studies.tuning.space.settings import Params
+from voltsweep.studies.tuning.space import Params
 
 _DECIMALS = 10  # levels that differ by less are equal, and the first of them is taken
 
@@ -22,23 +22,23 @@ class Taguchi:
     confirmation: Score | None = None
 
     @staticmethod
-    def requests(bench: Bench) -> list[list[RunRequest]]:
+    def requests(evaluator: Evaluator) -> list[list[RunRequest]]:
         """By row."""
-        return [bench.requests(row, bench.cases()) for row in _rows(bench.tuning)]
+        return [evaluator.requests(row, evaluator.cases()) for row in _rows(evaluator.tuning)]
 
     @classmethod
-    def of_rows(cls, bench: Bench) -> "Taguchi":
-        rows = list(map(bench.score, _rows(bench.tuning), cls.requests(bench)))
+    def of_rows(cls, evaluator: Evaluator) -> "Taguchi":
+        rows = list(map(evaluator.score, _rows(evaluator.tuning), cls.requests(evaluator)))
         for row in rows:
-            bench.summarise(row)
-        return cls(bench.tuning, rows)
+            evaluator.summarise(row)
+        return cls(evaluator.tuning, rows)
 
-    def confirmation_requests(self, bench: Bench) -> list[RunRequest]:
-        return bench.requests(self._confirmed, bench.cases(self.tuning.seeds.fresh))
+    def confirmation_requests(self, evaluator: Evaluator) -> list[RunRequest]:
+        return evaluator.requests(self._confirmed, evaluator.cases(self.tuning.seeds.fresh))
 
-    def confirm(self, bench: Bench) -> None:
-        self.confirmation = bench.score(self._confirmed, self.confirmation_requests(bench))
-        bench.summarise(self.confirmation)
+    def confirm(self, evaluator: Evaluator) -> None:
+        self.confirmation = evaluator.score(self._confirmed, self.confirmation_requests(evaluator))
+        evaluator.summarise(self.confirmation)
 
     @property
     def scores(self) -> list[Score]:
@@ -48,34 +48,30 @@ class Taguchi:
     def best(self) -> Params:
         return self._params(self._choice)
 
-    def to_dict(self) -> dict[str, Any]:
+    def findings(self) -> TaguchiFindings:
         assert self.tuning.design is not None
         effects, by_block = self._effects, in_blocks(self._responses)
         views = {"sn": self._sn, "means": by_block.mean(axis=1)}
         mean, margins = effects.predict(views["means"], self._choice), effects.confirmation_margins(self._responses)
-        interval = margins and [mean - margins[0], mean + margins[1]]
+        interval = [mean - margins[0], mean + margins[1]] if margins else None
         confirmation = None
         if self.confirmation:
-            as_predicted = interval and interval[0] <= self.confirmation.mean <= interval[1]
-            confirmation = {**self.confirmation.to_dict(), "as_predicted": as_predicted}
-        return {
-            "array": self.tuning.design.name,
-            "levels": self.tuning.levels,
-            "best": self.best,
-            "rows": [{**row.to_dict(), "responses": row.responses} for row in self.rows],
-            "response_tables": {view: effects.response_table(values) for view, values in views.items()},
-            "interactions": [
-                {"factors": list(pair), **{view: effects.cell_means(values, pair) for view, values in views.items()}}
+            as_predicted = interval[0] <= self.confirmation.mean <= interval[1] if interval else None
+            confirmation = Confirmation(**self.confirmation.figures, as_predicted=as_predicted)
+        return TaguchiFindings(
+            array=self.tuning.design.name,
+            levels=self.tuning.levels,
+            best=self.best,
+            rows=[DesignRow(**row.figures, number=n, responses=row.responses) for n, row in enumerate(self.rows, 1)],
+            response_tables={view: effects.response_table(values) for view, values in views.items()},
+            interactions=[
+                Interaction(list(pair), *(effects.cell_means(values, pair) for values in views.values()))
                 for pair in effects.interactions
             ],
-            "anova": {"sn": effects.anova(self._sn[:, None]), "means": effects.anova(by_block)},
-            "prediction": {
-                "sn": effects.predict(self._sn, self._choice),
-                "mean": mean,
-                "interval": interval,
-            },
-            "confirmation": confirmation,
-        }
+            anova={"sn": effects.anova(self._sn[:, None]), "means": effects.anova(by_block)},
+            prediction=Prediction(effects.predict(self._sn, self._choice), mean, interval),
+            confirmation=confirmation,
+        )
 
     @cached_property
     def _effects(self) -> Effects:
@@ -84,7 +80,7 @@ class Taguchi:
 
     @cached_property
     def _sn(self) -> Floats:
-        return np.array([row.sn for row in self.rows])
+        return np.array([signal_to_noise(row.responses) for row in self.rows])
 
     @cached_property
     def _responses(self) -> Floats:
@@ -92,8 +88,8 @@ class Taguchi:
         return np.array([row.responses for row in self.rows]).reshape(len(self.rows), len(self.tuning.train), -1)
 
     @property
-    def _confirmed(self) -> Setting:
-        return Setting("confirmation", "confirmation", self.best)
+    def _confirmed(self) -> Candidate:
+        return Candidate("confirmation", "confirmation", self.best)
 
     @cached_property
     def _choice(self) -> dict[str, int]:
@@ -108,5 +104,5 @@ class Taguchi:
         return {name: self.tuning.levels[name][level] for name, level in choice.items()}
 
 
-def _rows(tuning: Tuning) -> list[Setting]:
-    return [Setting("taguchi", f"row {number}", params, number) for number, params in enumerate(tuning.rows, start=1)]
+def _rows(tuning: Tuning) -> list[Candidate]:
+    return [Candidate("taguchi", f"row {number}", params, number) for number, params in enumerate(tuning.rows, start=1)]

@@ -9,10 +9,11 @@ from voltsweep.solvers.contract import Budget
 from voltsweep.studies.axes import Pattern, Seeds, as_list, distinct
 from voltsweep.studies.sources import Source
 
+OWN_SAMPLER = "voltsweep"
 _WHEN = "It is tuned only where all of this holds, and otherwise keeps its default."
 
 
-class Range(Section):
+class RangeSection(Section):
     """Of whole numbers, if the algorithm declares the parameter so."""
 
     low: Number
@@ -43,26 +44,26 @@ def _several(values: Any) -> Any:
 Choices = Annotated[list[Any], BeforeValidator(_several), AfterValidator(distinct)]
 
 
-class Options(Section):
+class ChoicesSection(Section):
     choices: Choices
     when: Pattern | None = Field(None, description=_WHEN)
 
 
 def _form(value: Any) -> str:
-    if isinstance(value, Options) or (isinstance(value, dict) and "low" not in value and "high" not in value):
+    if isinstance(value, ChoicesSection) or (isinstance(value, dict) and "low" not in value and "high" not in value):
         return "Options"
-    return "Range" if isinstance(value, dict | Range) else "list"
+    return "Range" if isinstance(value, dict | RangeSection) else "list"
 
 
-Dimension = Annotated[
-    Annotated[Range, Tag("Range")] | Annotated[Options, Tag("Options")] | Annotated[Choices, Tag("list")],
+Declaration = Annotated[
+    Annotated[RangeSection, Tag("Range")] | Annotated[ChoicesSection, Tag("Options")] | Annotated[Choices, Tag("list")],
     Discriminator(_form),
 ]
 Sources = Annotated[list[Source], BeforeValidator(as_list)]
 
 
-class Search(Section):
-    space: dict[str, Dimension] = Field(min_length=1, description="By parameter: a range, or a list of choices.")
+class OptunaSection(Section):
+    space: dict[str, Declaration] = Field(min_length=1, description="By parameter: a range, or a list of choices.")
     forbid: Annotated[list[Pattern], BeforeValidator(as_list)] = Field(
         default_factory=list, description="Settings that match all of an entry are never tried."
     )
@@ -76,6 +77,10 @@ class Search(Section):
     batch: PositiveCount | None = Field(None, description="Trials in a round. Two rounds run side by side.")
     race: PositiveCount = Field(3, description="How many settings reach the final of the race.")
     seed: Count = Field(1, description="Of the sampler.")
+    sampler: Text = Field(
+        OWN_SAMPLER,
+        description="voltsweep, tpe, cmaes, qmc, random, or module:function for a function from a seed to a sampler.",
+    )
 
 
 class TuningFile(Section):
@@ -86,9 +91,10 @@ class TuningFile(Section):
     test: Sources = Field(default_factory=list, description="Other instances, on which their choices are judged.")
     fixed: dict[str, Any] = Field(default_factory=dict, description="Parameters that every run gets.")
     taguchi: Annotated[dict[str, Choices], Field(min_length=1)] | None = Field(None, description="Levels by parameter.")
-    optuna: Search | None = None
+    optuna: OptunaSection | None = None
     seeds: Seeds = 3
     budget: Budget = Budget()
+    ablation: bool = Field(False, description="Whether to measure, on the test instances, what each change gives.")
 
     @model_validator(mode="after")
     def _something_to_tune(self) -> Self:
@@ -96,6 +102,8 @@ class TuningFile(Section):
             raise ValueError("there is nothing to tune; give `taguchi`, `optuna` or both")
         if both := [name for name in self.tuned if name in self.fixed]:
             raise ValueError(f"{both[0]} is both fixed and tuned; keep it in one place")
+        if self.ablation and not self.test:
+            raise ValueError("`ablation` runs on the test instances, so give some under `test`")
         return self
 
     @property

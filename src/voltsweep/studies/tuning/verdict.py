@@ -1,169 +1,204 @@
-"""A finished tuning in plain words, from its `tuning.json`."""
+"""A finished tuning in plain words."""
 
-from collections.abc import Iterator, Mapping
-from typing import Any
+from collections.abc import Iterator, Mapping, Sequence
 
 from pydantic import TypeAdapter
 
-from voltsweep.results.statistics import ALPHA, fewest_instances
+from voltsweep.engine.records import RunRecord
+from voltsweep.results.doubts import doubts
+from voltsweep.results.runs import Runs
+from voltsweep.results.statistics import ALPHA, Comparison, fewest_instances
+from voltsweep.results.tuning import ContestFindings, TuningFindings
 from voltsweep.studies.axes import Pattern, matches
 from voltsweep.studies.tuning.preparation import NO_BUDGET
+from voltsweep.studies.tuning.space import Params
 from voltsweep.studies.tuning.tunable import describe, shown
 
-Document = Mapping[str, Any]
 TITLES = {"default": "the default setting", "taguchi": "Taguchi's choice", "optuna": "Optuna's choice"}
 _UNEQUAL_WORK = 1.25
 _MOST_REASONS = 3
+_MOST_OF_THE_GAIN = 0.9
+_NUMBERS = ("one", "two", "three", "four", "five", "six", "seven", "eight", "nine", "ten")
 
 
-def verdict(document: Document) -> list[str]:
-    parts = (_outcome, _advice, _shares, _confirmation, _spending, _refusals, _agreement, _edges, _fairness)
-    chosen = parts if document["recommended"] else (_no_advice, _refusals)
-    return [sentence[0].upper() + sentence[1:] for part in chosen for sentence in part(document)]
+def verdict(findings: TuningFindings, records: Sequence[RunRecord]) -> list[str]:
+    parts = (_outcome, _advice, _ablation, _shares, _confirmation, _spending, _refusals, _agreement, _edges, _fairness)
+    chosen = parts if findings.recommended else (_no_advice, _refusals)
+    sentences = [*(sentence for part in chosen for sentence in part(findings)), *doubts(Runs(records))]
+    return [sentence[0].upper() + sentence[1:] for sentence in sentences]
 
 
-def _no_advice(document: Document) -> Iterator[str]:
-    runs = document["runs"]
-    if document["stopped_early"]:
+def _no_advice(findings: TuningFindings) -> Iterator[str]:
+    runs = findings.runs or {}
+    if findings.stopped_early:
         yield f"Nothing is recommended: all of the first {runs['failed']:,} runs failed, so the tuning stopped."
     elif runs["ok"]:
         yield "Nothing is recommended: neither the defaults nor any choice found a feasible plan when they were judged."
     else:
         yield f"Nothing is recommended: {runs['infeasible']:,} runs were infeasible, and {runs['failed']:,} failed."
-    yield f"The first was {document['first_failure']}"
+    yield f"The first was {findings.first_failure}"
 
 
-def _outcome(document: Document) -> Iterator[str]:
-    check, search = document["cross_check"], document["optuna"]
-    if search and not search["best"]:
-        refused = all(trial["state"] == "refused" for trial in search["trials"])
+def _outcome(findings: TuningFindings) -> Iterator[str]:
+    check, search = findings.cross_check, findings.optuna
+    if search and not search.best:
+        refused = all(trial.state == "refused" for trial in search.trials)
         why = "the algorithm refused the parameters of every trial" if refused else "no trial found a feasible plan"
-        yield f"{'Optuna has no choice' if check or document['playoff'] else 'No verdict'}: {why}. Change the space."
-    if playoff := document["playoff"]:
-        means = ", ".join(f"{TITLES[method]} {playoff['mean_rpi'][method]:.2f}" for method in playoff["params"])
+        yield f"{'Optuna has no choice' if check or findings.playoff else 'No verdict'}: {why}. Change the space."
+    if playoff := findings.playoff:
+        means = ", ".join(f"{TITLES[method]} {playoff.mean_rpi[method]:.2f}" for method in playoff.params)
         yield "No verdict: there are no test instances, so nothing shows that the choice holds beyond the training set."
         yield f"On the training instances with fresh seeds, the mean RPI is: {means}."
     if check:
         yield _headline(check)
         if not _has_too_few_instances(check):
-            yield from (_contest(pair, check["params"], document["defaults"]) for pair in check["comparisons"])
+            yield from (_contest(pair, check.params, findings.defaults) for pair in check.comparisons)
 
 
-def _has_too_few_instances(check: Document) -> bool:
-    return bool(check["too_few"] and len(check["instances"]) < fewest_instances(len(check["comparisons"])))
+def _has_too_few_instances(check: ContestFindings) -> bool:
+    return bool(check.too_few and len(check.instances) < fewest_instances(len(check.comparisons)))
 
 
-def _headline(check: Document) -> str:
-    pairs, count = check["comparisons"], len(check["instances"])
+def _headline(check: ContestFindings) -> str:
+    pairs, count = check.comparisons, len(check.instances)
     instances = f"{count} unseen instance{'s' * (count != 1)}"
     if _has_too_few_instances(check):
         needed = fewest_instances(len(pairs))
         return f"A tie: there are too few instances for any verdict. It takes at least {needed}, and has {instances}."
-    if all(pair["ties"] == count for pair in pairs):
+    if all(pair.ties == count for pair in pairs):
         return f"A tie: on {instances}, all settings give the same results."
-    if check["too_few"]:
+    if check.too_few:
         return f"A tie: of {instances}, the settings differ on too few for any verdict."
-    if check["winner"] != "tie":
-        return f"{TITLES[check['winner']]} wins on {instances} ({_p(check['p_value'])})."
-    if check["p_value"] < ALPHA:
+    if check.winner != "tie":
+        return f"{TITLES[check.winner]} wins on {instances} ({_p(check.p_value)})."
+    if check.p_value < ALPHA:
         return f"A tie: on {instances}, the setting that is mostly cheapest is also more often infeasible."
-    return f"A tie: on {instances}, no setting is significantly better than every other ({_p(check['p_value'])})."
+    return f"A tie: on {instances}, no setting is significantly better than every other ({_p(check.p_value)})."
 
 
-def _contest(pair: Document, params: Document, defaults: Document) -> str:
-    first, second, differing = TITLES[pair["first"]], TITLES[pair["second"]], pair["instances"] - pair["ties"]
-    if {**defaults, **params[pair["first"]]} == {**defaults, **params[pair["second"]]}:
+def _contest(pair: Comparison, params: Mapping[str, Params], defaults: Params) -> str:
+    first, second, differing = TITLES[pair.first], TITLES[pair.second], pair.instances - pair.ties
+    if {**defaults, **params[pair.first]} == {**defaults, **params[pair.second]}:
         return f"{second} is the same as {first}."
     if not differing:
         return f"{second} gives the same results as {first}."
-    if pair["too_few"]:
-        return f"{second} differs from {first} on {differing} of {pair['instances']} instances, too few to tell."
-    if pair["better"] is None:
-        return f"{second} cannot be told from {first} ({_p(pair['p_adjusted'])})."
-    sign, wins = (-1, pair["wins"]) if pair["better"] == pair["first"] else (1, pair["losses"])
-    low, high = sorted(sign * end + 0 for end in pair["interval"])
+    if pair.too_few:
+        return f"{second} differs from {first} on {differing} of {pair.instances} instances, too few to tell."
+    if pair.better is None:
+        return f"{second} cannot be told from {first} ({_p(pair.p_adjusted)})."
+    sign, wins = (-1, pair.wins) if pair.better == pair.first else (1, pair.losses)
+    low, high = sorted(sign * end + 0 for end in pair.interval or ())
     return (
-        f"{TITLES[pair['better']]} beats {second if sign < 0 else first} on {wins} of {pair['instances']} instances, "
-        f"by {_points(sign * pair['effect'])} points of RPI{' where they differ' * bool(pair['ties'])} "
-        f"(95% interval {_points(low)} to {_points(high)}; {_p(pair['p_adjusted'])})."
+        f"{TITLES[pair.better]} beats {second if sign < 0 else first} on {wins} of {pair.instances} instances, "
+        f"by {_points(sign * pair.effect)} points of RPI{' where they differ' * bool(pair.ties)} "
+        f"(95% interval {_points(low)} to {_points(high)}; {_p(pair.p_adjusted)})."
     )
 
 
-def _advice(document: Document) -> Iterator[str]:
-    chosen, check = document["recommended"], document["cross_check"]
-    advice = f"Use {TITLES[chosen['method']]}: {describe(chosen['params'])}."
-    if check and check["winner"] == "tie" and any(pair["ties"] < pair["instances"] for pair in check["comparisons"]):
+def _advice(findings: TuningFindings) -> Iterator[str]:
+    chosen, check = findings.recommended, findings.cross_check
+    assert chosen is not None
+    advice = f"Use {TITLES[chosen.method]}: {describe(chosen.params)}."
+    if check and check.winner == "tie" and any(pair.ties < pair.instances for pair in check.comparisons):
         advice += " It is the best guess, with the lowest mean RPI of the settings that none has beaten."
     yield advice
-    forbid = TypeAdapter(list[Pattern]).validate_python((document["optuna"] or {}).get("forbid", []))
-    if any(matches(pattern, chosen["params"]) for pattern in forbid):
+    forbid = TypeAdapter(list[Pattern]).validate_python(findings.optuna.forbid if findings.optuna else [])
+    if any(matches(pattern, chosen.params) for pattern in forbid):
         yield "That setting is one of those under `forbid`, which binds only Optuna."
 
 
-def _shares(document: Document) -> Iterator[str]:
-    check = document["cross_check"] or document["playoff"]
-    for status, title in (("infeasible", "Infeasible"), ("failed", "Failed")) if check else ():
-        if status == "infeasible" or any(check[status].values()):
-            shares = [f"{TITLES[method]} {_share(count, check['runs'])}" for method, count in check[status].items()]
-            yield f"{title} runs, of {check['runs']:,} each: {', '.join(shares)}."
+def _ablation(findings: TuningFindings) -> Iterator[str]:
+    if findings.ablation is None:
+        return
+    steps = findings.ablation.steps
+    names = [name for step in steps for name in step.changes]
+    if not steps:
+        yield "The recommended setting is the default one, so ablation has no change to weigh."
+    elif steps[-1].share is None:
+        yield "The recommended setting has no lower mean RPI than the defaults, so ablation has no gain to share out."
+    elif len(names) == 1:
+        yield f"Only {names[0]} differs from the defaults, so it gives the whole gain."
+    else:
+        last = next(number for number, step in enumerate(steps) if (step.share or 0) >= _MOST_OF_THE_GAIN)
+        needed, share = [name for step in steps[: last + 1] for name in step.changes], steps[last].share or 0
+        if len(needed) == len(names):
+            yield f"To get {_MOST_OF_THE_GAIN:.0%} of the gain takes all {_spelt(len(names))} changes."
+        else:
+            yield (
+                f"{_spelt(len(needed))} of the {_spelt(len(names))} changes give{'s' * (len(needed) == 1)} "
+                f"{'all' if share >= 1 else f'{share:.0%}'} of the gain: {', '.join(needed)}."
+            )
 
 
-def _confirmation(document: Document) -> Iterator[str]:
-    if taguchi := document["taguchi"]:
-        found = taguchi["confirmation"]
+def _spelt(count: int) -> str:
+    return _NUMBERS[count - 1] if count <= len(_NUMBERS) else str(count)
+
+
+def _shares(findings: TuningFindings) -> Iterator[str]:
+    if not (check := findings.contest) or not check.runs:
+        return
+    for title, counts in (("Infeasible", check.infeasible), ("Failed", check.failed)):
+        if title == "Infeasible" or any(counts.values()):
+            shares = [f"{TITLES[method]} {_share(count, check.runs)}" for method, count in counts.items()]
+            yield f"{title} runs, of {check.runs:,} each: {', '.join(shares)}."
+
+
+def _confirmation(findings: TuningFindings) -> Iterator[str]:
+    if (taguchi := findings.taguchi) and (found := taguchi.confirmation):
         remarks = {
             None: "",
             True: ", which is within chance",
             False: ", which is beyond chance: the factors interact",
         }
         yield (
-            f"For its choice, Taguchi's design ({taguchi['array']}) predicted a cost of "
-            f"{taguchi['prediction']['mean']:.3f} times the reference. "
-            f"Fresh seeds gave {found['mean']:.3f}{remarks[found['as_predicted']]}."
+            f"For its choice, Taguchi's design ({taguchi.array}) predicted a cost of "
+            f"{taguchi.prediction.mean:.3f} times the reference. "
+            f"Fresh seeds gave {found.mean:.3f}{remarks[found.as_predicted]}."
         )
 
 
-def _spending(document: Document) -> Iterator[str]:
-    for method, spent in document["spending"].items():
+def _spending(findings: TuningFindings) -> Iterator[str]:
+    for method, spent in findings.spending.items():
         if spent:
-            yield f"{method} spent {spent['solves']:,} solves and {spent['evaluations']:,.0f} evaluations."
-    if equal := (document["optuna"] or {}).get("at_taguchi_spending"):
+            how = f", with the sampler {findings.optuna.sampler}" if findings.optuna and method == "optuna" else ""
+            yield f"{method} spent {spent.solves:,} solves and {spent.evaluations:,.0f} evaluations{how}."
+    if equal := findings.optuna and findings.optuna.at_taguchi_spending:
         yield (
-            f"Within Taguchi's {equal['solves']:,} solves, Optuna had found {describe(equal['params'])}, at an "
-            f"estimated {equal['value']:.3f} times the reference. Taguchi's best row has {equal['taguchi_value']:.3f}."
+            f"Within Taguchi's {equal.solves:,} solves, Optuna had found {describe(equal.params)}, at an "
+            f"estimated {equal.value:.3f} times the reference. Taguchi's best row has {equal.taguchi_value:.3f}."
         )
 
 
-def _refusals(document: Document) -> Iterator[str]:
-    if refused := (document["optuna"] or {}).get("refused"):
-        count = sum(found["trials"] for found in refused)
-        reasons = "; ".join(f"{found['reason']} ({found['trials']:,})" for found in refused[:_MOST_REASONS])
+def _refusals(findings: TuningFindings) -> Iterator[str]:
+    if refused := findings.optuna and findings.optuna.refused:
+        count = sum(found.trials for found in refused)
+        reasons = "; ".join(f"{found.reason} ({found.trials:,})" for found in refused[:_MOST_REASONS])
         more = "; and others" * (len(refused) > _MOST_REASONS)
         yield f"The algorithm refused {count:,} of Optuna's settings, which cost no solve: {reasons}{more}."
 
 
-def _agreement(document: Document) -> Iterator[str]:
-    found = document["agreement"]
-    if found and found["agree"]:
-        yield f"Both find that {found['taguchi']} matters most."
+def _agreement(findings: TuningFindings) -> Iterator[str]:
+    found = findings.agreement
+    if found and found.agree:
+        yield f"Both find that {found.taguchi} matters most."
     elif found:
         yield (
-            f"They disagree on what matters most: {found['taguchi']} over Taguchi's levels, "
-            f"and {found['optuna']} over Optuna's ranges."
+            f"They disagree on what matters most: {found.taguchi} over Taguchi's levels, "
+            f"and {found.optuna} over Optuna's ranges."
         )
 
 
-def _edges(document: Document) -> Iterator[str]:
+def _edges(findings: TuningFindings) -> Iterator[str]:
     for method in ("taguchi", "optuna"):
-        found = [edge for edge in document["edges"] if edge["method"] == method]
+        found = [edge for edge in findings.edges if edge.method == method]
         if found:
-            places = ", ".join(f"{edge['parameter']}={shown(edge['value'])} ({edge['edge']} end)" for edge in found)
+            places = ", ".join(f"{edge.parameter}={shown(edge.value)} ({edge.edge} end)" for edge in found)
             yield f"{TITLES[method]} sits at the edge of its range, and better values may lie beyond: {places}."
 
 
-def _fairness(document: Document) -> Iterator[str]:
-    budget, points = document["budget"], document["pareto"]
-    work = [point["evaluations"] for point in points if not point["failed"]] or [0]
+def _fairness(findings: TuningFindings) -> Iterator[str]:
+    budget, points = findings.budget, findings.pareto
+    work = [point.evaluations for point in points if not point.failed] or [0]
     if budget is None:
         yield NO_BUDGET
     elif "evaluations" in budget and max(work) > _UNEQUAL_WORK * min(work) > 0:
@@ -172,7 +207,7 @@ def _fairness(document: Document) -> Iterator[str]:
             "so they did not meet at equal cost."
         )
     for status, outcome in (("infeasible", "found no feasible plan"), ("failed", "failed")):
-        if count := document["runs"][status]:
+        if count := (findings.runs or {})[status]:
             yield f"Runs that {outcome} were counted against their settings: {count:,} in the whole tuning."
 
 

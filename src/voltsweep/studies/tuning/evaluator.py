@@ -13,31 +13,34 @@ from voltsweep.engine.session import Session
 from voltsweep.hashing import digest
 from voltsweep.model.plan import Route
 from voltsweep.model.pricing import price
+from voltsweep.results.tuning import Scored, Spending
 from voltsweep.studies.tuning.effects import signal_to_noise
 from voltsweep.studies.tuning.preparation import Tuning
-from voltsweep.studies.tuning.search.rounds import Case
-from voltsweep.studies.tuning.space.settings import Params
-from voltsweep.studies.tuning.surrogate.evidence import PENALTY
+from voltsweep.studies.tuning.sampler import PENALTY
+from voltsweep.studies.tuning.search import Case
+from voltsweep.studies.tuning.space import Params
 from voltsweep.studies.tuning.tunable import describe
 
 Result = TypeVar("Result")
-_GLANCE_SECONDS = 0.01
+_POLL_SECONDS = 0.01
 
 
-class Setting(NamedTuple):
+class Candidate(NamedTuple):
+    """A setting, with its place in the tuning."""
+
     stage: str
     label: str
     params: Params
     number: int | None = None  # of a row or a trial
 
     @classmethod
-    def of_trial(cls, number: int, stage: str, params: Params) -> "Setting":
+    def of_trial(cls, number: int, stage: str, params: Params) -> "Candidate":
         return cls(stage, f"race of trial {number}" if stage == "race" else f"trial {number}", params, number)
 
 
 @dataclass(frozen=True)
 class Score:
-    setting: Setting
+    setting: Candidate
     records: list[RunRecord] = field(default_factory=list)
     responses: list[float] = field(default_factory=list)
 
@@ -46,43 +49,41 @@ class Score:
         return statistics.fmean(self.responses or [PENALTY])
 
     @property
-    def sn(self) -> float:
-        return signal_to_noise(self.responses or [PENALTY])
-
-    @property
-    def figures(self) -> dict[str, float]:
+    def figures(self) -> dict[str, Any]:
+        """The fields of `Scored`."""
         counted = [record.metrics["evaluations"] for record in self.records if "evaluations" in record.metrics]
         return {
+            "params": self.setting.params,
             "mean": self.mean,
-            "sn": self.sn,
+            "sn": signal_to_noise(self.responses or [PENALTY]),
             "solves": len(self.records),
             "evaluations": statistics.fmean(counted or [0]),
             **{status: sum(record.status == status for record in self.records) for status in ("infeasible", "failed")},
         }
 
+    @property
+    def feasible_responses(self) -> list[float | None]:
+        return [value if run.status == "ok" else None for run, value in zip(self.records, self.responses, strict=True)]
+
     def joined(self, other: "Score") -> "Score":
         return Score(self.setting, self.records + other.records, self.responses + other.responses)
 
-    def to_dict(self) -> dict[str, Any]:
-        numbered = {} if self.setting.number is None else {"number": self.setting.number}
-        return {**numbered, "params": self.setting.params, **self.figures}
 
-
-def spending(scores: Iterable[Score]) -> dict[str, float]:
+def spending(scores: Iterable[Score]) -> Spending:
     """What the runs took when they were solved, even if the store had them already."""
     records = [record for score in scores for record in score.records]
     totals = {name: sum(record.metrics.get(name, 0) for record in records) for name in ("evaluations", "seconds")}
-    return {"solves": len(records), **totals}
+    return Spending(len(records), **totals)
 
 
-class Bench:
+class Evaluator:
     """Sending never waits. Whoever needs a run's outcome waits for that run, while all others go on."""
 
     def __init__(self, tuning: Tuning, session: Session) -> None:
         self.tuning, self.session = tuning, session
         self.finished: dict[str, RunRecord] = {}
         self._sent: dict[str, None] = {}
-        self._defaults = Setting("reference", "reference", tuning.tunable.defaults)
+        self._defaults = Candidate("reference", "reference", tuning.tunable.defaults)
         self.reference_runs = self.requests(self._defaults, self.cases())
 
     def cases(self, seeds: Sequence[int] = (), cities: Sequence[City] = ()) -> list[Case]:
@@ -90,7 +91,7 @@ class Bench:
         instances = range(len(cities or self.tuning.train))
         return [(instance, seed) for instance in instances for seed in seeds or self.tuning.seeds.train]
 
-    def requests(self, setting: Setting, cases: Sequence[Case], cities: Sequence[City] = ()) -> list[RunRequest]:
+    def requests(self, setting: Candidate, cases: Sequence[Case], cities: Sequence[City] = ()) -> list[RunRequest]:
         solver, budget, tags = (
             self.tuning.tunable.solver(setting.params),
             self.tuning.file.budget,
@@ -132,7 +133,7 @@ class Bench:
         """Do this in a thread, and keep the workers fed."""
         with ThreadPoolExecutor(1) as thread:
             future = thread.submit(work)
-            while not wait([future], _GLANCE_SECONDS).done:
+            while not wait([future], _POLL_SECONDS).done:
                 self._keep(self.session.poll())
             return future.result()
 
@@ -145,16 +146,16 @@ class Bench:
     def default(self) -> Score:
         return self.score(self._defaults, self.reference_runs)
 
-    def score(self, setting: Setting, requests: Sequence[RunRequest]) -> Score:
+    def score(self, setting: Candidate, requests: Sequence[RunRequest]) -> Score:
         records = self.records(requests)
         return Score(setting, records, [self._response(record) for record in records])
 
     def summarise(self, score: Score, tags: Mapping[str, str] = {}, more: Mapping[str, float] = {}) -> None:
-        figures = score.figures
-        self.record(score.setting, {"mean_response": figures.pop("mean"), **figures, **more}, tags)
+        self.record(score.setting, {**summary_metrics(Scored(**score.figures)), **more}, tags)
 
-    def record(self, setting: Setting, metrics: Mapping[str, float], tags: Mapping[str, str]) -> None:
-        values = setting.params if setting.stage == "verdict" else self.tuning.completed(setting.params, setting.stage)
+    def record(self, setting: Candidate, metrics: Mapping[str, float], tags: Mapping[str, str]) -> None:
+        is_complete = setting.stage in ("choice", "verdict")
+        values = setting.params if is_complete else self.tuning.completed(setting.params, setting.stage)
         params = {"algorithm": self.tuning.file.algorithm, "label": setting.label}
         params |= {f"param.{name}": plain(value) for name, value in values.items()}
         name = ": ".join(filter(None, [setting.label, describe(setting.params)]))
@@ -168,6 +169,11 @@ class Bench:
         if record.status != "ok":
             return PENALTY
         return min(PENALTY, record.metrics["total_cost"] / self.references[record.city])
+
+
+def summary_metrics(scored: Scored) -> dict[str, float]:
+    names = ("sn", "solves", "evaluations", "infeasible", "failed")
+    return {"mean_response": scored.mean, **{name: getattr(scored, name) for name in names}}
 
 
 def in_turns(requests: Iterable[Sequence[RunRequest]]) -> list[RunRequest]:

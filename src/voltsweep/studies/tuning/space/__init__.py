@@ -1,1 +1,0 @@
-"""The settings that Optuna may try."""

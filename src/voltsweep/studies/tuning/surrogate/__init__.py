@@ -1,1 +1,0 @@
-"""What the runs so far say about any setting, tried or not."""
