@@ -1,6 +1,5 @@
 """A stored study, as the Python API and `show` present it."""
 
-import json
 from collections import Counter
 from contextlib import closing
 from datetime import datetime

@@ -1,18 +1,24 @@
 """Tunings that a release finished, or left half done."""
 
 import json
+import shutil
 
 import pytest
 import yaml
 
 import voltsweep
+from tests.ledgers import solving_here
 from tests.released import RELEASES, unpack
+from voltsweep import VoltsweepWarning
+from voltsweep.engine.ledger import Ledger
+from voltsweep.engine.store import Store
 
 pytestmark = pytest.mark.parametrize("release", RELEASES)
 
 
 def tune(folder, name):
-    return voltsweep.tune(folder / f"{name}.yaml", store=folder / "runs", workers=1, mlflow=False)
+    with solving_here():
+        return voltsweep.tune(folder / f"{name}.yaml", store=folder / "runs", workers=1, mlflow=False)
 
 
 def key_paths(found, path=()):
@@ -42,7 +48,8 @@ def test_a_finished_tuning_goes_on_when_it_is_given_solves_and_keeps_the_keys_of
     trials = [[trial["params"] for trial in found["optuna"]["trials"]] for found in (before, after)]
     assert trials[1][:12] == trials[0] and len(trials[1]) > 12
     assert after["spending"]["optuna"]["solves"] <= 160
-    assert key_paths(before) - key_paths(after) == set()
+    # The longer search need not end at an edge.
+    assert {path for path in key_paths(before) - key_paths(after) if path[0] != "edges"} == set()
 
 
 def test_a_half_done_tuning_reaches_a_verdict_and_keeps_its_runs(release, tmp_path):
@@ -53,3 +60,20 @@ def test_a_half_done_tuning_reaches_a_verdict_and_keeps_its_runs(release, tmp_pa
     assert result.findings["finished"] and result.winner and len(result.trials) == 30
     assert 200 < len(done) < len(after)
     assert after.loc[done.index, "total_cost"].equals(done["total_cost"])
+
+
+@pytest.mark.parametrize("name", ["finished", "half"])
+def test_once_the_store_is_upgraded_a_tunings_folder_can_go(release, name, tmp_path):
+    kept, lost = unpack(release, tmp_path / "kept"), unpack(release, tmp_path / "lost")
+    Ledger(Store(lost / "runs"), create=True).close()
+    shutil.rmtree(lost / "runs" / name)
+    assert tune(lost, name).trials.equals(tune(kept, name).trials)
+    assert len({(folder / "runs" / name / "best.yaml").read_text() for folder in (kept, lost)}) == 1
+
+
+def test_damaged_proposals_are_made_up_from_the_runs_with_a_warning(release, tmp_path):
+    folder = unpack(release, tmp_path)
+    (folder / "runs" / "half" / "proposals.json").write_text('{"format": 1}')
+    with pytest.warns(VoltsweepWarning, match="proposals.json is damaged.*may recommend otherwise"):
+        before, result = voltsweep.show("half", store=folder / "runs").runs, tune(folder, "half")
+    assert len(result.trials) == 30 and set(before[before["status"] == "ok"]["run"]) <= set(result.runs["run"])

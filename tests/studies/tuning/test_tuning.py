@@ -15,6 +15,7 @@ from optuna.storages.journal import JournalFileBackend, JournalStorage
 
 import voltsweep
 from tests import command
+from tests.ledgers import solving_here
 from tests.studies.tuning.yard import TUNING, city, findings, lay_out
 from voltsweep import InputError, VoltsweepWarning
 from voltsweep.engine.ledger import Ledger
@@ -28,9 +29,10 @@ from voltsweep.studies.tuning.run import run_tuning
 TUNE = ("tune", "tuning.yaml", "--no-mlflow")
 
 
-def tune(file, workers=1):
-    """Without MLflow and the report."""
-    return run_tuning(prepare(read_study_text(file)), Options(file.parent / "runs", workers, mlflow=False))
+def tune(file):
+    """In this process, one job at a time, and without MLflow and the report."""
+    with solving_here():
+        return run_tuning(prepare(read_study_text(file)), Options(file.parent / "runs", 1, mlflow=False))
 
 
 def with_solves(solves):
@@ -172,7 +174,8 @@ def test_a_deleted_folder_comes_back_the_same(copy):
 
 
 def test_ablation_walks_to_the_recommended_setting_by_the_best_step(copy, found):
-    result = voltsweep.tune(lay_out(copy, ablation=True), store=copy / "runs", workers=1, mlflow=False)
+    with solving_here():
+        result = voltsweep.tune(lay_out(copy, ablation=True), store=copy / "runs", mlflow=False)
     ablation, check, chosen = result.findings["ablation"], found["cross_check"], found["recommended"]
     assert result.findings["cross_check"] == check
     assert ablation["steps"][0]["changes"] == {"size": chosen["params"]["size"]}
