@@ -16,9 +16,9 @@ from pathlib import Path
 import numpy as np
 from landscapes import LANDSCAPES
 from planted import city
-from voltsweep.studies.tuning.bench import Bench
 
 import voltsweep
+from voltsweep.studies.tuning.evaluator import Evaluator
 
 HERE = Path(__file__).resolve().parent
 
@@ -38,16 +38,16 @@ def tuning_in(folder, solves):
 
 
 def time_the_models():
-    """Every model is fitted inside `Bench.meanwhile`. The answer fills with the seconds of each."""
-    seconds, meanwhile = [], Bench.meanwhile
+    """Every model is fitted inside `Evaluator.meanwhile`. The answer fills with the seconds of each."""
+    seconds, meanwhile = [], Evaluator.meanwhile
 
-    def timed(bench, work):
+    def timed(evaluator, work):
         started = time.monotonic()
-        result = meanwhile(bench, work)
+        result = meanwhile(evaluator, work)
         seconds.append(time.monotonic() - started)
         return result
 
-    Bench.meanwhile = timed
+    Evaluator.meanwhile = timed
     return seconds
 
 

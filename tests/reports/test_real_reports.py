@@ -3,6 +3,7 @@
 import json
 import shlex
 import shutil
+from contextlib import closing
 
 import pandas as pd
 import pytest
@@ -15,6 +16,8 @@ from tests.browser import open_page
 from tests.ledgers import tiny_sweep
 from tests.namespaces import loopback_only
 from tests.reports.pages import figures, findings, table
+from voltsweep.engine.ledger import Ledger
+from voltsweep.engine.store import Store
 
 SWEEP = tiny_sweep(
     6,
@@ -154,9 +157,15 @@ def test_a_tunings_report_leads_with_its_verdict_or_says_that_there_is_none_yet(
     path = copy / "tuned" / "tuning.json"
     document = json.loads(path.read_text())
     assert findings(path.parent).startswith(document["verdict"][0])
-    path.write_text(json.dumps(document | {"finished": False, "cross_check": None, "optuna": None}))
+
+    def keep(text):
+        with closing(Ledger(Store(copy), create=True)) as ledger:
+            ledger.save_file("tuned", "tuning.json", text)
+        path.unlink(missing_ok=True)
+
+    keep(json.dumps(document | {"finished": False, "cross_check": None, "optuna": None}))
     command.voltsweep("report", "tuned", "--store", copy)
     assert "not finished, and has no verdict yet. Done so far: Taguchi's 4 rows." in findings(path.parent)
     assert "main-effects" in figures(path.parent) and "history" not in figures(path.parent)
-    path.unlink()
+    keep(None)
     assert "Neither method has a result yet" in findings(voltsweep.report("tuned", store=copy).parent)

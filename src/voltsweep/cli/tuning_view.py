@@ -44,11 +44,11 @@ def say_findings(findings: TuningFindings) -> None:
     if findings.budget is None:
         _say_front(findings.pareto)
     if check := findings.cross_check:
-        _say_contest(check, f"Cross-check on {counted(len(check.instances), 'test instance')}")
+        _say_contest(check, f"Cross-check on {counted(len(check.instances), 'test instance')}", findings.measure)
     if findings.playoff:
-        _say_contest(findings.playoff, "Playoff on the training instances, with fresh seeds")
+        _say_contest(findings.playoff, "Playoff on the training instances, with fresh seeds", findings.measure)
     if findings.ablation and findings.ablation.steps:
-        _say_ablation(findings.ablation)
+        _say_ablation(findings.ablation, findings.measure)
     say()
 
 
@@ -92,7 +92,7 @@ def _say_front(points: list[ParetoPoint]) -> None:
     say_table(["parameters", "evaluations", "cost over reference"], rows)
 
 
-def _say_contest(check: ContestFindings, title: str) -> None:
+def _say_contest(check: ContestFindings, title: str, measure: str) -> None:
     say(f"\n{title}:")
     rows = [
         [
@@ -104,15 +104,16 @@ def _say_contest(check: ContestFindings, title: str) -> None:
         ]
         for method, params in check.params.items()
     ]
-    say_table(["choice", "parameters", "mean RPI %", "infeasible", "failed"], rows, left=(0, 1))
+    say_table(["choice", "parameters", f"mean {measure} %", "infeasible", "failed"], rows, left=(0, 1))
 
 
-def _say_ablation(ablation: AblationFindings) -> None:
+def _say_ablation(ablation: AblationFindings, measure: str) -> None:
     say("\nAblation: from the defaults to the recommended setting, the best change first.")
     rows = [
         [describe(step.changes), figure(step.mean_rpi), "" if step.share is None else f"{step.share:.0%}"]
         for step in ablation.steps
     ]
     say_table(
-        ["change", "mean RPI %", "of the gain so far"], [["the defaults", figure(ablation.default_rpi), ""], *rows]
+        ["change", f"mean {measure} %", "of the gain so far"],
+        [["the defaults", figure(ablation.default_rpi), ""], *rows],
     )

@@ -22,7 +22,7 @@ _USUAL_TRIALS, _USUAL_RACE = 40, 3
 def documents_of(folder: Path, definition: str, runs: Iterable[dict[str, Any]]) -> dict[str, Any]:
     """`definition` is the text of the tuning's file."""
     identity, recorded = (json.loads(_text(folder / name) or "{}") for name in (".identity.json", "proposals.json"))
-    documents = {"identity": identity}
+    documents = {"identity": identity and identity | {"response": "cost"}}
     if search := identity.get("optuna"):
         search.pop("batch", None)  # the first release held to it
         search["sampler"] = "voltsweep"

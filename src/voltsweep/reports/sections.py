@@ -21,7 +21,7 @@ from voltsweep.results.wording import listed, p_cell
 _LONGEST_REASON = 300
 
 
-def pairs_table(comparisons: Sequence[Comparison]) -> Table:
+def pairs_table(comparisons: Sequence[Comparison], measure: str = "RPI") -> Table:
     rows = [
         {
             **{name: getattr(pair, name) for name in ("first", "second", "wins", "ties", "losses", "effect")},
@@ -34,7 +34,7 @@ def pairs_table(comparisons: Sequence[Comparison]) -> Table:
     ]
     caption = (
         "Wins are the instances on which the first is cheaper. The effect is the median of first − second where they "
-        "differ (Hodges and Lehmann's estimate), in points of RPI."
+        f"differ (Hodges and Lehmann's estimate), in points of {measure}."
     )
     frame, points = pd.DataFrame(rows), ("effect", "95% from", "to")
     formats = dict.fromkeys(points, even_format(*(frame[name] for name in points))) | dict.fromkeys(

@@ -237,6 +237,11 @@ class TuningFindings:
         return self.cross_check or self.playoff
 
     @property
+    def measure(self) -> str:
+        """What the contest's and the ablation's `rpi` and `mean_rpi` hold."""
+        return "RPI" if self.response == "cost" else "primal integral"
+
+    @property
     def best_params(self) -> _Params:
         """As in best.yaml. Empty where nothing is recommended."""
         return self.fixed | self.recommended.params if self.recommended else {}

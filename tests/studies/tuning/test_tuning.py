@@ -198,6 +198,38 @@ def test_against_the_clock_the_cross_checks_settings_take_turns(copy):
     assert [record.asked["label"] for record in runs] == ["default", "taguchi"] * 16
 
 
+_ANYTIME = """
+from voltsweep import Parameters, Route, Solution, price
+from voltsweep.solvers.contract import TracePoint
+
+class Knobs(Parameters):
+    delay: float = 0.5
+
+def search(problem, knobs: Knobs, seed, budget):
+    routes = [Route("van", [point.id for point in problem.points])]
+    return Solution(routes, 1, [TracePoint(1, knobs.delay * budget.seconds, price(problem, routes).total)])
+"""
+
+
+def test_the_primal_integral_rewards_finding_the_same_plan_sooner(copy):
+    (copy / "anytime.py").write_text(_ANYTIME)
+    changes = {"response": "primal_integral", "optuna": None, "budget": {"seconds": 1}}
+    found = tune(lay_out(copy, name="soon", algorithm="anytime:search", taguchi={"delay": [0.8, 0.1]}, **changes))
+    assert [row.mean for row in found.findings.taguchi.rows] == pytest.approx([1.08, 1.01])
+    assert found.findings.cross_check.mean_rpi == pytest.approx({"default": 5, "taguchi": 1, "optuna": None})
+    assert "by 4.00 points of primal integral in the median" in " ".join(found.findings.verdict)
+    with pytest.raises(InputError, match="gives only its last plan"):
+        tune(lay_out(copy, name="late", **changes))
+
+
+def test_a_setting_that_overruns_its_seconds_is_named_in_the_verdict(tmp_path):
+    file = lay_out(tmp_path, taguchi={"size": [3, 30]}, optuna=None, budget={"seconds": 0.01}, seeds=1)
+    module = tmp_path / "planted.py"
+    module.write_text(module.read_text().replace("    _wait_at_gate()", "    time.sleep(0.08 * (knobs.size == 30))"))
+    [doubt] = [sentence for sentence in tune(file).findings.verdict if "overran the budget" in sentence]
+    assert "Taguchi's choice" in doubt and "default" not in doubt
+
+
 def test_a_parameter_without_effect_is_at_no_edge(copy):
     levels = {"ceiling": [500, 600, 700], "size": [3, 10, 30]}
     edges = tune(lay_out(copy, name="flat", taguchi=levels, optuna=None)).document["edges"]

@@ -66,6 +66,7 @@ def space(forbid=(), start=(), **dimensions):
         ({"optuna": {"sampler": "planted:make", "space": {"rate": UNIT}}}, "planted has no function 'make'"),
         ({"optuna": {"sampler": "math:sqrt", "space": {"rate": UNIT}}}, "must return an Optuna sampler.*1.0"),
         ({"optuna": {"sampler": "optuna.samplers:GridSampler", "space": {"rate": UNIT}}}, "cannot be used"),
+        ({"response": "primal_integral"}, "needs a `budget` in seconds"),
         ({"ablation": True, "test": None}, "`ablation` runs on the test instances"),
         ({"optuna": {"solves": 10**7, "space": {"rate": UNIT}}}, "limit of one tuning"),
         ({"test": ["test-*.json", "train-2.json"]}, "'train-2' is in both train and test"),

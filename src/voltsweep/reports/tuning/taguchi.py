@@ -22,6 +22,10 @@ from voltsweep.results.tuning import (
 from voltsweep.results.wording import p_text
 
 _SCALES = {"sn": "S/N (dB; higher is better)", "means": RESPONSE}
+_RESPONSES = {
+    "cost": "a run's cost divided by its instance's reference",
+    "primal_integral": "1 plus a hundredth of a run's primal integral",
+}
 _MOST_COLUMNS, _MOST_INTERACTIONS = 4, 6
 
 
@@ -30,7 +34,7 @@ def taguchi(findings: TuningFindings) -> Iterator[Item]:
     if not design:
         return
     yield Prose(
-        f"The array is {design.array}. A response is a run's cost divided by its instance's reference, so that "
+        f"The array is {design.array}. A response is {_RESPONSES[findings.response]}, so that "
         f"the defaults score about 1 and lower is better. An infeasible or failed run scores {findings.penalty:g}."
     )
     caption = "The average over the rows that have each level. The ring marks the choice, and the grey line the mean."
@@ -83,7 +87,7 @@ def _main_effects(design: TaguchiFindings) -> Figure:
             factor = factors[position]
             effect = design.response_tables[key][factor]
             values, chosen = effect.values, effect.levels.index(design.best[factor])
-            axes.axhline(np.mean(values), color=GREY, linewidth=0.8)
+            axes.axhline(float(np.mean(values)), color=GREY, linewidth=0.8)
             axes.plot(values, color=METHODS["taguchi"].colour, marker="s")
             axes.plot(chosen, values[chosen], "o", markersize=14, markerfacecolor="none", markeredgecolor=INK)
             _level_axis(axes, factor, effect.levels, 100 // columns)
@@ -99,7 +103,7 @@ def _interactions(design: TaguchiFindings) -> Figure:
     for axes, interaction in zip(grid, shown, strict=False):
         first, second = interaction.factors
         levels = design.levels[second]
-        colours = matplotlib.colormaps.cividis(np.linspace(0.85, 0, len(levels)))
+        colours = matplotlib.colormaps["cividis"](np.linspace(0.85, 0, len(levels)))
         for number, (level, values) in enumerate(zip(levels, np.transpose(interaction.means), strict=True)):
             label = wrapped(value_text(level), 14, 1)
             axes.plot(values, color=colours[number], marker=MARKERS[number % len(MARKERS)], label=label)

@@ -12,6 +12,7 @@ from voltsweep.engine.records import RunRecord
 from voltsweep.engine.requests import RunRequest
 from voltsweep.results.rpi import Standings
 from voltsweep.results.statistics import Comparison, compare_all
+from voltsweep.results.traces import WORST_GAP
 from voltsweep.results.tuning import AblationFindings, AblationStep, ContestFindings
 from voltsweep.studies.axes import same
 from voltsweep.studies.tuning.evaluator import Candidate, Evaluator, in_turns
@@ -35,7 +36,7 @@ class Contest:
         """Its runs go out now to keep the workers busy. Against the clock they wait, to take turns with the others'."""
         self._params[method] = params
         self._requests[method] = self._runs_of("cross_check" if self._tuning.test else "playoff", method, params)
-        if not self._tuning.is_timed:
+        if not self._tuning.file.budget.is_timed:
             self._evaluator.send(self._requests[method])
 
     def send(self) -> None:
@@ -50,7 +51,7 @@ class Contest:
         """None if the defaults are alone."""
         if len(runs := self.runs) < 2:
             return None
-        rpi = rpi_by_instance(runs)
+        rpi = {method: self._by_instance(records) for method, records in runs.items()}
         infeasible, failed = (
             {method: sum(record.status == status for record in records) for method, records in runs.items()}
             for status in ("infeasible", "failed")
@@ -93,8 +94,18 @@ class Contest:
         return self._evaluator.requests(Candidate(stage, label, params), cases, self._cities)
 
     def _mean_rpi(self, records: Sequence[RunRecord]) -> float:
-        """On the contest's scale, so that ablation leaves the verdict as it is."""
-        return round(statistics.fmean(rpi_by_instance({"": records}, self.runs)[""]), _DECIMALS)
+        return round(statistics.fmean(self._by_instance(records)), _DECIMALS)
+
+    def _by_instance(self, records: Sequence[RunRecord]) -> list[float]:
+        """RPI, or the primal integral. Both are against the contest's runs, so ablation leaves the verdict alone."""
+        if self._tuning.file.response == "cost":
+            return rpi_by_instance({"": records}, self.runs)[""]
+        best = Standings(record for found in self.runs.values() for record in found).best
+        integrals = self._evaluator.integrals(records, {city: costs[0] for city, costs in best.items()})
+        return [
+            statistics.fmean(integrals.get(record.key, WORST_GAP) for record in records if record.city == city.key)
+            for city in self._cities
+        ]
 
 
 def rpi_by_instance(runs: _RunsByMethod, among: _RunsByMethod | None = None) -> dict[str, list[float]]:

@@ -10,9 +10,11 @@ from typing import Any, NamedTuple, TypeVar
 from voltsweep.engine.records import RunRecord
 from voltsweep.engine.requests import City, RunRequest, plain
 from voltsweep.engine.session import Session
+from voltsweep.errors import InputError
 from voltsweep.hashing import digest
 from voltsweep.model.plan import Route
 from voltsweep.model.pricing import price
+from voltsweep.results.traces import WORST_GAP, primal_integrals
 from voltsweep.results.tuning import Scored, Spending
 from voltsweep.studies.tuning.effects import signal_to_noise
 from voltsweep.studies.tuning.preparation import Tuning
@@ -140,7 +142,19 @@ class Evaluator:
     @cached_property
     def references(self) -> dict[str, float]:
         records = self.records(self.reference_runs)
-        return {city.key: _reference(city, records) for city in self.tuning.train}
+        if self.tuning.file.response == "cost":
+            return {city.key: _reference(city, records, statistics.fmean) for city in self.tuning.train}
+        references = {city.key: _reference(city, records, min) for city in self.tuning.train}
+        if (feasible := [run for run in records if run.status == "ok"]) and not self.integrals(feasible, references):
+            raise InputError(
+                f"response: {self.tuning.file.algorithm} gives only its last plan, so it has no primal integral. "
+                "Have it report each better plan as it finds it, or tune for `cost`."
+            )
+        return references
+
+    def integrals(self, records: Sequence[RunRecord], best: Mapping[str, float]) -> dict[str, float]:
+        self.session.flush()
+        return primal_integrals(self.session.ledger, records, best)
 
     @cached_property
     def default(self) -> Score:
@@ -148,7 +162,13 @@ class Evaluator:
 
     def score(self, setting: Candidate, requests: Sequence[RunRequest]) -> Score:
         records = self.records(requests)
-        return Score(setting, records, [self._response(record) for record in records])
+        if self.tuning.file.response == "cost":
+            ratios = [run.metrics.get("total_cost", 0) / self.references[run.city] for run in records]
+        else:
+            integrals = self.integrals(records, self.references)
+            ratios = [1 + integrals.get(run.key, WORST_GAP) / 100 for run in records]
+        pairs = zip(records, ratios, strict=True)
+        return Score(setting, records, [min(PENALTY, ratio) if run.status == "ok" else PENALTY for run, ratio in pairs])
 
     def summarise(self, score: Score, tags: Mapping[str, str] = {}, more: Mapping[str, float] = {}) -> None:
         self.record(score.setting, {**summary_metrics(Scored(**score.figures)), **more}, tags)
@@ -165,11 +185,6 @@ class Evaluator:
     def _keep(self, records: Iterable[RunRecord]) -> None:
         self.finished.update((record.key, record) for record in records)
 
-    def _response(self, record: RunRecord) -> float:
-        if record.status != "ok":
-            return PENALTY
-        return min(PENALTY, record.metrics["total_cost"] / self.references[record.city])
-
 
 def summary_metrics(scored: Scored) -> dict[str, float]:
     names = ("sn", "solves", "evaluations", "infeasible", "failed")
@@ -182,10 +197,10 @@ def in_turns(requests: Iterable[Sequence[RunRequest]]) -> list[RunRequest]:
     return [request for _, request in sorted(numbered, key=lambda pair: pair[0])]
 
 
-def _reference(city: City, defaults: Sequence[RunRecord]) -> float:
-    """The file's, else the defaults' mean cost, else the cost of a trip of its own for every point."""
+def _reference(city: City, defaults: Sequence[RunRecord], typical: Callable[[list[float]], float]) -> float:
+    """The file's, else the defaults' typical cost, else the cost of a trip of its own for every point."""
     costs = [record.metrics["total_cost"] for record in defaults if record.city == city.key and record.status == "ok"]
-    return city.reference or statistics.fmean(costs or [0]) or _cost_of_single_trips(city) or 1.0
+    return city.reference or typical(costs or [0]) or _cost_of_single_trips(city) or 1.0
 
 
 def _cost_of_single_trips(city: City) -> float:

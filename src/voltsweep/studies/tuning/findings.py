@@ -8,6 +8,10 @@ from typing import Any, Literal
 
 import numpy as np
 
+from voltsweep.engine.records import RunRecord
+from voltsweep.engine.session import Session
+from voltsweep.results.doubts import doubts
+from voltsweep.results.runs import Runs
 from voltsweep.results.statistics import ALPHA
 from voltsweep.results.tuning import (
     Agreement,
@@ -29,20 +33,21 @@ from voltsweep.studies.tuning.sampler import PENALTY, one_thread
 from voltsweep.studies.tuning.space import Choice, Dimension, Interval, Params
 from voltsweep.studies.tuning.stages import SearchStage, Stages
 from voltsweep.studies.tuning.tunable import as_written
-from voltsweep.studies.tuning.verdict import verdict
+from voltsweep.studies.tuning.verdict import TITLES, verdict
 
 _FEWEST_TRIALS_FOR_IMPORTANCE = 10
 _DIGITS = 6  # of what a model has worked out; later ones differ between processors
 _EDGE_SHARE, _INWARDS = 0.05, 0.3  # of a range, on its own scale
 
 
-@one_thread
+@one_thread()
 def findings_of(stages: Stages, finished: bool) -> TuningFindings:
     evaluator, search = stages.evaluator, stages.optuna
     tuning, file = evaluator.tuning, evaluator.tuning.file
     taguchi = stages.taguchi.findings() if stages.taguchi else None
     spent = {
-        name: method and spending(method.scores) for name, method in (("taguchi", stages.taguchi), ("optuna", search))
+        name: spending(method.scores) if method else None
+        for name, method in (("taguchi", stages.taguchi), ("optuna", search))
     }
     optuna = _optuna(search, len(evaluator.cases()), finished) if search else None
     if finished and search and optuna and taguchi and spent["taguchi"]:
@@ -69,6 +74,7 @@ def findings_of(stages: Stages, finished: bool) -> TuningFindings:
         fixed=file.fixed,
         defaults=tuning.tunable.defaults,
         budget=file.budget.model_dump(exclude_none=True) or None,
+        response=file.response,
         penalty=PENALTY,
         train=[city.name for city in tuning.train],
         test=[city.name for city in tuning.test],
@@ -85,7 +91,18 @@ def findings_of(stages: Stages, finished: bool) -> TuningFindings:
         ],
         agreement=_agreement(taguchi, optuna) if taguchi and optuna else None,
     )
-    return replace(findings, verdict=verdict(findings, records)) if finished else findings
+    return replace(findings, verdict=verdict(findings, _doubts(records, evaluator.session))) if finished else findings
+
+
+def _doubts(records: Sequence[RunRecord], session: Session) -> list[str]:
+    """A trial has too few runs to be judged alone, so the trials count as one setting."""
+
+    def named(run: RunRecord) -> RunRecord:
+        is_trial = run.tags["stage"] in ("optuna", "race")
+        return replace(run, setting="Optuna's trials" if is_trial else TITLES.get(run.setting, run.setting))
+
+    session.flush()
+    return doubts(Runs(map(named, records), session.ledger))
 
 
 def _recommended(stages: Stages) -> Recommendation | None:

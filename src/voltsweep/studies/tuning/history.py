@@ -142,6 +142,7 @@ def _identity(tuning: Tuning) -> dict[str, Any]:
         "algorithm": file.algorithm,
         "fixed": file.fixed,
         "budget": file.budget.model_dump(exclude_none=True),
+        "response": file.response,
         "seeds": tuning.seeds.train,
         "train": {city.name: [city.content_key, city.reference] for city in tuning.train},
         "taguchi": file.taguchi,

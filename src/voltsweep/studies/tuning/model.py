@@ -71,7 +71,7 @@ class Model:
         scaled = self.process.mean(features) + (_CAUTION * self.process.deviation(features) if cautious else 0)
         scaled[self._held] += self.process.fitted.own * self.process.solution
         probabilities[self.tried] = self._risk.own_probabilities
-        return self._response(scaled, np.where(self.feasible > 0, probabilities, 1.0))[self._first]
+        return np.take(self._response(scaled, np.where(self.feasible > 0, probabilities, 1.0)), self._first)
 
     def is_clearly_lower(self, first: Floats, second: Floats) -> bool:
         """By two standard deviations of the difference."""

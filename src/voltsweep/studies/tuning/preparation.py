@@ -71,11 +71,6 @@ class Tuning:
         assert self.search is not None
         return OptunaSearch(self.file.name, self.search, len(self.train), self.seeds)
 
-    @property
-    def is_timed(self) -> bool:
-        """Whether the clock ends its runs."""
-        return any(name.startswith("seconds") for name in self.file.budget.model_dump(exclude_none=True))
-
     def takes(self, changes: Params, name: str) -> bool:
         """Whether the algorithm accepts these changes to its defaults, and the parameter `name` is then active."""
         others = {other: value for other, value in changes.items() if other != name}

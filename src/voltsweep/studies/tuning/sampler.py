@@ -3,6 +3,7 @@
 import math
 import secrets
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from functools import cached_property
 from itertools import chain
 from typing import Any
@@ -43,14 +44,20 @@ RUNS = "runs"
 PENALTY = 10.0
 """In a tuning: the response of a run that is infeasible or failed, and the most that any other can have."""
 
-one_thread = ThreadpoolController().wrap(limits=1)  # on small matrices more only wait, and the other cores are solving
-
+_THREAD_POOLS = ThreadpoolController()
 _FEWEST_FOR_A_MODEL = 4  # trials
 _OPENING, _ANYWHERE, _NEARBY, _POOL = 256, 1000, 1000, 600  # candidates
 _EXPLORATION = 1.5  # widens the draws: settings a little off the best say most about where the best lies
 _BEST_GUESS_EVERY = 8  # trials
 _REFUSALS_BEFORE_SCREENING = 10
 _RECENT = 20  # trials, whose ranges count where a parameter's range changes
+
+
+@contextmanager
+def one_thread() -> Iterator[None]:
+    """On small matrices more threads only wait for each other, and the other cores are solving."""
+    with _THREAD_POOLS.limit(limits=1):
+        yield
 
 
 class Sampler(optuna.samplers.BaseSampler):
@@ -68,13 +75,14 @@ class Sampler(optuna.samplers.BaseSampler):
         if seed is not None and (not isinstance(seed, int | np.integer) or seed < 0):
             raise InputError(f"seed must be a whole number of 0 or more, not {seed!r}")
         self._seed = secrets.randbits(32) if seed is None else int(seed)
+        self._repeats = True  # whether the best settings of a small finite space may come again
         self._latest: tuple[object, _Acquisition] | None = None
 
     def infer_relative_search_space(self, study: optuna.Study, trial: FrozenTrial) -> Distributions:
         """Every parameter that a trial has had. Optuna calls this."""
         return _seen_distributions(study.get_trials(deepcopy=False))
 
-    @one_thread
+    @one_thread()
     def sample_relative(self, study: optuna.Study, trial: FrozenTrial, search_space: Distributions) -> Params:
         """The next setting. Optuna calls this."""
         self._raise_error_if_multi_objective(study)
@@ -99,7 +107,7 @@ class Sampler(optuna.samplers.BaseSampler):
         dimension = _dimension(param_distribution)
         return dimension.value(dimension.codes_at(rng.random(1))[0])
 
-    @one_thread
+    @one_thread()
     def recommend(self, study: optuna.Study) -> Params:
         """The setting that the model expects to be best. With noise, the study's own best trial is the luckiest.
 
@@ -119,8 +127,6 @@ class Sampler(optuna.samplers.BaseSampler):
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_latest": None}
-
-    _repeats = True  # whether a finite space's best settings may come again
 
     def _learnt_from(self, trials: Sequence[FrozenTrial]) -> list[FrozenTrial]:
         """A long study gets a new model each time that it has grown by 2%."""

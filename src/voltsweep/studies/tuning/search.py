@@ -73,10 +73,10 @@ class Allocation(NamedTuple):
         search = file.solves - race
         # A model that pools neighbours learns most from many settings. Other samplers take a trial's mean as the truth.
         most = min(MOST_SETTINGS if is_own else 4 * math.sqrt(search), _TRIALS_FOR_A_SETTING * settings)
-        runs = max(1, search // min(file.trials, settings) if file.trials else math.ceil(search / most))
+        runs = max(1, search // int(min(file.trials, settings)) if file.trials else math.ceil(search / most))
         rounds = min(_MOST_ROUNDS, max(_FEWEST_ROUNDS, search // _SOLVES_FOR_A_ROUND))
         batch = file.batch or math.ceil(search // runs / rounds)
-        return cls(file.solves, file.trials, int(runs), batch, search, race, min(file.race, race))
+        return cls(file.solves, file.trials, runs, batch, search, race, min(file.race, race))
 
     @property
     def most_trials(self) -> int:
@@ -165,7 +165,7 @@ class OptunaSearch:
         return max(0, len(self.rounds) - 1) if self._room else len(self.rounds)
 
     @quietly()
-    @one_thread
+    @one_thread()
     def ask(self) -> Round:
         first = len(self.proposals)
         kind, orders = ("search", self._trials()) if self._room else ("final", self._race())
@@ -196,7 +196,7 @@ class OptunaSearch:
                 self._finish(trial, float(np.mean([PENALTY if value is None else value for value in values])))
         self.told += 1
 
-    @one_thread
+    @one_thread()
     def model(self, solves: int | None = None) -> Model | None:
         """Of all runs, or of the first so many. None until one is feasible."""
         responses, space = self.responses[:solves], self.setup.space
@@ -204,7 +204,7 @@ class OptunaSearch:
             return None
         return Model(space, space.rows([proposal.params for proposal in self.proposals]), responses, PENALTY)
 
-    @one_thread
+    @one_thread()
     def ranking(self, model: Model | None) -> list[int]:
         """The finalists, the choice first."""
         if model is None:

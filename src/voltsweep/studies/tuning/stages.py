@@ -172,8 +172,7 @@ class Stages:
             contest.enter("optuna", self.choices["optuna"])
         if self.taguchi:
             self.taguchi.confirm(evaluator)
-        if not tuning.is_timed:
-            yield  # to write takes a core, which timed runs need for themselves
+        yield
         contest.send()
         self.contest = contest.judged()
         if tuning.file.ablation:

@@ -1,6 +1,6 @@
 """A tuning as its file describes it."""
 
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag, model_validator
 
@@ -94,6 +94,9 @@ class TuningFile(Section):
     optuna: OptunaSection | None = None
     seeds: Seeds = 3
     budget: Budget = Budget()
+    response: Literal["cost", "primal_integral"] = Field(
+        "cost", description="What is tuned for: the final cost, or the mean gap over a budget of seconds."
+    )
     ablation: bool = Field(False, description="Whether to measure, on the test instances, what each change gives.")
 
     @model_validator(mode="after")
@@ -102,6 +105,8 @@ class TuningFile(Section):
             raise ValueError("there is nothing to tune; give `taguchi`, `optuna` or both")
         if both := [name for name in self.tuned if name in self.fixed]:
             raise ValueError(f"{both[0]} is both fixed and tuned; keep it in one place")
+        if self.response == "primal_integral" and not self.budget.is_timed:
+            raise ValueError("the response primal_integral is a mean over time, so it needs a `budget` in seconds")
         if self.ablation and not self.test:
             raise ValueError("`ablation` runs on the test instances, so give some under `test`")
         return self

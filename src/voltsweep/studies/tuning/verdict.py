@@ -4,9 +4,6 @@ from collections.abc import Iterator, Mapping, Sequence
 
 from pydantic import TypeAdapter
 
-from voltsweep.engine.records import RunRecord
-from voltsweep.results.doubts import doubts
-from voltsweep.results.runs import Runs
 from voltsweep.results.statistics import ALPHA, Comparison, fewest_instances
 from voltsweep.results.tuning import ContestFindings, TuningFindings
 from voltsweep.studies.axes import Pattern, matches
@@ -21,10 +18,10 @@ _MOST_OF_THE_GAIN = 0.9
 _NUMBERS = ("one", "two", "three", "four", "five", "six", "seven", "eight", "nine", "ten")
 
 
-def verdict(findings: TuningFindings, records: Sequence[RunRecord]) -> list[str]:
+def verdict(findings: TuningFindings, doubts: Sequence[str]) -> list[str]:
     parts = (_outcome, _advice, _ablation, _shares, _confirmation, _spending, _refusals, _agreement, _edges, _fairness)
     chosen = parts if findings.recommended else (_no_advice, _refusals)
-    sentences = [*(sentence for part in chosen for sentence in part(findings)), *doubts(Runs(records))]
+    sentences = [*(sentence for part in chosen for sentence in part(findings)), *doubts]
     return [sentence[0].upper() + sentence[1:] for sentence in sentences]
 
 
@@ -48,11 +45,11 @@ def _outcome(findings: TuningFindings) -> Iterator[str]:
     if playoff := findings.playoff:
         means = ", ".join(f"{TITLES[method]} {playoff.mean_rpi[method]:.2f}" for method in playoff.params)
         yield "No verdict: there are no test instances, so nothing shows that the choice holds beyond the training set."
-        yield f"On the training instances with fresh seeds, the mean RPI is: {means}."
+        yield f"On the training instances with fresh seeds, the mean {findings.measure} is: {means}."
     if check:
         yield _headline(check)
         if not _has_too_few_instances(check):
-            yield from (_contest(pair, check.params, findings.defaults) for pair in check.comparisons)
+            yield from (_contest(pair, check.params, findings) for pair in check.comparisons)
 
 
 def _has_too_few_instances(check: ContestFindings) -> bool:
@@ -76,9 +73,9 @@ def _headline(check: ContestFindings) -> str:
     return f"A tie: on {instances}, no setting is significantly better than every other ({_p(check.p_value)})."
 
 
-def _contest(pair: Comparison, params: Mapping[str, Params], defaults: Params) -> str:
+def _contest(pair: Comparison, params: Mapping[str, Params], findings: TuningFindings) -> str:
     first, second, differing = TITLES[pair.first], TITLES[pair.second], pair.instances - pair.ties
-    if {**defaults, **params[pair.first]} == {**defaults, **params[pair.second]}:
+    if findings.defaults | params[pair.first] == findings.defaults | params[pair.second]:
         return f"{second} is the same as {first}."
     if not differing:
         return f"{second} gives the same results as {first}."
@@ -90,7 +87,8 @@ def _contest(pair: Comparison, params: Mapping[str, Params], defaults: Params) -
     low, high = sorted(sign * end + 0 for end in pair.interval or ())
     return (
         f"{TITLES[pair.better]} beats {second if sign < 0 else first} on {wins} of {pair.instances} instances, "
-        f"by {_points(sign * pair.effect)} points of RPI{' where they differ' * bool(pair.ties)} "
+        f"by {_points(sign * pair.effect)} points of {findings.measure} in the median"
+        f"{' where they differ' * bool(pair.ties)} "
         f"(95% interval {_points(low)} to {_points(high)}; {_p(pair.p_adjusted)})."
     )
 
@@ -100,7 +98,9 @@ def _advice(findings: TuningFindings) -> Iterator[str]:
     assert chosen is not None
     advice = f"Use {TITLES[chosen.method]}: {describe(chosen.params)}."
     if check and check.winner == "tie" and any(pair.ties < pair.instances for pair in check.comparisons):
-        advice += " It is the best guess, with the lowest mean RPI of the settings that none has beaten."
+        advice += (
+            f" It is the best guess, with the lowest mean {findings.measure} of the settings that none has beaten."
+        )
     yield advice
     forbid = TypeAdapter(list[Pattern]).validate_python(findings.optuna.forbid if findings.optuna else [])
     if any(matches(pattern, chosen.params) for pattern in forbid):
@@ -115,7 +115,7 @@ def _ablation(findings: TuningFindings) -> Iterator[str]:
     if not steps:
         yield "The recommended setting is the default one, so ablation has no change to weigh."
     elif steps[-1].share is None:
-        yield "The recommended setting has no lower mean RPI than the defaults, so ablation has no gain to share out."
+        yield "On average the recommended setting is no better than the defaults, so ablation has no gain to share out."
     elif len(names) == 1:
         yield f"Only {names[0]} differs from the defaults, so it gives the whole gain."
     else:
