@@ -21,7 +21,7 @@ from voltsweep.studies.sources import Source, count_originals, load_originals
 from voltsweep.studies.study_text import StudyText
 from voltsweep.studies.sweep.expansion import MOST_RUNS
 from voltsweep.studies.tuning.arrays import Design, choose_design, count_rows
-from voltsweep.studies.tuning.samplers import sampler_maker
+from voltsweep.studies.tuning.named_samplers import sampler_maker
 from voltsweep.studies.tuning.search import Allocation, OptunaSearch, SearchSetup, SeedSets
 from voltsweep.studies.tuning.space import Params, Space
 from voltsweep.studies.tuning.tunable import Tunable, declared_space, describe, starting_settings

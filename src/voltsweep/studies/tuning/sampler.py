@@ -217,7 +217,7 @@ class _Acquisition:
 
     @cached_property
     def _opening(self) -> Floats:
-        return self._usable(unique(self.space.at(qmc.Sobol(len(self.space), seed=self._seed).random(_OPENING))))
+        return self._usable(unique(self.space.at(qmc.Sobol(len(self.space), rng=self._seed).random(_OPENING))))
 
     @cached_property
     def _pool(self) -> tuple[Floats, Floats, Floats]:

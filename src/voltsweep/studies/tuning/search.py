@@ -73,7 +73,8 @@ class Allocation(NamedTuple):
         search = file.solves - race
         # A model that pools neighbours learns most from many settings. Other samplers take a trial's mean as the truth.
         most = min(MOST_SETTINGS if is_own else 4 * math.sqrt(search), _TRIALS_FOR_A_SETTING * settings)
-        runs = max(1, search // int(min(file.trials, settings)) if file.trials else math.ceil(search / most))
+        given = file.trials and int(min(file.trials, settings if is_own else math.inf))
+        runs = max(1, search // given if given else math.ceil(search / most))
         rounds = min(_MOST_ROUNDS, max(_FEWEST_ROUNDS, search // _SOLVES_FOR_A_ROUND))
         batch = file.batch or math.ceil(search // runs / rounds)
         return cls(file.solves, file.trials, runs, batch, search, race, min(file.race, race))
@@ -125,7 +126,7 @@ def quietly() -> Iterator[None]:
     verbosity = optuna.logging.get_verbosity()
     optuna.logging.set_verbosity(optuna.logging.ERROR)
     try:
-        with warnings.catch_warnings(action="ignore"):
+        with warnings.catch_warnings(action="ignore", category=optuna.exceptions.ExperimentalWarning):
             yield
     finally:
         optuna.logging.set_verbosity(verbosity)
@@ -220,13 +221,20 @@ class OptunaSearch:
     @property
     def _room(self) -> int:
         """For how many more trials the search has the means."""
-        allocation, listed, own = self.setup.allocation, self.setup.space.listed, self.rounds[self.earlier_rounds :]
-        if own and (own[-1].kind != "search" or not (own[-1].orders or (allocation.trials and own[-1].proposals))):
+        allocation, listed = self.setup.allocation, self.setup.space.listed
+        if len(self.rounds) > self.earlier_rounds and (self.is_over or self._is_stuck(self.rounds[-1])):
             return 0
         limits = [(allocation.search - self._spent) // allocation.runs] if allocation.solves else []
         if allocation.trials:
-            limits.append(min(allocation.trials, allocation.trials if listed is None else len(listed)) - self._counted)
+            limits.append(allocation.trials - self._counted)
+            if listed is not None and isinstance(self._sampler, Sampler):  # which then asks for each setting once
+                limits.append(len(listed) - self._counted)
         return max(0, min(limits))
+
+    def _is_stuck(self, latest: Round) -> bool:
+        """Whether the round has used up nothing of the budget."""
+        has_trials = any(proposal.refusal != FORBIDDEN for proposal in latest.proposals)
+        return not latest.orders and not (self.setup.allocation.trials and has_trials)
 
     def _trials(self) -> list[Order]:
         setup, orders, rejected = self.setup, list[Order](), 0
