@@ -75,8 +75,10 @@ def test_the_page_from_a_table_to_a_map_and_a_timetable(tmp_path):
 
 
 def test_the_examples_on_the_formats_page(tmp_path):
-    for name, language in (("demo.yaml", "yaml"), ("plan.json", "json"), ("roads.csv", "csv")):
-        (tmp_path / name).write_text(blocks("formats.md", language)[0], encoding="utf-8")
+    examples = [("least.yaml", "yaml", 0), ("demo.yaml", "yaml", 1), ("plan.json", "json", 0), ("roads.csv", "csv", 0)]
+    for name, language, number in examples:
+        (tmp_path / name).write_text(blocks("formats.md", language)[number], encoding="utf-8")
+    assert len(load_instance(tmp_path / "least.yaml").zones[0].points) == 2
     city = load_instance(tmp_path / "demo.yaml")
     assert price_plan(city, read_plan(tmp_path / "plan.json", city)).feasible
     with_roads = load_instance(city, {"zones.0.stations": [], "zones.0.distances": "roads.csv"}, tmp_path)

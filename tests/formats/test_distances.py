@@ -67,6 +67,36 @@ def test_an_osrm_response_is_matched_by_location(load, order):
     assert load(response(order)) == KM
 
 
+def moved(metres):
+    return WHERE | {"010": (WHERE["010"][0], WHERE["010"][1] + metres / 111_195)}
+
+
+@pytest.mark.parametrize("metres", [100, 890])
+def test_a_place_that_has_moved_since_the_osrm_response_is_named(load, metres):
+    with pytest.raises(InputError, match=rf"near '010' \(the nearest is {metres // 10}\d m"):
+        load(response(), moved(metres))
+    with pytest.warns(VoltsweepWarning, match=rf"'010' lies {metres // 10}\d m from its place"):
+        assert load(response(), moved(metres), ids=list(WHERE)) == KM
+
+
+def test_the_snap_distance_that_the_response_states_is_allowed(load):
+    snapped = response()
+    snapped["sources"][1]["distance"] = 885
+    assert load(snapped, moved(890)) == KM
+
+
+def test_a_place_that_the_osrm_response_lacks_does_not_take_anothers_row(load):
+    near_another = WHERE | {"010": (WHERE["s"][0], WHERE["s"][1] + 0.002)}
+    with pytest.raises(InputError, match="near '010'"):
+        load(response(), near_another)
+
+
+def test_a_tiny_negative_distance_of_osrm_is_zero(load):
+    assert load(response(distances=[[0, 2500, 4000], [3000, 0, -0.3], [4250, 5000, 0]]))[1] == (3, 0, 0)
+    with pytest.raises(InputError, match="from '010' to 's' is -300 m"):
+        load(response(distances=[[0, 2500, 4000], [3000, 0, -300], [4250, 5000, 0]]))
+
+
 def test_an_osrm_response_takes_the_instances_unit(load):
     assert load(response(), changes={"units.distance_m": 1})[0] == (0, 2500, 4000)
 
@@ -90,7 +120,7 @@ def test_without_coordinates_an_osrm_response_goes_by_order_or_by_ids(load):
         (response((0, 1)), "no place in the response is near 's'"),
         ({"distances": [[0, 1], [1, 0]]}, "has 2 places, but 3 are needed"),
         ({"code": "Ok", "durations": KM}, "annotations=distance"),
-        ({"code": "TooBig", "message": "Too many table coordinates"}, "OSRM answered 'TooBig'"),
+        ({"code": "TooBig", "message": "Too many table coordinates"}, "OSRM answered 'TooBig'.*--max-table-size 3"),
     ],
     ids=range(11),
 )

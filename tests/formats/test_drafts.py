@@ -99,7 +99,7 @@ def test_an_open_order_is_guessed_and_shown(start, header, row, lat):
 
 
 def test_a_repeated_id_and_unreadable_hours_cost_no_row(start):
-    draft, city = start(table("id,lat,lon,kg,opens,closes,service", "7,{lat},{lon},5,22:00,6:00,6"))
+    draft, city = start(table("id,lat,lon,kg,opens,closes,service", "7,{lat},{lon},5,22,6,6"))
     assert [(point.id, point.window, point.service) for point in city.zones[0].points] == [
         (name, (0, None), 0.1) for name in "123"
     ]

@@ -204,7 +204,7 @@ def _leave_out_unreadable_columns(reading: Reading) -> list[str]:
 
 
 def _first_fault(table: PlaceTable, field: str) -> str | None:
-    for number, cells in table.grid.rows:
+    for number, cells in (table.grid.rows[row] for row in table.candidates.kept):
         try:
             values = {} if table.grid.overflows(cells) else table.reader.read_only(field, number, cells)
             if values:

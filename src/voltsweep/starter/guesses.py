@@ -23,7 +23,7 @@ from voltsweep.formats.tables.places.candidates import (
 from voltsweep.formats.tables.places.columns import amount_candidates, is_numeric
 from voltsweep.formats.tables.places.coordinates import read_pair, rough_coordinate
 from voltsweep.formats.tables.places.header_row import choose_place_grid, read_place_grids
-from voltsweep.formats.tables.places.headings import POSITION_FIELDS, Meaning
+from voltsweep.formats.tables.places.headings import CLOCK_DIGITS, POSITION_FIELDS, Meaning
 from voltsweep.formats.tables.places.positions import Position, PositionReader
 from voltsweep.formats.tables.places.table import PlaceTable
 from voltsweep.formats.text.pretty_printing import yaml_line
@@ -51,7 +51,7 @@ class Reading:
         while True:
             try:
                 options = PlacesFile.model_validate({"skip_bad_rows": True, **self.options})
-                return PlaceTable(self.grid, options, Needs(amounts=True))
+                return PlaceTable(self.grid, options, Needs(amounts=True), [options.where])
             except UnclearColumns as error:
                 if None in error.likeliest.values() or error.likeliest.keys() & self.columns.keys():
                     raise
@@ -198,6 +198,8 @@ def settle_optional_columns(reading: Reading) -> None:
     in_minutes = [at for at, field in bare.items() if field in too_long or (field in _ENDS and too_long & _ENDS)]
     for at, meaning in found.items():
         reading.name(_key_of(meaning._replace(unit="min") if at in in_minutes else meaning), at)
+    if as_clock := [at for at, meaning in found.items() if meaning.unit == CLOCK_DIGITS]:
+        reading.guess("times", f"a number such as 1630 under {table.candidates.headings(as_clock)} is 16:30")
     if in_minutes:
         reading.guess("times", f"the numbers under {table.candidates.headings(in_minutes)} are minutes")
 

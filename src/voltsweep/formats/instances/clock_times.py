@@ -2,13 +2,16 @@
 
 import copy
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any
 
 from voltsweep.errors import InputError, VoltsweepWarning
 from voltsweep.formats.text.documents import spelled
 from voltsweep.formats.text.quantities import is_number, read_time
 from voltsweep.formats.text.validation import Row
+
+_DAY_S = 24 * 3600
 
 
 def with_plain_times(city: dict[str, Any], time_s: float, source: str) -> dict[str, Any]:
@@ -22,6 +25,11 @@ def with_plain_times(city: dict[str, Any], time_s: float, source: str) -> dict[s
             VoltsweepWarning,
             stacklevel=2,
         )
+    if converter.overnight:
+        first, *others = converter.overnight
+        more = f", and so do {len(others):,} more" if others else ""
+        message = f"{first} ends on the next day{more}. If that is wrong, swap the times, or add AM and PM."
+        warnings.warn(message, VoltsweepWarning, stacklevel=2)
     return {"clock_times": True, **converted} if converter.clock_place else converted
 
 
@@ -33,6 +41,7 @@ class _Converter:
         self._time_s = time_s
         self._source = source
         self.clock_place = self.plain_place = ""
+        self.overnight: list[str] = []
 
     def within(self, node: Any, path: str) -> Any:
         if isinstance(node, list | tuple):
@@ -44,15 +53,19 @@ class _Converter:
             if key in self._SECTIONS:
                 result[key] = self.within(value, f"{path}{key}.")
             elif key in self._TIMES and isinstance(value, list | tuple):
-                result[key] = [self._time(end, node, path, f"{key}.{side}") for side, end in enumerate(value)]
+                result[key] = ends = [self._time(end, node, path, f"{key}.{side}") for side, end in enumerate(value)]
+                if _passes_midnight(value):
+                    ends[1] = spelled((read_time(value[1])[0] + _DAY_S) / self._time_s, value[1])
+                    self.overnight.append(f"{self._place(node, path, key)}: {value[0]} to {value[1]}")
             elif key == "service":
                 result[key] = self._time(value, node, path, key)
         return result
 
-    def _time(self, value: Any, node: Mapping[str, Any], path: str, key: str) -> Any:
-        def place() -> str:
-            return node.place(key) if isinstance(node, Row) else f"{self._source}: {path}{key}"
+    def _place(self, node: Mapping[str, Any], path: str, key: str) -> str:
+        return node.place(key) if isinstance(node, Row) else f"{self._source}: {path}{key}"
 
+    def _time(self, value: Any, node: Mapping[str, Any], path: str, key: str) -> Any:
+        place = partial(self._place, node, path, key)
         if not isinstance(value, str) or is_number(value):
             if value and key != "service" and not self.plain_place:
                 self.plain_place = place()
@@ -64,3 +77,11 @@ class _Converter:
         if by_the_clock and key != "service" and not self.clock_place:
             self.clock_place = place()
         return spelled(seconds / self._time_s, value)
+
+
+def _passes_midnight(window: Sequence[Any]) -> bool:
+    """As 23:50 to 0:10 does. Plain numbers and durations in that order are a mistake."""
+    if len(window) != 2 or not all(isinstance(end, str) and not is_number(end) for end in window):
+        return False
+    (opens, opens_by_clock), (closes, closes_by_clock) = map(read_time, window)
+    return opens_by_clock and closes_by_clock and closes < opens < _DAY_S

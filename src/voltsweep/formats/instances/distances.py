@@ -33,7 +33,8 @@ from voltsweep.model.fields import NonNegative, Number, Text
 from voltsweep.model.places import Matrix
 
 _USUAL_SNAP_M = 30.0  # OSRM moves each place to the nearest road, and says how far
-_FARTHEST_M = 1000.0
+_BEYOND_SNAP_M = 25.0  # for a request whose coordinates were rounded
+_TINY_M = 5.0  # OSRM's rounding can take a distance between neighbours below 0
 
 
 def with_distances(city: Document, distance_m: float, source: str) -> Document:
@@ -91,7 +92,7 @@ class _Waypoint(BaseModel):
 
 
 class _Response(BaseModel):
-    distances: list[list[NonNegative | None]]
+    distances: list[list[Number | None]]
     sources: list[_Waypoint] = []
     destinations: list[_Waypoint] = []
     ids: list[Text] | None = None
@@ -105,7 +106,10 @@ def _read_osrm(
     source = table.file
     if document.get("code", "Ok") != "Ok":
         answer = f"{document['code']!r} ({str(document.get('message', 'no message'))[:200]!r})"
-        raise InputError(f"{source}: OSRM answered {answer}; mend the request, and save its response again")
+        remedy = "mend the request"
+        if document["code"] == "TooBig":
+            remedy = f"it takes 100 places by default, so start it as `osrm-routed --max-table-size {len(places)}`"
+        raise InputError(f"{source}: OSRM answered {answer}; {remedy}, and save its response again")
     if "distances" not in document:
         raise InputError(f"{source}: it has no distances; ask OSRM's table service with ?annotations=distance")
     response = validate(_Response, document, source)
@@ -118,8 +122,19 @@ def _read_osrm(
     ids = list(table.ids) if table.ids else response.ids
     origins = _positions(source, places, ids, response.sources, len(given))
     targets = _positions(source, places, ids, response.destinations or response.sources, len(given[0]))
-    rows = [[None if (metres := given[i][j]) is None else metres / distance_m for j in targets] for i in origins]
-    return complete_matrix(list(places), rows, source)
+    names = list(places)
+
+    def distance(origin: int, target: int) -> float | None:
+        metres = given[origins[origin]][targets[target]]
+        if metres is not None and metres < -_TINY_M:
+            raise InputError(
+                f"{source}: the distance from {names[origin]!r} to {names[target]!r} is {metres:g} m, and cannot be "
+                "negative. Move one of them a little and ask again, or mend the number."
+            )
+        return None if metres is None else max(0.0, metres) / distance_m
+
+    numbers = range(len(names))
+    return complete_matrix(names, [[distance(origin, target) for target in numbers] for origin in numbers], source)
 
 
 def _positions(
@@ -131,7 +146,10 @@ def _positions(
         if missing or len(ids) != size or len(set(ids)) != size:
             lacking = f"; it lacks {', '.join(missing[:10])}" if missing else ""
             raise InputError(f"{source}: `ids` must name each of the response's {size} places once{lacking}")
-        return [ids.index(name) for name in places]
+        positions = [ids.index(name) for name in places]
+        if len(waypoints) == size:
+            _warn_of_moved_places(source, places, [waypoints[at] for at in positions])
+        return positions
     located = {name: position for name, position in places.items() if position}
     if len(located) == len(places) and len(waypoints) == size and all(point.location for point in waypoints):
         return _by_location(source, located, waypoints)
@@ -141,6 +159,18 @@ def _positions(
             "stations (for the haul: centre, zones). Ask again, or give its order as {file: …, ids: […]}."
         )
     return list(range(size))
+
+
+def _warn_of_moved_places(source: str, places: Mapping[str, LonLat | None], waypoints: list[_Waypoint]) -> None:
+    """With `ids`, the user may have asked for a gate in place of the bin behind it."""
+    import numpy as np
+
+    for (name, position), point in zip(places.items(), waypoints, strict=True):
+        metres = metres_between(position, np.array([point.location]))[0] if position and point.location else 0
+        if metres > point.distance + _BEYOND_SNAP_M:
+            message = f"{source}: {name!r} lies {metres:,.0f} m from its place in the response; if it moved, ask again"
+            warnings.warn(message, VoltsweepWarning, stacklevel=2)
+            return
 
 
 def _by_location(source: str, places: Mapping[str, LonLat], waypoints: list[_Waypoint]) -> list[int]:
@@ -154,13 +184,13 @@ def _by_location(source: str, places: Mapping[str, LonLat], waypoints: list[_Way
     for expected, (name, position) in enumerate(places.items()):
         metres = metres_between(position, locations)
         beyond_snap = np.maximum(0.0, metres - snaps)
-        nearest.append(int(np.argmin(np.abs(metres - snaps))))
-        if beyond_snap.min() > _FARTHEST_M:
+        if beyond_snap.min() > _BEYOND_SNAP_M:
             raise InputError(
-                f"{source}: no place in the response is near {name!r} (the nearest is {metres.min() / 1000:,.1f} km "
-                "away). Ask again with every place, each as longitude,latitude."
+                f"{source}: no place in the response is near {name!r} (the nearest is {metres.min():,.0f} m away), so "
+                "it has moved or was not asked for. Ask again with every place, each as longitude,latitude."
             )
-        in_order = in_order and beyond_snap[expected] <= beyond_snap.min() + 5
+        nearest.append(int(np.argmin(np.where(beyond_snap > _BEYOND_SNAP_M, np.inf, np.abs(metres - snaps)))))
+        in_order = in_order and beyond_snap[expected] <= min(beyond_snap.min() + 5, _BEYOND_SNAP_M)
     if in_order:
         return list(range(len(places)))
     taken: dict[int, str] = {}

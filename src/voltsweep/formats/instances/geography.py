@@ -46,6 +46,8 @@ _EMPTY_REGIONS = (
 _LEAST_PROJECTED, _MOST_PROJECTED = 20_000, 100_000_000
 
 _FAR_M = 150_000.0
+_STRAY_M = 30_000.0  # where most places are within an eighth of that
+_MOST_STRAYS_NAMED = 10
 
 
 def metres_between(start: LonLat, ends: Any) -> Any:
@@ -204,7 +206,8 @@ def _doubts_on_the_globe(positions: dict[str, LonLat], matrix: Matrix | None, di
     names, array = list(positions), np.array(list(positions.values()))
     metres, if_swapped = metres_between(home, array), metres_between(home, array[:, ::-1])
     swapped = np.flatnonzero((metres > _FAR_M) & (if_swapped < metres / 5))
-    stray = np.flatnonzero(metres > max(_FAR_M, 20 * np.median(metres)))
+    upper_quartile = np.quantile(metres, 0.75, method="higher")
+    stray = np.flatnonzero(metres > min(max(_FAR_M, 20 * np.median(metres)), max(_STRAY_M, 8 * upper_quartile)))
     if len(swapped):
         first = swapped[0]
         others = f" and {len(swapped) - 1} more" if len(swapped) > 1 else ""
@@ -213,7 +216,12 @@ def _doubts_on_the_globe(positions: dict[str, LonLat], matrix: Matrix | None, di
             f"{metres[first] / 1000:,.0f} km from there, and would lie {if_swapped[first] / 1000:,.1f} km"
         )
     elif len(stray):
-        yield f"{names[stray[0]]!r} lies {metres[stray[0]] / 1000:,.0f} km from {depot!r}; check its lat and lon"
+        named = ", ".join(f"{names[at]!r} lies {metres[at] / 1000:,.0f} km" for at in stray[:_MOST_STRAYS_NAMED])
+        more = f", and {len(stray) - _MOST_STRAYS_NAMED:,} more lie far too" if len(stray) > _MOST_STRAYS_NAMED else ""
+        yield (
+            f"{named} from {depot!r}{more}, while the others are within "
+            f"{math.ceil(np.delete(metres, stray).max() / 1000):,} km; check lat and lon there"
+        )
     elif looks_swapped(*home):
         yield f"latitude and longitude look swapped: lat {home[1]:g}, lon {home[0]:g} is open sea or polar ice"
     elif matrix:

@@ -13,6 +13,7 @@ from voltsweep.formats.instances.unchecked import (
     lon_lat_of,
     name_of,
     places_of,
+    value_of,
     with_each_zone,
 )
 from voltsweep.formats.tables.grids import Grid
@@ -22,6 +23,7 @@ from voltsweep.formats.tables.places.header_row import choose_place_grid, named_
 from voltsweep.formats.tables.places.table import PlaceRow, PlaceTable
 from voltsweep.formats.text.validation import Row
 from voltsweep.model.limits import MAX_INSTANCE_POINTS, MAX_POINTS
+from voltsweep.model.vehicles import Units
 
 
 class ZoneTables:
@@ -76,7 +78,15 @@ class ZoneTables:
     def _table(self, city: Document, zone: Mapping[str, Any], key: str) -> PlaceTable:
         file, name, depot = zone[key], name_of(zone.get("name")), zone.get("depot")
         geographic = True if lon_lat_of(depot) else False if coordinates_of(depot, "x", "y") else None
-        needs = Needs(key == "points", _classes(city), zone.get("distances") is None, geographic, lon_lat_of(depot))
+        time_s = value_of(city.get("units"), "time_s") or Units().time_s
+        needs = Needs(
+            key == "points",
+            _classes(city),
+            zone.get("distances") is None,
+            geographic,
+            time_s if isinstance(time_s, int | float) else None,
+            lon_lat_of(depot),
+        )
         reading = (file.file, file.decimal, file.encoding, named_headings(file))
         if reading not in self._grids:
             self._grids[reading] = read_place_grids(file, needs.classes)
@@ -84,7 +94,9 @@ class ZoneTables:
         grid = choose_place_grid(self._grids[reading], file, sheets, needs.classes)
         choice = (id(grid), needs, repr(file.model_dump(exclude={"where"})))
         if choice not in self._tables:
-            self._tables[choice] = PlaceTable(grid, file, needs)
+            named = (value_of(other, key) for other in listed(city.get("zones")))
+            wheres = [other.where for other in named if isinstance(other, PlacesFile) and other.file == file.file]
+            self._tables[choice] = PlaceTable(grid, file, needs, [file.where, *wheres])
         return self._tables[choice]
 
 

@@ -16,6 +16,7 @@ from voltsweep.formats.tables.delimited import read_delimited, without_aligning_
 from voltsweep.formats.tables.geojson import is_json, read_features
 from voltsweep.formats.tables.options import TableFile
 from voltsweep.formats.tables.workbooks import is_workbook, read_sheets
+from voltsweep.formats.text.documents import refuse_javascript
 from voltsweep.formats.text.files import decode, read_bytes
 from voltsweep.formats.text.quantities import decimal_marks, is_ambiguous, is_number, read_number
 
@@ -102,6 +103,7 @@ def read_grids(table: TableFile, score: HeaderScore) -> dict[str, Grid]:
         header, rows = read_features(text, path)
         grids = {"": Grid(str(path), header, 0, rows, None, table.decimal, score(header, rows[:1]))}
     else:
+        refuse_javascript(text, str(path))
         separator, rows, widths = read_delimited(text, path, score)
         grids = {"": replace(_grid(str(path), rows, separator, table, score), widths=widths)} if rows else {}
     if not grids:

@@ -37,6 +37,9 @@ _WORDS: dict[str, Any] = {
 _PARSER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 _STANDARD_TAG = "tag:yaml.org,2002:"
 _COMMENT = re.compile(r"#(?<![^ \t\n]#).*")
+_JAVASCRIPT = re.compile(
+    r"""\s*(?://.*\n\s*)*((?:\w+ ){0,2}[\w$.]+\s*[=(]|export default)\s*(?:\[\s*)?\{\s*(?:"|\w+\s*:)"""
+)
 _USE_TABLES = "Split it, or put points and distances in CSV files"
 _TOO_DEEP = f"lists and mappings are nested deeper than the limit of {MAX_NESTING}"
 
@@ -92,10 +95,20 @@ def parse_json(text: str, source: str) -> Any:
     try:
         return _parse_json(text, source)
     except json.JSONDecodeError as error:
+        refuse_javascript(text, source)
         raise InputError(
             f"{source}, line {error.lineno}, column {error.colno}: this is not valid JSON ({error.msg.lower()}). "
             "Look for a missing or extra comma, quote or bracket; JSON has no comments."
         ) from None
+
+
+def refuse_javascript(text: str, source: str) -> None:
+    """Web maps keep their data as a variable, or as the argument of a call."""
+    if found := _JAVASCRIPT.match(text[:2000]):
+        raise InputError(
+            f"{source}: this is JavaScript around JSON. Remove `{' '.join(found[1].split())}` from its start, with any "
+            "comment above that, and any `)` or `;` from its end."
+        )
 
 
 def parse_value(text: str) -> Any:

@@ -19,6 +19,7 @@ _CLOCK = re.compile(
     r"\s*(?:(?P<half>[ap])\.?\s?m\.?|h|uhr)?"
 )
 _DURATION = re.compile(rf"(\d+(?:[.,]\d+)?(?:e[-+]?\d+)?)\s*({'|'.join(SECONDS)})\.?")
+_ALWAYS = re.compile(r"24\s?h?\s?[/x]\s?(7|24)|24\s?(h|hrs?|hours)|always( open)?", re.IGNORECASE)
 _RANGE = re.compile(r"[-–—]|\bto\b")
 
 
@@ -85,6 +86,17 @@ def is_time(text: str) -> bool:
     except ValueError:
         return False
     return not text.isdecimal()
+
+
+def is_always(text: str) -> bool:
+    """Whether opening hours say that a place never closes."""
+    return bool(_ALWAYS.fullmatch(text.strip()))
+
+
+def with_a_colon(digits: str) -> str | None:
+    """`16:30` for `1630`. None if no time of day is written so."""
+    found = re.fullmatch(r"([012]?\d)([0-5]\d)", digits.zfill(3))
+    return found and f"{int(found[1])}:{found[2]}"
 
 
 def window_ends(text: str) -> list[str] | None:

@@ -43,6 +43,7 @@ class Needs:
     classes: tuple[str, ...] = ()
     position: bool = True  # False where a matrix gives the distances
     geographic: bool | None = None  # the kind of the depot's position
+    time_s: float | None = None  # the seconds of the instance's time unit, where there is an instance
     depot: LonLat | None = field(default=None, compare=False)  # zones that share a table are near one another
 
 
@@ -66,8 +67,9 @@ def column_headed(grid: Grid, heading: str, option: str) -> int:
 class Candidates:
     """It also gathers what is missing or unclear, so that one message can list it all."""
 
-    def __init__(self, grid: Grid, table: PlacesFile, needs: Needs) -> None:
-        self.grid, self.table, self.needs = grid, table, needs
+    def __init__(self, grid: Grid, table: PlacesFile, needs: Needs, kept: Sequence[int]) -> None:
+        """`kept` are the rows that some zone's `where` keeps."""
+        self.grid, self.table, self.needs, self.kept = grid, table, needs, kept
         self._rows = [cells for _, cells in grid.rows[:: len(grid.rows) // _SAMPLE_ROWS + 1]]
         self._faults: list[str] = []
         self._likeliest: dict[str, str | None] = {}
@@ -136,6 +138,11 @@ class Candidates:
     def sample(self, at: int) -> list[Cell]:
         """Cells with a value, from all over a column."""
         return [cell for cells in self._rows if not has_no_value(cell := cell_at(cells, at))]
+
+    def kept_cells(self, at: int) -> list[Cell]:
+        """Like `sample`, of the kept rows alone."""
+        cells = (cell_at(self.grid.rows[row][1], at) for row in self.kept[:: len(self.kept) // _SAMPLE_ROWS + 1])
+        return [cell for cell in cells if not has_no_value(cell)]
 
     def side_by_side(self, columns: Sequence[int]) -> list[list[Cell]]:
         return [[cell_at(cells, at) for at in columns] for cells in self._rows]

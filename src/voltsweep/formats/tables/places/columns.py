@@ -6,19 +6,30 @@ A guess at which column has the kg of waste is never silent.
 import re
 from dataclasses import dataclass
 
-from voltsweep.formats.tables.cells import Cell, cell_text
+from voltsweep.formats.tables.cells import Cell, cell_text, on_one_line
 from voltsweep.formats.tables.places.candidates import NAMED, Candidates
-from voltsweep.formats.tables.places.coordinates import read_pair
+from voltsweep.formats.tables.places.coordinates import read_pair, rough_coordinate
 from voltsweep.formats.tables.places.header_row import is_data, plain_heading
-from voltsweep.formats.tables.places.headings import CLOCK_UNITS, OTHER_UNITS, WHOLE, Doubt, Meaning, units_of
+from voltsweep.formats.tables.places.headings import (
+    CLOCK_DIGITS,
+    CLOCK_UNITS,
+    OTHER_UNITS,
+    WHOLE,
+    Doubt,
+    Meaning,
+    units_of,
+)
 from voltsweep.formats.tables.places.positions import Position, choose_position
 from voltsweep.formats.tables.places.vocabulary import MASS_UNITS, MATERIALS
 from voltsweep.formats.text.pretty_printing import yaml_line
-from voltsweep.formats.text.quantities import is_number, is_time, window_ends
+from voltsweep.formats.text.quantities import is_always, is_number, is_time, window_ends, with_a_colon
 
 OPTIONAL_FIELDS = ("zone", "class", "window", "earliest", "latest", "service", "elevation")
+_WINDOW_FIELDS = ("window", "earliest", "latest")
 _LAST_RANK_OF_AN_ID = 1  # `id` and `bin id`. A number or a name may be the house's or the street's.
-_WORDS_OR_A_DATE = re.compile(r"(?!to\b)[^\W\d]|\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}|24/7")
+_WORDS_OR_A_DATE = re.compile(r"(?!to\b)[^\W\d]|\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}")
+_LEAST_ODD_HOURS = 500  # no window is three weeks away; as a time of day this is 5:00
+_MINUTES_OF_A_DAY = 1440
 
 _Columns = list[tuple[int, Meaning]]
 _COUNTS = ("quantity", "qty")
@@ -50,8 +61,11 @@ def choose_columns(candidates: Candidates) -> Columns:
         meanings |= _optional(candidates, field, taken)
     ids, firm_ids = _ids(candidates, taken)
     _settle_windows(candidates, meanings)
+    on_a_map = bool(position and (position.in_degrees or candidates.table.crs))
+    as_clock = _clock_digits(candidates, meanings, on_a_map)
     candidates.refuse_faults()
     usable = {at: _in_its_unit(candidates, at, meaning) for at, meaning in sorted(meanings.items())}
+    usable |= {at: usable[at]._replace(unit=CLOCK_DIGITS) for at in as_clock}
     return Columns(position, usable, ids, firm_ids)
 
 
@@ -76,18 +90,26 @@ def _holds(candidates: Candidates, at: int, meaning: Meaning) -> bool:
             return is_numeric(cell)
         if meaning.field == "window":
             ends = window_ends(cell_text(cell))
-            return ends is not None and all(is_time(end) for end in ends if end)
+            return is_always(cell_text(cell)) or (ends is not None and all(is_time(end) for end in ends if end))
         return is_time(cell_text(cell)) or (is_numeric(cell) and bool(meaning.unit))
 
+    cells = candidates.kept_cells(at)
     if meaning.rank >= WHOLE:
-        return candidates.share(at, is_readable) == 1
-    if meaning.field == "window" and not candidates.is_plain:  # published opening hours differ from day to day
-        return not candidates.share(at, _is_words_or_a_date)
-    return meaning.field in ("zone", "class") or candidates.share(at, _is_words_or_a_date) < 1
+        odd = [cell for cell in cells if not is_readable(cell)]
+    elif meaning.field == "window" and not candidates.is_plain:  # published opening hours differ from day to day
+        odd = list(filter(_is_words_or_a_date, cells))
+    else:
+        return meaning.field in ("zone", "class") or not cells or not all(map(_is_words_or_a_date, cells))
+    if odd and meaning.field in _WINDOW_FIELDS and (meaning.field == "window" or len(odd) < len(cells)):
+        candidates.grid.warn(
+            f"the hours under {candidates.headings([at])} are not used, since {cell_text(odd[0])[:60]!r} cannot be "
+            f"read. Write them as in 7:30-13:00 or 24/7, or end this warning with `columns: {{{meaning.field}: null}}`."
+        )
+    return not odd and (bool(cells) or meaning.rank < WHOLE)
 
 
 def _is_words_or_a_date(cell: Cell) -> bool:
-    return isinstance(cell, str) and bool(_WORDS_OR_A_DATE.match(cell))
+    return isinstance(cell, str) and bool(_WORDS_OR_A_DATE.match(cell)) and not is_always(cell)
 
 
 def _ids(candidates: Candidates, taken: set[int]) -> tuple[list[int], list[int]]:
@@ -114,6 +136,48 @@ def _settle_windows(candidates: Candidates, meanings: dict[int, Meaning]) -> Non
             candidates.fault(reason, {"window": whole[0]})
         for at in whole if ranks[0] > ranks[1] else ends:
             del meanings[at]
+
+
+def _clock_digits(candidates: Candidates, meanings: dict[int, Meaning], on_a_map: bool) -> list[int]:
+    """The columns whose 1630 is 16:30. A made-up plane may have windows of any size, so there only a unit says so."""
+    hours = {at: meaning for at, meaning in meanings.items() if meaning.field in _WINDOW_FIELDS}
+    stated = [at for at, meaning in hours.items() if meaning.unit in (CLOCK_DIGITS, "hmm")]
+    if stated:  # a heading's `(hh:mm)` may also stand over plain hours
+        return stated if any(text.isdecimal() and len(text) > 2 for text in _numbers_in(candidates, stated)) else []
+    bare = [at for at, meaning in hours.items() if meaning.unit in (None, *CLOCK_UNITS)]
+    texts, time_s = _numbers_in(candidates, bare), candidates.needs.time_s
+    largest = max((rough_coordinate(text) or 0 for text in texts), default=0)
+    if not on_a_map or largest < _LEAST_ODD_HOURS:
+        return []
+    fit = all(with_a_colon(text) and (len(text) > 2 or not int(text)) for text in texts)
+    no_minutes = fit and (largest > _MINUTES_OF_A_DAY or any(re.fullmatch(r"0\d{3}", text) for text in texts))
+
+    def option(unit: str) -> str:
+        named = {f"{hours[at].field} ({unit})": on_one_line(candidates.grid.header[at][:200]) for at in bare}
+        return f"`columns: {yaml_line(named)}`"
+
+    example = max(texts, key=len)[:20]
+    if no_minutes and time_s in (None, 3600):
+        candidates.grid.warn(
+            f"{example} under {candidates.headings(bare)} is read as {with_a_colon(example)}. To end this warning, "
+            f"say so with {option(CLOCK_DIGITS)}."
+        )
+        return bare
+    if time_s == 3600 or (no_minutes and time_s == 60):
+        candidates.grid.refuse(
+            candidates.grid.header_number,
+            None,
+            f"{example} under {candidates.headings(bare)} would be read as {'hours' if time_s == 3600 else 'minutes'} "
+            f"after midnight. If 1630 means 16:30, give the table {option(CLOCK_DIGITS)}. For minutes or hours after "
+            "midnight, write (min) or (h) in place of (hhmm).",
+        )
+    return []
+
+
+def _numbers_in(candidates: Candidates, columns: list[int]) -> list[str]:
+    """Of a whole window, each end."""
+    texts = (cell_text(cell) for at in columns for cell in candidates.kept_cells(at))
+    return [end for text in texts for end in window_ends(text) or [text] if is_number(end)]
 
 
 def _in_its_unit(candidates: Candidates, at: int, meaning: Meaning) -> Meaning:

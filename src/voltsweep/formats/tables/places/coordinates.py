@@ -142,7 +142,11 @@ class Projection:
             raise ValueError(unknown)
         try:
             with _offline():
-                system = CRS.from_user_input(self.name)
+                try:
+                    system = CRS.from_user_input(self.name)
+                except ProjError:  # ArcGIS gives its own codes in the same place as EPSG's
+                    self.name = self.name.replace("EPSG:", "ESRI:")
+                    system = CRS.from_user_input(self.name)
                 if not (system.is_projected or system.is_geographic):
                     raise ValueError(f"{self.name} ({system.name}) is not a system of places on a map")
                 self._transformer = Transformer.from_crs(system, "EPSG:4326", always_xy=True)

@@ -10,9 +10,9 @@ from voltsweep.formats.tables.grids import Grid, Numbers
 from voltsweep.formats.tables.options import PlacesFile
 from voltsweep.formats.tables.places.candidates import has_no_value
 from voltsweep.formats.tables.places.columns import Columns, without_mass_unit
-from voltsweep.formats.tables.places.headings import KILOGRAMS, METRES_UP
+from voltsweep.formats.tables.places.headings import CLOCK_DIGITS, KILOGRAMS, METRES_UP
 from voltsweep.formats.tables.places.positions import PositionReader
-from voltsweep.formats.text.quantities import is_number, read_time, window_ends
+from voltsweep.formats.text.quantities import is_always, is_number, read_time, window_ends, with_a_colon
 from voltsweep.model.limits import LARGEST_NUMBER
 
 _TEXT_FIELDS = ("zone", "class", "window")
@@ -88,10 +88,15 @@ class RowReader:
             except ValueError as error:
                 self._grid.refuse(number, column, str(error))
             return cell
+        if self._meanings[column].unit == CLOCK_DIGITS:
+            reason = f"{cell_text(cell)!r} is no time of day; write hours and minutes, as in 1630"
+            return with_a_colon(cell_text(cell)) or self._grid.refuse(number, column, reason)
         value, unit = self.numbers.read(cell, number, column), self._meanings[column].unit
         return f"{value!r} {unit}" if unit and value > 0 else value
 
     def _window(self, cell: Cell, number: int, column: int) -> list[float | str | None]:
+        if is_always(cell_text(cell)):
+            return [0.0, None]
         ends = window_ends(cell_text(cell))
         if ends is None:
             reason = f"{cell_text(cell)[:60]!r} is not one window; write it as 7:30-13:00 or 7:30 AM-1:00 PM"

@@ -5,6 +5,7 @@ import re
 import unicodedata
 import warnings
 from collections.abc import Collection, Mapping, Sequence
+from contextlib import suppress
 from typing import Any, NamedTuple, Self
 
 from voltsweep.errors import InputError, suggest
@@ -45,13 +46,13 @@ class Taken(NamedTuple):
 
 
 class PlaceTable:
-    def __init__(self, grid: Grid, table: PlacesFile, needs: Needs) -> None:
-        """The table's `where` is left to `take`, so that zones which differ only in that can share the rest."""
+    def __init__(self, grid: Grid, table: PlacesFile, needs: Needs, wheres: Sequence[Where]) -> None:
+        """Zones that differ only in their `where` share one of these. `wheres` has that of each."""
         self.grid, self._table, self._of_points = grid, table, needs.amounts
-        self.candidates = Candidates(grid, table, needs)
+        self.filter = Filter(grid)
+        self.candidates = Candidates(grid, table, needs, self.filter.kept_by_any(wheres))
         self.columns = choose_columns(self.candidates)
         self.reader = RowReader(grid, table, self.columns, needs.amounts, needs.classes)
-        self.filter = Filter(grid)
         self.skipped: dict[int, str] = {}  # the reasons, by row
         self._kept: set[int] = set()
         self._claimed: set[int] = set()
@@ -251,6 +252,13 @@ class Filter:
                 grid.warn(f"no row has {', '.join(absent[:10])} under {grid.header[column][:60]!r}")
             kept = remaining
         return kept
+
+    def kept_by_any(self, wheres: Sequence[Where]) -> Sequence[int]:
+        """All rows if a `where` is faulty, which shows when its zone takes its rows."""
+        with suppress(InputError), warnings.catch_warnings(action="ignore"):
+            if all(wheres):
+                return sorted(set().union(*map(self.kept, {repr(where): where for where in wheres}.values())))
+        return range(len(self._grid.rows))
 
     def listed(self, column: int, rows: Sequence[int]) -> str:
         cells = self._grid.column(column)
