@@ -8,7 +8,7 @@ from voltsweep.version import __version__
 if TYPE_CHECKING:
     from voltsweep.api.archives import archive, verify
     from voltsweep.api.planning import algorithms, check, export_model, generate, init, load, simulate, solve
-    from voltsweep.api.store import repair
+    from voltsweep.api.store import compare, delete, rename, repair
     from voltsweep.api.studies import report, show, sweep, sync, ui
     from voltsweep.api.tuning import TuningResult, tune
     from voltsweep.errors import InputError, VoltsweepError, VoltsweepWarning
@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 _EXPORTS = {
     "api.archives": ("archive", "verify"),
     "api.planning": ("algorithms", "check", "export_model", "generate", "init", "load", "simulate", "solve"),
-    "api.store": ("repair",),
+    "api.store": ("compare", "delete", "rename", "repair"),
     "api.studies": ("report", "show", "sweep", "sync", "ui"),
     "api.tuning": ("TuningResult", "tune"),
     "errors": ("InputError", "VoltsweepError", "VoltsweepWarning"),
@@ -64,11 +64,14 @@ __all__ = [
     "algorithms",
     "archive",
     "check",
+    "compare",
+    "delete",
     "export_model",
     "generate",
     "init",
     "load",
     "price",
+    "rename",
     "repair",
     "report",
     "show",

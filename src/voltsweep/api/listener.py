@@ -12,6 +12,7 @@ from voltsweep.errors import VoltsweepWarning
 if TYPE_CHECKING:
     from voltsweep.mlflow.server import Viewing
     from voltsweep.starter.draft import Draft
+    from voltsweep.studies.lifecycle import Deletion
     from voltsweep.studies.sweep.expansion import Sweep
     from voltsweep.studies.sweep.run import SweepOutcome, Workload
     from voltsweep.studies.tuning.preparation import Tuning
@@ -43,6 +44,9 @@ class Listener:
 
     def serving(self, viewing: "Viewing") -> None:
         """The MLflow UI answers."""
+
+    def deleting(self, deletion: "Deletion") -> None:
+        """Nothing is deleted yet, and an exception stops it."""
 
     def solver_printed(self, text: str) -> None:
         """In a failed run whose plan was asked for."""

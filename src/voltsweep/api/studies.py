@@ -23,6 +23,7 @@ from voltsweep.reports.exports import write_plan
 from voltsweep.reports.writing import warm_up, write_report, write_report_or_warn
 from voltsweep.results.runs import Runs
 from voltsweep.studies.outputs import restore_outputs, rewrite_outputs
+from voltsweep.studies.rebuilds import keep_earlier_study, sweep_rebuild
 from voltsweep.studies.study import Study, list_studies
 from voltsweep.studies.study_text import read_study_text
 from voltsweep.studies.sweep.expansion import expand
@@ -62,6 +63,8 @@ def sweep(
         store, workers=workers, address=address, tracking_uri=tracking_uri, mlflow=mlflow, job_timeout=job_timeout
     )
     expanded = expand(read_study_text(file if isinstance(file, Mapping) else Path(file)))
+    rebuild = sweep_rebuild(expanded.file.name, expanded.requests, Store(options.store))
+    keep_earlier_study(rebuild, options, write_report_or_warn, dry_run)
     if listener() is not NOBODY:  # counting takes a pass over all runs
         listener().sweep_planned(expanded, count_work(expanded, options))
     if dry_run:

@@ -9,8 +9,10 @@ import pandas as pd
 
 from voltsweep.api.listener import listener
 from voltsweep.api.options import FilePath, checked, engine_options
+from voltsweep.engine.store import Store
 from voltsweep.reports.writing import write_report_or_warn
 from voltsweep.results.runs import Runs
+from voltsweep.studies.rebuilds import keep_earlier_study, tuning_rebuild
 from voltsweep.studies.study_text import read_study_text
 from voltsweep.studies.tuning.preparation import prepare
 from voltsweep.studies.tuning.run import check_resumable, run_tuning
@@ -94,7 +96,10 @@ def tune(
         store, workers=workers, address=address, tracking_uri=tracking_uri, mlflow=mlflow, job_timeout=job_timeout
     )
     tuning = prepare(read_study_text(file if isinstance(file, Mapping) else Path(file)))
-    check_resumable(tuning, options)
+    rebuild = tuning_rebuild(tuning.file.name, tuning.tunable.default, Store(options.store))
+    keep_earlier_study(rebuild, options, write_report_or_warn, dry_run)
+    if rebuild is None:
+        check_resumable(tuning, options)
     listener().tuning_planned(tuning)
     if dry_run:
         stages = pd.DataFrame(list(tuning.most_runs.items()), columns=["stage", "most_runs"])

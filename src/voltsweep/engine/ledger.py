@@ -6,7 +6,7 @@ import sqlite3
 import subprocess
 import time
 import zlib
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Container, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -197,6 +197,10 @@ class Ledger:
     def algorithms(self, study: str) -> list[tuple[str, str, dict[str, Any]]]:
         """The name, version and description of each. A study of ledger format 1 has none until it runs again."""
         return list(map(tuple, self.documents(study, _ALGORITHMS).values()))
+
+    def forget_algorithms(self, study: str, names: Container[str]) -> None:
+        noted = self.documents(study, _ALGORITHMS)
+        self.save_documents(study, {key: None for key, (name, *_) in noted.items() if name in names})
 
     def source(self, digest: str) -> bytes | None:
         return self._values("sources", "content", [digest], zlib.decompress).get(digest)
