@@ -4,6 +4,7 @@ import pytest
 import yaml
 
 import voltsweep
+from tests.ledgers import solving_here
 from tests.solvers.programs.shell import BEST, CITY, program, solve
 from tests.test_docs import blocks
 from voltsweep.solvers.registry import make_solver
@@ -87,3 +88,28 @@ def test_a_wrong_group_is_refused(tmp_path, command, message):
 def test_a_parameter_may_have_the_name_of_a_later_placeholder(tmp_path, capsys):
     solve(program(tmp_path, ECHO, "{round}", "{vehicles}", "{clock}", parameters={"round": 7}))
     assert capsys.readouterr().err == "7 3 wall\n"
+
+
+@pytest.mark.filterwarnings("error:optuna.start", "ignore:A verdict takes")
+def test_a_tuning_leaves_out_what_its_when_makes_inactive_and_its_choice_runs_the_same(tmp_path):
+    script = rf"""[ $1 = 6 ] || exit 1; shift; echo "$@" >> {tmp_path}/calls
+    if [ "$*" = "--mmas --dlb" ]; then {BEST}; else printf 'Route #1: 1 3 2\nCost 16\n'; fi"""
+    words = ["{seconds}", "--{mode}", ["--q0", "{q0}"], ["--ranks", "{ranks}"], {"when": "dlb", "words": "--dlb"}]
+    path = program(tmp_path, script, *words, parameters={"mode": "rank", "q0": 0.9, "ranks": 6, "dlb": False})
+    space = {"mode": ["rank", "acs", "mmas"], "dlb": [True, False]}
+    space |= {
+        "q0": {"low": 0, "high": 1, "when": {"mode": "acs"}},
+        "ranks": {"choices": [3, 6], "when": {"mode": "rank"}},
+    }
+    tuning = {"name": "t", "train": [voltsweep.load(CITY)], "algorithm": path, "seeds": 1}
+    tuning["budget"] = {"seconds_per_point": 2, "clock": "cpu"}
+    search, best = {"space": space, "trials": 16}, tmp_path / "runs" / "t" / "best.yaml"
+    with solving_here():
+        found = voltsweep.tune(tuning | {"optuna": search}, store=tmp_path / "runs", mlflow=False)
+    assert found.best_params == {"mode": "mmas", "dlb": True, "q0": None, "ranks": None}
+    calls = (tmp_path / "calls").read_text().splitlines()
+    assert {call.split()[0] for call in calls} == {"--rank", "--acs", "--mmas"}
+    assert all(("--q0" in call, "--ranks" in call) == ("--acs" in call, "--rank " in call) for call in calls)
+    assert voltsweep.solve(CITY, params=best, seconds=6).total == 14
+    again = tuning | {"name": "again", "optuna": search | {"start": [str(best)]}}
+    assert len(voltsweep.tune(again, store=tmp_path / "runs", dry_run=True))

@@ -95,7 +95,7 @@ class Evaluator:
 
     def requests(self, setting: Candidate, cases: Sequence[Case], cities: Sequence[City] = ()) -> list[RunRequest]:
         solver, budget, tags = (
-            self.tuning.tunable.solver(setting.params),
+            self.tuning.tunable.solver(self.tuning.with_nulls(setting.params)),
             self.tuning.file.budget,
             {"stage": setting.stage},
         )

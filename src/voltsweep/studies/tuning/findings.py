@@ -112,7 +112,7 @@ def _recommended(stages: Stages) -> Recommendation | None:
         has_worked = contest.infeasible[method] + contest.failed[method] != contest.runs
     else:
         method, has_worked = "default", any(record.status == "ok" for record in stages.evaluator.default.records)
-    return Recommendation(method, stages.choices[method]) if has_worked else None
+    return Recommendation(method, stages.evaluator.tuning.with_nulls(stages.choices[method])) if has_worked else None
 
 
 def _optuna(stage: SearchStage, cases: int, finished: bool) -> OptunaFindings:

@@ -90,6 +90,17 @@ class Tuning:
                 del active[name]
         return active
 
+    def with_nulls(self, params: Params) -> Params:
+        """With None for each inactive parameter that the algorithm can do without, as a program's command can."""
+        optional = self.tunable.default.algorithm.optional
+        if not self.search or not optional:
+            return params
+        space, active = self.search.space, {**self.tunable.default.values, **params}
+        for name in space.parents_first:
+            if not matches(space.when.get(name, {}), active):
+                del active[name]
+        return params | dict.fromkeys(sorted(optional - active.keys()))
+
 
 def prepare(study: StudyText) -> Tuning:
     file = validate(TuningFile, study.document, study.label)

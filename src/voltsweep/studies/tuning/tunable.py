@@ -186,6 +186,8 @@ def _start(entry: str | Mapping[str, Any], space: Space, tunable: Tunable, place
     given = _from_file(entry, tunable, place) if isinstance(entry, str) else entry
     for name in given.keys() - constants.keys():
         raise InputError(f"{place}: {tunable.file.algorithm} has no parameter '{name}'. {suggest(name, constants)}")
+    optional = tunable.default.algorithm.optional  # best.yaml has null for those that were inactive
+    given = {name: value for name, value in given.items() if value is not None or name not in optional}
     start = _nearest(space, {**constants, **given})
     if start is None:
         raise InputError(f"{place}: {describe(given)} is forbidden by optuna.forbid")
