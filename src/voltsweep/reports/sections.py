@@ -6,12 +6,13 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import datetime
 from importlib.metadata import version
+from typing import Any
 
 import pandas as pd
 
 from voltsweep.engine.records import RunRecord
 from voltsweep.engine.stored_study import StoredStudy
-from voltsweep.formats.text.pretty_printing import yaml_text
+from voltsweep.formats.text.pretty_printing import yaml_line, yaml_text
 from voltsweep.reports.document import Item, Listing, Prose, Table, even_format
 from voltsweep.results.findings import trouble_cautions
 from voltsweep.results.runs import runs_of, zones_of
@@ -123,6 +124,9 @@ def _own_algorithms(stored: StoredStudy) -> Iterator[Item]:
         yield Table("algorithm-files", "The algorithms' files", "Their digests when the study ran.", frame)
 
 
-def _as_typed(word: str) -> str:
+def _as_typed(word: str | dict[str, Any]) -> str:
+    if isinstance(word, dict):  # a group, which is not always passed
+        condition = f" when {yaml_line(word['when'])}" if word.get("when") else ""
+        return f"[{' '.join(map(_as_typed, word['words']))}{condition}]"
     bare = word.replace("{", "").replace("}", "")
     return word if shlex.quote(bare) == bare else shlex.quote(word)

@@ -106,10 +106,11 @@ def test_a_tuning_leaves_out_what_its_when_makes_inactive_and_its_choice_runs_th
     search, best = {"space": space, "trials": 16}, tmp_path / "runs" / "t" / "best.yaml"
     with solving_here():
         found = voltsweep.tune(tuning | {"optuna": search}, store=tmp_path / "runs", mlflow=False)
-    assert found.best_params == {"mode": "mmas", "dlb": True, "q0": None, "ranks": None}
+    assert found.params == {"mode": "mmas", "dlb": True, "q0": None, "ranks": None}
     calls = (tmp_path / "calls").read_text().splitlines()
     assert {call.split()[0] for call in calls} == {"--rank", "--acs", "--mmas"}
     assert all(("--q0" in call, "--ranks" in call) == ("--acs" in call, "--rank " in call) for call in calls)
     assert voltsweep.solve(CITY, params=best, seconds=6).total == 14
+    assert "[--q0 {q0}] [--ranks {ranks}] [--dlb when {dlb: [true]}]" in best.with_name("report.html").read_text()
     again = tuning | {"name": "again", "optuna": search | {"start": [str(best)]}}
     assert len(voltsweep.tune(again, store=tmp_path / "runs", dry_run=True))
