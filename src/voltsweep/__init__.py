@@ -7,6 +7,7 @@ from voltsweep.version import __version__
 
 if TYPE_CHECKING:
     from voltsweep.api.archives import archive, verify
+    from voltsweep.api.diagnosis import doctor
     from voltsweep.api.planning import algorithms, check, export_model, generate, init, load, simulate, solve
     from voltsweep.api.store import compare, delete, rename, repair
     from voltsweep.api.studies import report, show, sweep, sync, ui
@@ -26,6 +27,7 @@ if TYPE_CHECKING:
 # Imported on first use, so that `voltsweep --help` does not wait for numba or pandas.
 _EXPORTS = {
     "api.archives": ("archive", "verify"),
+    "api.diagnosis": ("doctor",),
     "api.planning": ("algorithms", "check", "export_model", "generate", "init", "load", "simulate", "solve"),
     "api.store": ("compare", "delete", "rename", "repair"),
     "api.studies": ("report", "show", "sweep", "sync", "ui"),
@@ -66,6 +68,7 @@ __all__ = [
     "check",
     "compare",
     "delete",
+    "doctor",
     "export_model",
     "generate",
     "init",

@@ -12,7 +12,7 @@ import voltsweep
 from tests.cities import random_city
 from tests.solvers.programs.shell import BEST, CITY, program, solve
 from voltsweep.hashing import digest
-from voltsweep.model.features import CORE_FIELDS, FEATURES, PAPER_MODEL, Support, accounted_fields
+from voltsweep.model.features import CORE_FIELDS, FEATURES, PAPER_MODEL, Feature, Support, accounted_fields
 from voltsweep.model.instance import Haul, Instance, Rules, Truck, Zone
 from voltsweep.model.pricing import price
 from voltsweep.model.problem import Problem, problems_of
@@ -22,6 +22,7 @@ from voltsweep.solvers.programs.inputs import FORMATS, alone
 from voltsweep.solvers.registry import BUILT_IN, installed_names, make_solver
 from voltsweep.solvers.run import admit
 from voltsweep.studies.simulation.risk import Sampling, simulate_plan
+from voltsweep.studies.sweep import expansion
 
 ELECTRIC = {"vehicle_types.van.battery": 50, "vehicle_types.van.consumption": {"per_distance": 1}}
 
@@ -133,12 +134,20 @@ def test_a_vehicle_type_that_the_zone_does_not_use_asks_for_nothing():
 
 def test_a_new_feature_is_refused_until_it_is_declared(monkeypatch, checks):
     problem = later_problems(1)["tips"]
-    monkeypatch.setitem(FEATURES, "tips", FEATURES["battery"]._make((lambda _: "tips", ("tips",), None)))
+    monkeypatch.setitem(FEATURES, "tips", Feature(lambda _: "tips", ("tips",)))
     for check in checks:
         with pytest.raises(voltsweep.InputError, match="which has tips"):
             check(problem)
     assert obstacles(problem) == []
     Support(PAPER_MODEL | {"tips"}).require(problem)
+
+
+def test_a_sweep_that_could_not_be_simulated_is_refused_before_it_solves(monkeypatch, tmp_path):
+    monkeypatch.setattr(expansion, "SIMULATION_SUPPORTS", Support(frozenset(), "the simulation cannot model"))
+    study = {"name": "risky", "instances": [voltsweep.load(CITY, set=ELECTRIC)], "algorithms": {"lns": {}}}
+    voltsweep.sweep(study, store=tmp_path, dry_run=True)
+    with pytest.raises(voltsweep.InputError, match="the simulation cannot model zone 'town', which has a battery"):
+        voltsweep.sweep(study | {"simulate": {"samples": 9}}, store=tmp_path, dry_run=True)
 
 
 def declaring(supports):

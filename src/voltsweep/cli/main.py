@@ -12,7 +12,7 @@ from typing import Annotated, Any
 
 import typer
 
-from voltsweep.cli import archives, browsing, init, planning, store, studies
+from voltsweep.cli import archives, browsing, doctor, init, planning, store, studies
 from voltsweep.cli.terminal import BAD_INPUT, FAILED, INTERRUPTED, note
 from voltsweep.errors import InputError, VoltsweepError, VoltsweepWarning
 from voltsweep.version import __version__
@@ -75,6 +75,7 @@ _COMMANDS: list[Callable[..., None]] = [
     store.rename,
     store.delete,
     store.repair,
+    doctor.doctor,
     archives.archive,
     archives.verify,
     planning.solve,

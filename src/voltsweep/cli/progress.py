@@ -14,26 +14,30 @@ from voltsweep.engine.options import Progress
 from voltsweep.engine.redaction import redact
 
 _FIRST_PAUSE, _LONGEST_PAUSE = 2.0, 60.0
+_ROUNDING = 1e-12
 
 
 class _Clock:
-    """Tells the time left in a stage from the pace since the stage began."""
+    """Tells the time left in a stage from its pace so far. Time in which solvers compile is left out of that."""
 
     def __init__(self) -> None:
-        self.stage = ""
-        self.began = self._first_share = 0.0
+        self.last = Progress("")
+        self.began = self._last_at = self._seconds = self._gained = 0.0
 
     def describe(self, progress: Progress) -> str:
-        if progress.stage != self.stage:
-            self.stage, self.began, self._first_share = progress.stage, time.monotonic(), progress.share
-        if not progress.total:
-            return ""
-        text = f"{progress.done:,}/{progress.total:,} {progress.unit}"
-        gained = progress.share - self._first_share
-        if gained <= 0 or progress.done == progress.total:
-            return text
-        left = (time.monotonic() - self.began) * (1 - progress.share) / gained
-        return f"{text}, {timedelta(seconds=round(left))} left"
+        now = time.monotonic()
+        if progress.stage != self.last.stage:
+            self.began, self._seconds, self._gained = now, 0.0, 0.0
+        elif not self.last.compiling:
+            self._seconds += now - self._last_at
+            self._gained += progress.share - self.last.share
+        self.last, self._last_at = progress, now
+        parts = [f"{progress.done:,}/{progress.total:,} {progress.unit}"] if progress.total else []
+        if progress.compiling:
+            parts.append(f"compiling {' and '.join(progress.compiling)} (only once; it can take a minute)")
+        elif progress.done < progress.total and self._gained > _ROUNDING:
+            parts.append(f"{timedelta(seconds=round(self._seconds * (1 - progress.share) / self._gained))} left")
+        return ", ".join(parts)
 
 
 class ProgressPrinter(Listener):
@@ -86,7 +90,7 @@ def _bar() -> Iterator[Callable[[Progress], None]]:
     ) as bar:
 
         def display(progress: Progress) -> None:
-            if progress.stage != clock.stage or (progress.total and bar.tasks[0].total is None):
+            if progress.stage != clock.last.stage or (progress.total and bar.tasks[0].total is None):
                 for task in bar.task_ids:
                     bar.remove_task(task)
                 bar.add_task(progress.stage, total=1 if progress.total else None, count="")
@@ -102,7 +106,8 @@ def _lines() -> Iterator[Callable[[Progress], None]]:
 
     def display(progress: Progress) -> None:
         nonlocal printed_at, last_line
-        is_new, now = progress.stage != clock.stage, time.monotonic()
+        is_new = (progress.stage, progress.compiling) != (clock.last.stage, clock.last.compiling)
+        now = time.monotonic()
         line = ": ".join(filter(None, [progress.stage, clock.describe(progress)]))
         # Lines thin out as a stage goes on, so that a night's log stays short.
         pause = min(_LONGEST_PAUSE, max(_FIRST_PAUSE, (now - clock.began) / 5))

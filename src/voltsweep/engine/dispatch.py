@@ -71,12 +71,12 @@ class Dispatcher:
 
     def _progress(self, pool: "Pool") -> Progress:
         if not self.jobs_run and not pool.solving:
-            return Progress("Starting workers (the first start compiles the solvers)")
+            return Progress("Starting workers", compiling=pool.compiling)
         known = self._done + len(self._weights)
         total = max(known, self._expected)
         weight = self._expected_weight or self._total_weight * total / max(1, known)
         share = self._done_weight / weight if weight else 0.0
-        return Progress(self._stage, self._done, total, share=min(1.0, share))
+        return Progress(self._stage, self._done, total, share=min(1.0, share), compiling=pool.compiling)
 
     def _start(self) -> "Pool":
         address = self._options.address

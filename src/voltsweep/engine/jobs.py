@@ -18,7 +18,7 @@ from voltsweep.model.plan import ZonePlan
 from voltsweep.model.problem import Problem
 from voltsweep.solvers.contract import Budget, wall_seconds
 from voltsweep.solvers.registry import Solver
-from voltsweep.solvers.run import solve_problem, warm_up, warm_up_key
+from voltsweep.solvers.run import must_compile, solve_problem, warm_up, warm_up_key
 from voltsweep.version import __version__
 
 _USUAL_EVALUATIONS = 50_000
@@ -71,6 +71,9 @@ class Job(Protocol):
     def preparation(self) -> str:
         """Names what `prepare` does, so that a worker does it once."""
 
+    def to_compile(self) -> str | None:
+        """The algorithm that `prepare` would have to compile on this machine."""
+
     def prepare(self) -> None:
         """Work, such as compiling, that does not count toward the time limit."""
 
@@ -121,6 +124,9 @@ class SolveJob:
     @property
     def preparation(self) -> str:
         return warm_up_key(self.solver)
+
+    def to_compile(self) -> str | None:
+        return self.solver.name if must_compile(self.solver) else None
 
     def prepare(self) -> None:
         warm_up(self.solver)

@@ -12,6 +12,7 @@ class Progress(NamedTuple):
     total: int = 0  # 0 where there is nothing to count
     unit: str = "jobs"
     share: float = 0.0  # of the stage's work: long jobs go first, so this is not done / total
+    compiling: tuple[str, ...] = ()  # algorithms that hold the work up, so that its pace says nothing
 
 
 def ignore_progress(progress: Progress) -> None:

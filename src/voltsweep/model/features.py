@@ -8,6 +8,7 @@ sets it: a new rule can therefore never be ignored in silence.
 import math
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
+from functools import cache
 from typing import Any, NamedTuple
 
 from pydantic import BaseModel
@@ -213,8 +214,7 @@ def accounted_fields() -> frozenset[str]:
 
 def _unaccounted(sections: list[BaseModel], path: str, accounted: frozenset[str]) -> Iterator[str]:
     """The keys that some of these sections set, and the words that they choose, beyond those accounted for."""
-    with_parts = {key.rpartition(".")[0] for key in accounted}
-    with_choices = {key.partition("=")[0] for key in accounted if "=" in key}
+    with_parts, with_choices = _inner_keys(accounted)
     for model in dict.fromkeys(type(section) for section in sections):
         for name, field in model.model_fields.items():
             key = path + (field.alias or name)
@@ -226,6 +226,12 @@ def _unaccounted(sections: list[BaseModel], path: str, accounted: frozenset[str]
                 yield from (f"{key}: {word}" for word in sorted(set(values)) if f"{key}={word}" not in accounted)
             elif key in with_parts:
                 yield from _unaccounted([part for value in values for part in _parts(value)], f"{key}.", accounted)
+
+
+@cache
+def _inner_keys(accounted: frozenset[str]) -> tuple[set[str], set[str]]:
+    """Those that have fields below them, and those that have words to choose from."""
+    return {key.rpartition(".")[0] for key in accounted}, {key.partition("=")[0] for key in accounted if "=" in key}
 
 
 def _value(section: BaseModel, name: str) -> Any:

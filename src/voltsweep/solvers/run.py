@@ -8,6 +8,7 @@ from collections.abc import Iterable, Mapping, Sequence, Set
 from contextlib import nullcontext
 from dataclasses import replace
 from numbers import Integral, Real
+from pathlib import Path
 from typing import Any, NamedTuple
 
 from filelock import FileLock
@@ -81,13 +82,8 @@ def warm_up(solver: Solver) -> None:
     key = warm_up_key(solver)
     if key in _warm or not solver.algorithm.warm_up:
         return
-    from numba.core.registry import cpu_target  # an algorithm in plain Python need not load numba
-
-    from voltsweep.solvers.kernel.jit import cache_folder
-
-    processor = cpu_target.target_context.codegen().magic_tuple()  # machines of two kinds may share a home folder
-    compiled_mark = cache_folder() / f"{digest([key, processor])}.compiled"
-    with FileLock(cache_folder() / "compiling.lock") if not compiled_mark.exists() else nullcontext() as lock:
+    compiled_mark = _compiled_mark(solver)
+    with FileLock(compiled_mark.with_name("compiling.lock")) if not compiled_mark.exists() else nullcontext() as lock:
         if lock and compiled_mark.exists():
             lock.release()
         elif lock:
@@ -95,6 +91,20 @@ def warm_up(solver: Solver) -> None:
         solver.algorithm.warm_up(solver.parameters)
         compiled_mark.touch()
     _warm.add(key)
+
+
+def must_compile(solver: Solver) -> bool:
+    """Whether `warm_up` would compile here, or wait for another process that does."""
+    return bool(solver.algorithm.warm_up) and warm_up_key(solver) not in _warm and not _compiled_mark(solver).exists()
+
+
+def _compiled_mark(solver: Solver) -> Path:
+    from numba.core.registry import cpu_target  # an algorithm in plain Python need not load numba
+
+    from voltsweep.solvers.kernel.jit import cache_folder
+
+    processor = cpu_target.target_context.codegen().magic_tuple()  # machines of two kinds may share a home folder
+    return cache_folder() / f"{digest([warm_up_key(solver), processor])}.compiled"
 
 
 def solve_problem(problem: Problem, solver: Solver, seed: int, budget: Budget) -> Outcome:

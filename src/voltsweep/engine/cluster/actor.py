@@ -47,11 +47,16 @@ class SolverActor:
     def describe(self) -> WorkerInfo:
         return WorkerInfo(ray.get_runtime_context().get_node_id(), build(), str(self._folder))
 
-    def prepare(self, pickled: bytes, large: dict[int, Any] | None = None) -> None:
-        call, [job] = _read_call(pickled, large)
+    def prepare(self, pickled: bytes, large: dict[int, Any] | None = None, may_compile: bool = False) -> str | None:
+        """Unless it `may_compile`, it only returns the name of an algorithm that needs it, for the driver to show."""
+        call, [packed] = _read_call(pickled, large)
         self._output.begin(call, 0)
         with suppress(Exception, SystemExit):  # the job meets the same error, and reports it
-            DESERIALIZER.load_job(job).prepare()
+            job = DESERIALIZER.load_job(packed)
+            if not may_compile and (name := job.to_compile()):
+                return name
+            job.prepare()
+        return None
 
     def solve(self, pickled: bytes, large: dict[int, Any] | None = None) -> bytes:
         """Returns a list of `Ending`. A batch that turns out long is cut short, so that results are stored soon."""

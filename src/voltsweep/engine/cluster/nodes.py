@@ -32,6 +32,10 @@ def build() -> str:
     return f"{__version__} (build {digest_sources(*folders)[:8]})"
 
 
+def open_files_needed(cores: int) -> int:
+    return _FILES_PER_CORE * cores + _OTHER_FILES
+
+
 def _probe() -> Callable[[], tuple[str, int]]:
     # A nested function travels by value, so it also runs where voltsweep is not installed.
     def build_and_open_files() -> tuple[str, int]:
@@ -150,7 +154,7 @@ class Nodes:
 
     def _check_open_files(self) -> None:
         cores = sum(self._cpus.values())
-        needed = _FILES_PER_CORE * cores + _OTHER_FILES
+        needed = open_files_needed(cores)
         for who in [who for who, limit in self._open_files.items() if 0 <= limit < needed]:  # -1 is no limit
             _warn(
                 f"{who} may have only {self._open_files.pop(who):,} open files, and {cores:,} cores need about "

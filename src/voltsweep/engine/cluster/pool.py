@@ -55,6 +55,13 @@ class Pool:
         return any(call.purpose == "solve" for worker in self._workers.started for call in worker.calls)
 
     @property
+    def compiling(self) -> tuple[str, ...]:
+        """The algorithms that some worker is compiling, or is waiting for another to."""
+        calls = ((worker, worker.calls[0]) for worker in self._workers.started if worker.to_compile and worker.calls)
+        names = {worker.to_compile.get(call.jobs[0].preparation) for worker, call in calls}
+        return tuple(sorted(filter(None, names)))
+
+    @property
     def waiting(self) -> int:
         return len(self._backlog)
 
@@ -115,7 +122,8 @@ class Pool:
             limit = max(map(self._limit, jobs)) + (LONGEST_BATCH_SECONDS if len(jobs) > 1 else 0)
             worker.send(Call("solve", number, worker.solve.remote(*arguments), jobs, limit))
         else:
-            worker.send(Call("prepare", number, worker.actor.prepare.remote(*arguments), jobs, _PREPARATION_SECONDS))
+            reference = worker.actor.prepare.remote(*arguments, may_compile=first.preparation in worker.to_compile)
+            worker.send(Call("prepare", number, reference, jobs, _PREPARATION_SECONDS))
 
     def _limit(self, job: Job) -> float:
         return self._job_timeout or time_limit(job.budget_seconds)
@@ -135,7 +143,12 @@ class Pool:
         if call.purpose == "describe":
             self._workers.mark_started(worker, answer)
         elif call.purpose == "prepare":
-            worker.prepared.add(call.jobs[0].preparation)
+            preparation = call.jobs[0].preparation
+            if answer:
+                worker.to_compile[preparation] = answer
+            else:
+                worker.to_compile.pop(preparation, None)
+                worker.prepared.add(preparation)
             self._backlog.put_back(call.jobs)
         else:
             endings = pickle.loads(answer)

@@ -41,6 +41,7 @@ class Worker:
     node_id: str = ""  # known once it has started
     output_folder: str = ""
     prepared: set[str] = field(default_factory=set)
+    to_compile: dict[str, str] = field(default_factory=dict)  # algorithms' names, by preparation
     shared_objects: set[int] = field(default_factory=set)
     since: float = field(default_factory=time.monotonic)  # when its first call began, or it fell idle
 

@@ -39,6 +39,9 @@ class SimulationJob:
     def likeness(self) -> Hashable:
         return (self.preparation, self.weight)
 
+    def to_compile(self) -> None:
+        return None
+
     def prepare(self) -> None:
         pass
 

@@ -21,7 +21,7 @@ from voltsweep.model.problem import TOLERANCE, Problem
 
 RISKS = ("p_overload", "p_flat_battery", "p_late")
 QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
-SUPPORTS = Support(PAPER_MODEL, "the simulation cannot model")
+SIMULATION_SUPPORTS = Support(PAPER_MODEL, "the simulation cannot model")
 _Z95 = NormalDist().inv_cdf(0.975)
 
 Interval = tuple[float, float]
@@ -84,7 +84,7 @@ def simulate_plan(problems: Sequence[Problem], parts: Sequence[ZonePlan], sampli
     totals = np.full(samples, math.fsum(part.costs.stations for part in parts))
     routes = []
     for position, (problem, part) in enumerate(zip(problems, parts, strict=True)):
-        SUPPORTS.require(problem)
+        SIMULATION_SUPPORTS.require(problem)
         draws = _Draws(problem, samples, (sampling.seed, position))
         for number, route in enumerate(part.routes, start=1):
             trips = _drive_many(problem, route, draws)

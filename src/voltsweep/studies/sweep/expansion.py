@@ -18,6 +18,7 @@ from voltsweep.formats.text.validation import validate
 from voltsweep.solvers.contract import Plugin
 from voltsweep.solvers.run import admit
 from voltsweep.studies.axes import seeds_of
+from voltsweep.studies.simulation.risk import SIMULATION_SUPPORTS
 from voltsweep.studies.sources import (
     Original,
     count_originals,
@@ -228,6 +229,8 @@ def _admitted_cities(file: SweepFile, layout: Layout, kept: Mask) -> dict[int, C
         site = int(site_of_run[runs[0]])
         try:
             city = cities[site] = layout.sites[site].city()
+            for problem in city.problems if file.simulate else ():
+                SIMULATION_SUPPORTS.require(problem)
         except InputError as error:
             refused[runs] = True
             reasons.append(str(error))

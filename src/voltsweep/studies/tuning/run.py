@@ -44,7 +44,11 @@ class _RunCounter:
     def __call__(self, progress: Progress) -> None:
         done = min(self.planned, len(self.evaluator.finished) if self.evaluator else 0)
         is_solving = progress.total and progress.unit == "jobs"
-        self.display(Progress("Tuning", done, self.planned, "runs", done / self.planned) if is_solving else progress)
+        self.display(
+            Progress("Tuning", done, self.planned, "runs", done / self.planned, progress.compiling)
+            if is_solving
+            else progress
+        )
 
 
 def check_resumable(tuning: Tuning, options: Options) -> None:
