@@ -13,12 +13,14 @@ from contextlib import closing
 from dataclasses import replace
 
 import pytest
+import yaml
 from mlflow import MlflowClient
 
 import voltsweep
 from tests import command, needs
 from tests.ledgers import solving_here, stored_study_of, tiny_sweep
 from tests.released import RELEASES, unpack
+from tests.studies.tuning.yard import lay_out
 from voltsweep import InputError, VoltsweepError, VoltsweepWarning
 from voltsweep.engine.ledger import Ledger
 from voltsweep.engine.store import Store
@@ -114,14 +116,17 @@ def test_a_repair_leaves_a_sound_ledger_alone_and_waits_for_running_studies(stor
 
 
 @pytest.mark.parametrize("release", RELEASES)
-def test_a_released_ledger_is_repaired_with_its_tunings(release, tmp_path):
+def test_a_released_ledger_is_repaired_with_its_tunings(release, tmp_path, monkeypatch):
+    monkeypatch.setattr("voltsweep.api.tuning.write_report_or_warn", lambda stored: False)
     store = Store(unpack(release, tmp_path) / "runs")
     before = voltsweep.show("finished", store=store.root)
+    execute(store, f"UPDATE runs SET record = '' WHERE key = '{before.runs['run'][20]}'")
     os.truncate(store.ledger_path, store.ledger_path.stat().st_size * 3 // 4)
     assert "half" in voltsweep.repair(store=store.root).incomplete
-    assert voltsweep.show("finished", store=store.root).runs.equals(before.runs)
-    with closing(Ledger(store)) as ledger:
-        assert ledger.file("finished", "best.yaml") == (store.folder("finished") / "best.yaml").read_text()
+    best = yaml.safe_load((store.folder("finished") / "best.yaml").read_text())["params"]
+    with solving_here() as solved:
+        after = voltsweep.tune(tmp_path / "finished.yaml", store=store.root, mlflow=False)
+    assert not solved and after.params == best and set(after.runs["run"]) == set(before.runs["run"])
 
 
 def test_a_deleted_folder_comes_back_the_same(store):
@@ -272,3 +277,37 @@ def test_a_second_host_is_refused_where_locks_do_not_reach_it(store, tmp_path, m
         holder.unlink()
     with store.claim("other"), store.claim("third"):
         assert set(store.holders()) == {"other", "third"}
+
+
+@pytest.mark.parametrize("lost", ["a plan", "some runs", "half the file"])
+def test_a_repaired_tuning_solves_what_it_lost_and_finds_the_same(tmp_path, monkeypatch, lost):
+    monkeypatch.setattr("voltsweep.api.tuning.write_report_or_warn", lambda stored: False)
+    file, store = lay_out(tmp_path, optuna=None, taguchi={"size": [3, 30]}), Store(tmp_path / "runs")
+
+    def tune():
+        with solving_here() as solved:
+            result = voltsweep.tune(file, store=store.root, mlflow=False)
+        return result.runs.set_index("run")["total_cost"].to_dict(), result.params, len(solved)
+
+    *before, jobs = tune()
+    if lost == "half the file":
+        os.truncate(store.ledger_path, store.ledger_path.stat().st_size // 2)
+    elif lost == "a plan":
+        execute(store, "UPDATE jobs SET plan = x'00' WHERE rowid = 5")
+    else:
+        execute(store, "UPDATE runs SET record = '{' WHERE position IN (2, 3)")
+    repair = voltsweep.repair(store=store.root)
+    assert repair.incomplete == ["planted"]
+    assert tune() == (*before, jobs - repair.jobs_kept)
+    assert voltsweep.show("planted", store=store.root).progress["state"] == "finished"
+
+
+def test_findings_that_were_cut_before_the_upgrade_are_set_aside_and_found_again(tmp_path, monkeypatch):
+    monkeypatch.setattr("voltsweep.api.tuning.write_report_or_warn", lambda stored: False)
+    folder = unpack("cd6e40c", tmp_path) / "runs" / "finished"
+    before = json.loads((folder / "tuning.json").read_text())
+    os.truncate(folder / "tuning.json", 900)
+    with pytest.warns(VoltsweepWarning, match=r"tuning.json is"), solving_here() as solved:
+        result = voltsweep.tune(tmp_path / "finished.yaml", store=folder.parent, mlflow=False)
+    assert not solved and result.params == before["recommended"]["params"]
+    assert [path.stat().st_size for path in folder.glob("*.damaged-*")] == [900]

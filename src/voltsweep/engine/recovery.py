@@ -153,8 +153,17 @@ def _make_consistent(store: Store, target: sqlite3.Connection, lossy: set[str]) 
             incomplete.append(study)
             rows = [(json.dumps(vars(record)), revision + 1, study, record.key) for record in lost]
             target.executemany("UPDATE runs SET record = ?, revision = ? WHERE study = ? AND key = ?", rows)
+            if kind == "tuning":
+                _forget_verdict(target, study)
             target.execute("UPDATE studies SET revision = ? WHERE name = ?", (revision + 1, study))
     return incomplete
+
+
+def _forget_verdict(target: sqlite3.Connection, study: str) -> None:
+    """A tuning that has its verdict counts as done, and would not look for the runs that it has lost."""
+    for key, text in target.execute("SELECT key, record FROM runs WHERE study = ?", (study,)).fetchall():
+        if decode_run(text).tags.get("stage") == "verdict":
+            target.execute("DELETE FROM runs WHERE study = ? AND key = ?", (study, key))
 
 
 def writable(store: Store) -> Store:
