@@ -1,6 +1,7 @@
 """What runs and experiments hold."""
 
 import getpass
+import html
 import json
 import re
 import shlex
@@ -17,7 +18,7 @@ from mlflow.utils.validation import _validate_metric_name, _validate_param_name,
 
 import voltsweep
 from tests.ledgers import costing
-from tests.mlflow.mirrors import HOSTILE, awkward, catch_up, client_of, copies, files_of, runs_of, save
+from tests.mlflow.mirrors import HOSTILE, awkward, catch_up, client_of, copies, files_of, runs_of, save, summaries_of
 from tests.released import RELEASES, unpack
 from voltsweep.engine.ledger import Ledger
 from voltsweep.engine.store import Store
@@ -125,6 +126,18 @@ def test_runs_beyond_every_limit_arrive_and_stay_distinct(study, other_database)
     assert len(first.data.metrics) > len(pair[0].extra_metrics) and "inf" not in first.data.metrics
 
 
+def assert_opens_on_its_answer(stored, summaries):
+    findings = json.loads((stored.folder / "tuning.json").read_text())
+    contest, runs = findings["cross_check"], [run.data for run in summaries.values()]
+    assert next(iter(summaries)).startswith("recommended: ")
+    assert runs[0].tags["setting"] == findings["recommended"]["method"]
+    assert {run.tags["setting"]: run.metrics["mean_rpi"] for run in runs[:3]} == contest["mean_rpi"]
+    estimates = sorted(trial["estimate"] for trial in findings["optuna"]["trials"] if trial.get("estimate"))
+    assert [run.metrics["estimate"] for run in runs[3 : 3 + len(estimates)]] == estimates
+    assert f"trial {findings['optuna']['race'][0]['number']} (chosen)" in summaries
+    assert html.unescape(experiment_of(stored).tags[NOTE]).startswith(findings["verdict"][0])
+
+
 @pytest.mark.parametrize("release", RELEASES)
 def test_sync_adds_the_new_parts_to_a_released_store_and_doubles_nothing(release, tmp_path):
     store = Store(unpack(release, tmp_path) / "runs")
@@ -145,4 +158,9 @@ def test_sync_adds_the_new_parts_to_a_released_store_and_doubles_nothing(release
                 if new.data.tags["voltsweep.role"] == "solve":
                     assert len(new.inputs.dataset_inputs) == 1
                     assert {"plan.json", "map.svg", "timetable.csv"} <= files_of(new).keys()
+            summaries = summaries_of(stored)
+            if stored.entry.kind == "sweep":
+                assert {record.setting for record in stored.stream()} <= summaries.keys()
+            elif name != "half":
+                assert_opens_on_its_answer(stored, summaries)
             assert experiment_of(stored).tags[NOTE].count("report.html") == (name != "half")

@@ -195,7 +195,7 @@ def test_a_users_columns_and_charts_stay(page, server, store):
 
     page.goto(server)
     assert_table(page, "rpi_low")
-    page.get_by_test_id("column-selection-dropdown").click()
+    page.get_by_role("button", name="Columns").click()
     page.get_by_test_id("column-selector-tree").get_by_text("rpi_low", exact=True).click()
     page.keyboard.press("Escape")
     assert_edited()

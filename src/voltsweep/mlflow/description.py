@@ -9,7 +9,7 @@ from voltsweep.mlflow.destination import NOTE_TAG, Destination
 from voltsweep.mlflow.experiments import ExperimentIds
 from voltsweep.mlflow.limits import LONGEST_EXPERIMENT_TAG, shortened
 from voltsweep.mlflow.run_index import RunIndex
-from voltsweep.mlflow.summary import SETTING, StudySummary, SummaryRun
+from voltsweep.mlflow.summary import CONTEST_METRICS, SETTING, StudySummary, SummaryRun
 from voltsweep.mlflow.views import OUR_VIEW_TAGS, run_views, summary_views, view_path
 
 _LAST_LINE = "*voltsweep writes this description. What you add below this line is kept.*"
@@ -17,7 +17,13 @@ _FIRST_RELEASE = re.compile(r"\A\[The study's report\]\([^)]*\)")
 _MOST_ROWS, _MOST_SENTENCES, _LONGEST_SENTENCE = 30, 16, 700
 _LONGEST = 12_000  # which leaves room for what users add
 _COUNTS = {"rank": "rank", "runs": "runs", "feasible": "feasible"}
-_MEANS = {"rpi": "mean RPI", "mean_rpi": "mean RPI", "total_cost": "mean cost", "seconds": "mean seconds"}
+_MEANS = {
+    "rpi": "mean RPI",
+    "mean_rpi": "mean RPI",
+    "mean_primal_integral": "mean primal integral",
+    "total_cost": "mean cost",
+    "seconds": "mean seconds",
+}
 
 
 def update_front_pages(
@@ -57,7 +63,7 @@ def _description(index: RunIndex, summary: StudySummary, links: Mapping[str, str
         cautions[0] = f"**Read with care.** {cautions[0]}"
         statements[:1] = [f"{headline} **Read with care: see below.**" for headline in statements[:1]]
     linked = " · ".join(f"[{title}]({path})" for title, path in links.items())
-    table = _table([run for run in summary.of_scope(SETTING) if run.metrics.keys() & {"runs", "mean_rpi"}])
+    table = _table([run for run in summary.of_scope(SETTING) if run.metrics.keys() & {"runs", *CONTEST_METRICS}])
     text = "\n\n".join([*statements[:1], linked, *cautions, _progress(index), *table, *statements[1:]])
     return text if len(text) <= _LONGEST else text[:_LONGEST].rpartition("\n")[0]
 

@@ -18,9 +18,11 @@ from voltsweep.mlflow.entries import CURVE_METRIC
 if TYPE_CHECKING:
     from voltsweep.results.ranking import Results
     from voltsweep.results.summary import SettingSummary
+    from voltsweep.results.tuning import TuningFindings
 
 RUNS_LOADED = 100  # by the UI, at a time
 SETTING, SCENARIO, POINTS = "setting", "scenario", "points"  # a summary run's scope
+CONTEST_METRICS = ("mean_rpi", "mean_primal_integral")  # a tuning's choices and the defaults have one of these
 TIMED_CURVE_METRIC = "convergence_by_ms"
 _POINTS_PER_RUN = 160  # with a gap after each: the UI draws 320 steps of a metric, and samples more
 _MOST_AXES = 8
@@ -138,8 +140,9 @@ def _of_tuning(stored: StoredStudy, is_final: bool) -> StudySummary:
     """The answer comes first. Trials go by the model's estimate, since the best mean is only the luckiest."""
     from voltsweep.results.doubts import doubts
     from voltsweep.results.runs import runs_of
+    from voltsweep.results.tuning import read_findings
 
-    findings: Any = None
+    findings = read_findings(stored.ledger, stored.name)
     search = findings.optuna if findings else None
     estimates = {trial.number: trial.estimate for trial in search.trials} if search else {}
     chosen = search.race[0].number if search and search.race else None
@@ -163,25 +166,27 @@ def _tried(record: RunRecord, estimates: Mapping[Any, float | None], chosen: int
     return SummaryRun(record.key, name, SETTING, record.asked, metrics, tags, {}, {f"tags.`{SETTING_TAG}`": label})
 
 
-def _answers(findings: Any) -> list[SummaryRun]:
+def _answers(findings: "TuningFindings") -> list[SummaryRun]:
     contest, recommended = findings.contest, findings.recommended.method if findings.recommended else None
     choices = {"taguchi": findings.taguchi, "optuna": findings.optuna}
     settings = {method: found.best for method, found in choices.items() if found and found.best is not None}
-    runs = []
+    measure, runs = CONTEST_METRICS[findings.measure != "RPI"], []
     for method, params in (settings | {"default": findings.defaults} | (contest.params if contest else {})).items():
-        figures = ("mean_rpi", "infeasible", "failed")
+        figures = (
+            {measure: contest.mean_rpi, "infeasible": contest.infeasible, "failed": contest.failed} if contest else {}
+        )
         runs.append(
             SummaryRun(
                 digest([method]),
                 "recommended: " * (method == recommended) + _ANSWERS.get(method, method),
                 SETTING,
                 {"algorithm": findings.algorithm} | {f"param.{name}": to for name, to in params.items()},
-                _numbers({name: getattr(contest, name).get(method) for name in figures if contest}),
+                _numbers({name: by_method.get(method) for name, by_method in figures.items()}),
                 {SETTING_TAG: method, "recommended": str(method == recommended).lower()},
                 its_runs={f"tags.`{SETTING_TAG}`": method} if contest and method in contest.params else {},
             )
         )
-    return sorted(runs, key=lambda run: (run.tags[SETTING_TAG] != recommended, run.metrics.get("mean_rpi", math.inf)))
+    return sorted(runs, key=lambda run: (run.tags[SETTING_TAG] != recommended, run.metrics.get(measure, math.inf)))
 
 
 def _axes(runs: Sequence[SummaryRun], metric: str) -> list[ChartAxis]:

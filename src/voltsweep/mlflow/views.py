@@ -14,6 +14,7 @@ from voltsweep.mlflow.destination import CURRENT_TAG, MAP_TAG, POSITION_TAG, ROL
 from voltsweep.mlflow.entries import CURVE_METRIC
 from voltsweep.mlflow.run_index import MOST_MAPS, RunIndex
 from voltsweep.mlflow.summary import (
+    CONTEST_METRICS,
     POINTS,
     RUNS_LOADED,
     SCENARIO,
@@ -29,14 +30,15 @@ FIRST_VIEW, CHARTS_VIEW = "voltsweep", "voltsweep-charts"  # first_visit.js know
 _VIEW_TAG = "mlflow.sharedViewState."
 OUR_VIEW_TAGS = _VIEW_TAG + FIRST_VIEW  # how their names begin
 _NAME, _CREATED = "attributes.`Run Name`", "attributes.start_time"
-_SWEEP_COLUMNS = ("rank", "rpi", "rpi_low", "rpi_high", "total_cost", "feasible_share", "runs", "seconds")
+_SWEEP_COLUMNS = ("rpi", "rpi_low", "rpi_high", "total_cost", "feasible_share", "rank", "runs", "seconds")
 _OCCASIONAL_COLUMNS = ("gap", "primal_integral")
-_TUNING_COLUMNS = ("mean_rpi", "estimate", "mean_response")
+_TUNING_COLUMNS = (*CONTEST_METRICS, "estimate", "mean_response")
 _BARS = ("rpi", "total_cost", "feasible_share", "seconds", "primal_integral")
 _PIXELS_PER_LETTER, _WIDEST_NAME, _FIGURE_PIXELS, _CHART_PIXELS, _BAR_PIXELS = 6.6, 560, 105, 300, 20
 _OWN_CHARTS = "Model metrics"  # where the UI puts a chart for every metric
 _NOT_IN_A_FILTER = re.compile(r"['\"`\\\n]")
 _LONGEST_IN_A_FILTER = 200
+_LONGEST_SUMMARY_NAME = 36  # letters that its column shows, which leaves room for the figures
 
 _Chart = dict[str, Any]
 
@@ -96,11 +98,12 @@ def summary_views(summary: StudySummary, is_sweep: bool) -> list[View]:
         shown = [name for name in (*usual, *_OCCASIONAL_COLUMNS) if _any_has(runs, name)] or usual
         columns = [f"metrics.`{name}`" for name in shown]
         columns += [f"params.`{limits.safe_name(name)}`" for name in params]
-        table = _table(columns, f"tags.`{POSITION_TAG}`", max((len(run.name) for run in runs), default=0))
+        longest_name = min(_LONGEST_SUMMARY_NAME, max((len(run.name) for run in runs), default=0))
+        table = _table(columns, f"tags.`{POSITION_TAG}`", longest_name)
         return table | _charts(groups) | {"searchFilter": _filter({SCOPE_TAG: scope})}
 
-    answers = [run for run in settings if "mean_rpi" in run.metrics]  # they come first, so they are always loaded
-    contest = _bar_group("answer", "The choices against the defaults", answers, ["mean_rpi"])
+    answers = [run for run in settings if run.metrics.keys() & CONTEST_METRICS]  # first, so always loaded
+    contest = _bar_group("answer", "The choices against the defaults", answers, CONTEST_METRICS)
     groups = [contest] if answers else []
     if len(settings) <= RUNS_LOADED:
         groups += [*(_mean_groups(settings, "setting") if is_sweep else []), *_axis_groups(summary, as_points=False)]
@@ -141,7 +144,7 @@ def _bar_group(key: str, title: str, runs: Sequence[SummaryRun], metrics: Sequen
         for name in metrics
         if _any_has(runs, name)
     }
-    return _ChartGroup(key, title, bars, min(2, len(metrics)), max(_CHART_PIXELS, 160 + _BAR_PIXELS * len(runs)))
+    return _ChartGroup(key, title, bars, 2 if len(bars) > 1 else 1, max(_CHART_PIXELS, 160 + _BAR_PIXELS * len(runs)))
 
 
 def _axis_groups(summary: StudySummary, as_points: bool) -> list[_ChartGroup]:
