@@ -1,6 +1,7 @@
 """Tune an algorithm."""
 
 from collections.abc import Mapping
+from contextlib import closing
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal, overload
@@ -9,6 +10,7 @@ import pandas as pd
 
 from voltsweep.api.listener import listener
 from voltsweep.api.options import FilePath, checked, engine_options
+from voltsweep.engine.ledger import Ledger
 from voltsweep.engine.store import Store
 from voltsweep.reports.writing import write_report_or_warn
 from voltsweep.results.runs import Runs
@@ -107,6 +109,7 @@ def tune(
         return stages
     outcome = run_tuning(tuning, options, write_report_or_warn)
     listener().tuning_finished(outcome)
-    findings, runs = outcome.findings, Runs(outcome.records).table
+    with closing(Ledger(Store(options.store))) as ledger:
+        findings, runs = outcome.findings, Runs(outcome.records, ledger).table
     winner = findings.cross_check.winner if findings.cross_check else None
     return TuningResult(findings.best_params, winner, "\n".join(findings.verdict), outcome.document, runs)

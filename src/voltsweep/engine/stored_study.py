@@ -2,11 +2,9 @@
 
 import json
 import warnings
-from bisect import bisect_right
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from pathlib import Path
-from typing import Literal
 
 from voltsweep.engine.ledger import Ledger
 from voltsweep.engine.records import RunRecord
@@ -16,7 +14,6 @@ from voltsweep.formats.text.files import replace_file
 from voltsweep.model.instance import Instance
 from voltsweep.model.plan import Plan, ZonePlan, join_plans
 
-_MOST_CURVE_POINTS = 100
 _SHORTEST_KEY_PREFIX = 4
 
 
@@ -84,28 +81,6 @@ class StoredStudy:
         titles = [*(f"zone '{zone['name']}'" for zone in self.ledger.city(record.city)["zones"]), "the haul"]
         jobs = zip(titles, record.jobs, strict=False)
         return "".join(f"--- {title} ---\n{printed[key].rstrip()}\n" for title, key in jobs if key in printed)
-
-
-def curve_of(
-    record: RunRecord, traces: Mapping[str, list[list[float]]], along: Literal["evaluations", "seconds"]
-) -> list[tuple[float, float]]:
-    """The run's best total against what each zone has spent. It begins when all have a feasible plan."""
-    if record.status != "ok" or not record.jobs:
-        return []
-    axis = ("evaluations", "seconds").index(along)
-    curve = _added_up([[(point[axis], point[2]) for point in traces[key]] for key in record.jobs])
-    return [*curve[:-1], (curve[-1][0], record.metrics["total_cost"])]
-
-
-def _added_up(traces: Sequence[Sequence[tuple[float, float]]]) -> list[tuple[float, float]]:
-    moments = [[spent for spent, _ in trace] for trace in traces]
-    start = max(spent[0] for spent in moments)
-    steps = sorted({moment for spent in moments for moment in spent if moment >= start})
-    kept = [*steps[: -1 : len(steps) // _MOST_CURVE_POINTS + 1], steps[-1]]
-    return [
-        (step, sum(trace[bisect_right(spent, step) - 1][1] for trace, spent in zip(traces, moments, strict=True)))
-        for step in kept
-    ]
 
 
 def set_aside_and_warn(path: Path) -> None:
