@@ -202,11 +202,14 @@ def test_a_read_only_store_is_shown_reported_synced_and_browsed(release, tmp_pat
     assert len(runs) == 12 and "plan.json" in [file.path for file in client.list_artifacts(runs[0].info.run_id)]
     with command.background(*user, *command.VOLTSWEEP, "ui", "sweep", "--port", 0, **plainly) as ui:
         ui.wait_for("Ctrl-C")
-        server, experiment = re.search(r"(http://[\d.:]+)/.*experiments/(\d+)", ui.output).groups()
+        server = re.search(r"http://[\d.:]+", ui.output)[0]
+        direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+        named = direct.open(f"{server}/api/2.0/mlflow/experiments/get-by-name?experiment_name=sweep")
+        experiment = json.load(named)["experiment"]["experiment_id"]
         asked = json.dumps({"experiment_ids": [experiment], "filter": "tags.voltsweep.role = 'solve'"}).encode()
         request = urllib.request.Request(f"{server}/api/2.0/mlflow/runs/search", asked)
         request.add_header("Content-Type", "application/json")
-        assert len(json.load(urllib.request.build_opener(urllib.request.ProxyHandler({})).open(request))["runs"]) == 12
+        assert len(json.load(direct.open(request))["runs"]) == 12
     assert "copy the folder and name the copy with --store" in run("sweep", "sweep.yaml", status=1).stderr
     assert files_in(store.root) == before
     subprocess.run(["chmod", "-R", "u+w", shutil.copytree(store.root, tmp_path / "mine")], check=True)

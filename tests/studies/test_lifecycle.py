@@ -195,7 +195,7 @@ def test_delete_asks_first_and_keeps_the_jobs_that_others_use(tmp_path):
 
     unanswered = delete("")
     assert unanswered.exit_code == 1 and names(tmp_path) == ["large", "small"]
-    assert "3 finished runs, 4 jobs" in unanswered.stderr and "keeps the 2 jobs" in unanswered.stderr
+    assert "3 finished runs, 4 jobs" in unanswered.stderr and "keeps 2 jobs" in unanswered.stderr
     assert delete("y\n").stdout == "Deleted 'large' and 4 jobs.\n"
     assert sorted(path.name for path in tmp_path.iterdir()) == ["ledger.db", "small"]
     assert [count(tmp_path, table) for table in ("jobs", "cities", "runs", "origins")] == [2, 1, 1, 1]

@@ -95,10 +95,11 @@ class _Asker(ProgressPrinter):
         self.own_jobs, stored = deletion.own_jobs, deletion.stored
         if self._yes:
             return
+        kept = f" It keeps {counted(deletion.shared_jobs, 'job')} that other studies use." * bool(deletion.shared_jobs)
         note(
             f"This deletes the {stored.entry.kind} '{stored.name}' for good: {counted(deletion.runs, 'finished run')}, "
-            f"{counted(deletion.own_jobs, 'job')}{', its runs in MLflow' * self._mlflow} and all in {stored.folder}. "
-            f"It keeps the {counted(deletion.shared_jobs, 'job')} that other studies use.\nDelete it? [y/N]"
+            f"{counted(deletion.own_jobs, 'job')}{', its runs in MLflow' * self._mlflow} and all in {stored.folder}."
+            f"{kept}\nDelete it? [y/N]"
         )
         if (sys.stdin.readline() if sys.stdin else "").strip().lower() not in ("y", "yes"):
             raise VoltsweepError("nothing was deleted. Answer y, or add --yes.")
