@@ -52,6 +52,11 @@ def test_times_without_a_colon(read):
     assert read(FILES / "hhmm-hours.csv")[0] == [[990, 998], [1000, 1009], [1020, 1030], [1095, 1100]]
 
 
+@pytest.mark.parametrize("times", ["730.0,1630.0", '730,"1,630"', "730,1\xa0630"])
+def test_times_without_a_colon_that_a_spreadsheet_has_formatted(read, table, times):
+    assert read(table(f"id,lat,lon,opens,closes\n1,25.03,121.5,{times}\n"))[0] == [[450, 990]]
+
+
 @pytest.mark.parametrize("cell", ["0730-1300", "730-1300,"])
 def test_a_whole_window_without_colons(read, table, cell):
     file = table(f"id,lat,lon,window\n1,25,121.5,{cell}\n2,25,121.6,1500-1630\n")

@@ -53,6 +53,7 @@ def write_report_or_warn(stored: StoredStudy, portable: bool = False) -> bool:
 def warm_up() -> None:
     """Import what drawing needs. A study can do it in a thread while jobs run, and so end sooner."""
     with suppress(Exception):  # writing the report will meet it again, and tell
+        import_module("scipy.stats")
         for module in ("page", "sweep.outline"):
             import_module(f"voltsweep.reports.{module}")
 

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+import scipy  # it imports `stats` on first use, which takes a second that a refusal or a dry run need not wait
 from numpy.typing import NDArray
-from scipy import stats
 
 from voltsweep.results.ranking import DECIMALS, Results
 from voltsweep.results.runs import once
@@ -63,7 +63,7 @@ def _comparison(
 ) -> Comparison:
     telling = differences[differences != 0]
     effect, interval = hodges_lehmann(telling) if len(telling) or not len(differences) else (0.0, None)
-    signed_ranks = np.sign(telling) @ stats.rankdata(np.abs(telling))
+    signed_ranks = np.sign(telling) @ scipy.stats.rankdata(np.abs(telling))
     return Comparison(
         first=pair[0],
         second=pair[1],
@@ -90,8 +90,8 @@ def wilcoxon_p(differences: NDArray[np.float64]) -> float:
     """Zeros are dropped first, as Wilcoxon did. It is exact with ties too, where scipy tries each pattern of signs."""
     telling = differences[differences != 0]
     if len(telling) > _MOST_EXACT:
-        return float(stats.wilcoxon(telling, method="asymptotic").pvalue)
-    doubled_ranks = np.rint(2 * stats.rankdata(np.abs(telling))).astype(int)
+        return float(scipy.stats.wilcoxon(telling, method="asymptotic").pvalue)
+    doubled_ranks = np.rint(2 * scipy.stats.rankdata(np.abs(telling))).astype(int)
     lower = min(doubled_ranks[telling > 0].sum(), doubled_ranks[telling < 0].sum())
     return min(1.0, 2 * float(_chances_of_sums(doubled_ranks.tolist())[: lower + 1].sum()))
 
@@ -128,7 +128,7 @@ def _critical_rank_sum(count: int) -> int:
     """The largest signed-rank sum that is significant, or -1 where none is."""
     total = count * (count + 1) // 2
     if count > _MOST_EXACT:
-        return int(total / 2 + stats.norm.ppf(ALPHA / 2) * math.sqrt(total * (2 * count + 1) / 12) - 0.5)
+        return int(total / 2 + scipy.stats.norm.ppf(ALPHA / 2) * math.sqrt(total * (2 * count + 1) / 12) - 0.5)
     return int(np.searchsorted(np.cumsum(_chances_of_sums(range(1, count + 1))), ALPHA / 2, side="right")) - 1
 
 
@@ -202,7 +202,7 @@ def friedman(by_city: pd.DataFrame) -> Friedman | None:
     distinct = np.unique(scores.to_numpy().T + 0.0, axis=0)
     if len(distinct) < 3:
         return None
-    p_value = float(stats.friedmanchisquare(*distinct).pvalue)
+    p_value = float(scipy.stats.friedmanchisquare(*distinct).pvalue)
     return Friedman(scores.rank(axis=1).mean().sort_values(kind="stable"), len(scores), p_value)
 
 

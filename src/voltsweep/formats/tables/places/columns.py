@@ -4,11 +4,15 @@ A guess at which column has the kg of waste is never silent.
 """
 
 import re
+import warnings
+from contextlib import suppress
 from dataclasses import dataclass
 
+from voltsweep.errors import InputError
 from voltsweep.formats.tables.cells import Cell, cell_text, on_one_line
+from voltsweep.formats.tables.grids import Numbers
 from voltsweep.formats.tables.places.candidates import NAMED, Candidates
-from voltsweep.formats.tables.places.coordinates import read_pair, rough_coordinate
+from voltsweep.formats.tables.places.coordinates import read_pair
 from voltsweep.formats.tables.places.header_row import is_data, plain_heading
 from voltsweep.formats.tables.places.headings import (
     CLOCK_DIGITS,
@@ -61,8 +65,7 @@ def choose_columns(candidates: Candidates) -> Columns:
         meanings |= _optional(candidates, field, taken)
     ids, firm_ids = _ids(candidates, taken)
     _settle_windows(candidates, meanings)
-    on_a_map = bool(position and (position.in_degrees or candidates.table.crs))
-    as_clock = _clock_digits(candidates, meanings, on_a_map)
+    as_clock = _clock_digits(candidates, meanings, position)
     candidates.refuse_faults()
     usable = {at: _in_its_unit(candidates, at, meaning) for at, meaning in sorted(meanings.items())}
     usable |= {at: usable[at]._replace(unit=CLOCK_DIGITS) for at in as_clock}
@@ -138,16 +141,17 @@ def _settle_windows(candidates: Candidates, meanings: dict[int, Meaning]) -> Non
             del meanings[at]
 
 
-def _clock_digits(candidates: Candidates, meanings: dict[int, Meaning], on_a_map: bool) -> list[int]:
+def _clock_digits(candidates: Candidates, meanings: dict[int, Meaning], position: Position | None) -> list[int]:
     """The columns whose 1630 is 16:30. A made-up plane may have windows of any size, so there only a unit says so."""
     hours = {at: meaning for at, meaning in meanings.items() if meaning.field in _WINDOW_FIELDS}
     stated = [at for at, meaning in hours.items() if meaning.unit in (CLOCK_DIGITS, "hmm")]
     if stated:  # a heading's `(hh:mm)` may also stand over plain hours
-        return stated if any(text.isdecimal() and len(text) > 2 for text in _numbers_in(candidates, stated)) else []
+        texts = _numbers_in(candidates, stated, position)
+        return stated if any(text.isdecimal() and len(text) > 2 for text in texts) else []
     bare = [at for at, meaning in hours.items() if meaning.unit in (None, *CLOCK_UNITS)]
-    texts, time_s = _numbers_in(candidates, bare), candidates.needs.time_s
-    largest = max((rough_coordinate(text) or 0 for text in texts), default=0)
-    if not on_a_map or largest < _LEAST_ODD_HOURS:
+    texts, time_s = _numbers_in(candidates, bare, position), candidates.needs.time_s
+    largest = max(map(float, texts), default=0)
+    if not (position and (position.in_degrees or candidates.table.crs)) or largest < _LEAST_ODD_HOURS:
         return []
     fit = all(with_a_colon(text) and (len(text) > 2 or not int(text)) for text in texts)
     no_minutes = fit and (largest > _MINUTES_OF_A_DAY or any(re.fullmatch(r"0\d{3}", text) for text in texts))
@@ -174,10 +178,18 @@ def _clock_digits(candidates: Candidates, meanings: dict[int, Meaning], on_a_map
     return []
 
 
-def _numbers_in(candidates: Candidates, columns: list[int]) -> list[str]:
-    """Of a whole window, each end."""
-    texts = (cell_text(cell) for at in columns for cell in candidates.kept_cells(at))
-    return [end for text in texts for end in window_ends(text) or [text] if is_number(end)]
+def _numbers_in(candidates: Candidates, columns: list[int], position: Position | None) -> list[str]:
+    """Of a whole window, each end. Leading zeros stay, and `1630.0` or `1,630` become `1630`."""
+    pair = position.columns if position and len(position.columns) == 2 else ()
+    numbers = Numbers(candidates.grid, [*pair, *columns], pair if position and position.in_degrees else ())
+    texts = []
+    with warnings.catch_warnings(action="ignore"):  # reading the rows gives any warning or error
+        for at in columns:
+            for text in map(cell_text, candidates.kept_cells(at)):
+                for end in filter(is_number, window_ends(text) or [text]):
+                    with suppress(InputError):
+                        texts.append(end if end.isdecimal() else cell_text(numbers.read(end, 0, at)))
+    return texts
 
 
 def _in_its_unit(candidates: Candidates, at: int, meaning: Meaning) -> Meaning:

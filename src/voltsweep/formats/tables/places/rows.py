@@ -88,10 +88,10 @@ class RowReader:
             except ValueError as error:
                 self._grid.refuse(number, column, str(error))
             return cell
-        if self._meanings[column].unit == CLOCK_DIGITS:
-            reason = f"{cell_text(cell)!r} is no time of day; write hours and minutes, as in 1630"
-            return with_a_colon(cell_text(cell)) or self._grid.refuse(number, column, reason)
         value, unit = self.numbers.read(cell, number, column), self._meanings[column].unit
+        if unit == CLOCK_DIGITS:
+            reason = f"{cell_text(cell)!r} is no time of day; write hours and minutes, as in 1630"
+            return with_a_colon(cell_text(value)) or self._grid.refuse(number, column, reason)
         return f"{value!r} {unit}" if unit and value > 0 else value
 
     def _window(self, cell: Cell, number: int, column: int) -> list[float | str | None]:
