@@ -1,8 +1,10 @@
 """What users change in MLflow stays, and MLflow follows a study that is moved, renamed or deleted."""
 
+import re
 import shutil
 from contextlib import closing
 from dataclasses import replace
+from pathlib import Path
 
 import pytest
 
@@ -95,6 +97,18 @@ def test_after_a_move_commands_name_the_new_store_even_in_a_users_text(study, ur
     for run in runs.values():
         assert run.data.tags[NOTE].endswith(f"--store {tmp_path / 'moved'}") and "plan.json" in files_of(run)
     assert not stored.folder.exists()
+
+
+def test_the_filters_in_the_docs_are_taken(study):
+    stored = study()
+    assert catch_up(stored)
+    filters = re.findall(r"(?m)^tags\..*", Path(__file__).parents[2].joinpath("docs", "mlflow.md").read_text())
+    client = client_of(stored)
+    experiments = [experiment.experiment_id for experiment in client.search_experiments()]
+    found = [
+        len(client.search_runs(experiments, text.replace("'lns'", "'ts'").replace("2x20", "1x4"))) for text in filters
+    ]
+    assert found[0] == 1 and found[2:] == [2, 0, 0, 2, 0]
 
 
 def test_a_deleted_study_frees_its_name(study, uri):

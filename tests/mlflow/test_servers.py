@@ -1,18 +1,21 @@
 """A real server that is unreliable, or shared with other stores; and a writer that is killed."""
 
+import glob
 import json
 import random
 import shutil
 import sqlite3
+import subprocess
+import tempfile
 from contextlib import closing, suppress
 from dataclasses import replace
 
 import psutil
 import pytest
 
-from tests import command
+from tests import command, needs
 from tests.ledgers import costing
-from tests.mlflow.mirrors import awkward, client_of, copies, files_of, runs_of, save
+from tests.mlflow.mirrors import awkward, client_of, copies, files_of, runs_of, save, summaries_of
 from tests.servers import free_port, mlflow_server, proxy
 
 pytestmark = pytest.mark.slow
@@ -88,6 +91,24 @@ def test_two_stores_with_one_name_stay_apart_and_a_copy_is_the_same_study(study,
     assert {run.info.run_id: run.data.metrics for run in runs_of(first, uri).values()} == {
         run.info.run_id: run.data.metrics for run in before.values()
     }
+
+
+def test_a_bare_postgresql_uri_works(study):
+    needs.root("running PostgreSQL as its own user")
+    [*_, initdb] = sorted(glob.glob("/usr/lib/postgresql/*/bin/initdb")) or [needs.program("initdb")]
+    as_postgres = (needs.program("setpriv"), "--reuid=postgres", "--regid=postgres", "--clear-groups")
+    stored = study()
+    with tempfile.TemporaryDirectory() as data:
+        shutil.chown(data, "postgres")
+        subprocess.run([*as_postgres, initdb, data, "--no-sync"], cwd=data, check=True, capture_output=True)
+        start = (initdb.replace("initdb", "postgres"), "-D", data, "-k", data, "-h", "", "-F")
+        with command.background(*as_postgres, *start, cwd=data) as database:
+            database.wait_for("ready to accept connections")
+            address = f"://postgres@/postgres?host={data}"
+            assert "warning" not in sync(stored, f"postgresql{address}")
+            runs = runs_of(stored, f"postgresql+psycopg2{address}").values()
+            assert ["plan.json" in files_of(run) for run in runs] == [True, True]
+            assert len(summaries_of(stored, f"postgresql+psycopg2{address}")) == 2
 
 
 def test_a_killed_writer_is_started_again(study):

@@ -127,7 +127,7 @@ class Writer:
             if reviewed != index.revision and (started := time.monotonic()) >= next_review:
                 outdated, summary = mirror.outdated(), None
                 self._count(mirror.correct(outdated, finishing.is_set), outdated)
-                if started - opened_at > _FIRST_SUMMARY_SECONDS and not finishing.is_set():
+                if started - opened_at > _FIRST_SUMMARY_SECONDS and any(index.finished()) and not finishing.is_set():
                     summary = summary_of(StoredStudy(self._study.ledger, self._study.name), is_final=False)
                     reviewed = index.revision
                 self._sum_up(destination, ids, mirror, summary)
