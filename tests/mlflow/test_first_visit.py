@@ -159,11 +159,11 @@ def test_a_sweep(page, server, store):
 
     page.evaluate("localStorage.setItem('_mlflow_dark_mode_toggle_enabled', 'true')")
     choose_view(page, "Charts")
-    assert_bars_are_the_reports(page, store)
-    assert_undisturbed(page)
     labels = chart(page, "rpi").locator(".bartext").all_text_contents()
     assert [label.rpartition(": ")[0] for label in labels] == [HOSTILE, "twin", "ts", "gwo"]
     page.screenshot(path=store / "sweep-charts-dark.png")
+    assert_bars_are_the_reports(page, store)
+    assert_undisturbed(page)
     chart(page, "convergence")
 
     page.goto(runs)

@@ -119,7 +119,7 @@ def ui(
     store: StoreFolder = DEFAULT_STORE,
     tracking_uri: TrackingUri = None,
 ) -> None:
-    """Serve the MLflow UI, and print the link to the runs table."""
+    """Serve the MLflow UI, and print the link to the study's summary."""
     with _MlflowPrinter() as printer, listening(printer):
         printer.progress(Progress("Starting the MLflow UI"))
         with voltsweep.ui(name, store=store, port=port, tracking_uri=tracking_uri) as link:

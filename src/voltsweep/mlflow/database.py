@@ -99,7 +99,7 @@ def reserved_for_this_host(store: Store) -> Iterator[None]:
     """
     folder, host = store.root / ".mlflow.hosts", quote(socket.gethostname(), safe="")
     own = folder / f"{host}@{token_hex(6)}"
-    lock = FileLock(own, thread_local=False)
+    lock = FileLock(own, mode=0o666, thread_local=False)  # so that other users can tell when it is free
     with _guard(store):
         folder.mkdir(exist_ok=True)
         for path in folder.glob("*@*"):

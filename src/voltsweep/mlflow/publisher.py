@@ -166,7 +166,11 @@ class Publisher:
         if self._uri:
             return self._ledger.copied_state(self._study, _EXPERIMENT_NOTES[1].format(self.destination))
         store, study_id = self._ledger.store, self._ledger.origin(self._study).id
-        with suppress(Blocked, sqlite3.Error), reserved_for_this_host(store), closing(TableWriter(store)) as tables:
+        with (
+            suppress(Blocked, OSError, sqlite3.Error),
+            reserved_for_this_host(store),
+            closing(TableWriter(store)) as tables,
+        ):
             runs, summary = (tables.experiment_tagged(tag, study_id) for tag in (STUDY_TAG, SUMMARY_TAG))
             if runs and summary and runs.active and summary.active and OUR_VIEW_TAGS in summary.tags:
                 return summary.id

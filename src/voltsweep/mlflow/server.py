@@ -19,7 +19,7 @@ from voltsweep.engine.ledger import Ledger
 from voltsweep.engine.options import Options, Progress
 from voltsweep.engine.process import stop_on_sigterm
 from voltsweep.engine.redaction import public_address, redact
-from voltsweep.engine.store import Store
+from voltsweep.engine.store import Store, StoreError
 from voltsweep.engine.stored_study import StoredStudy
 from voltsweep.errors import InputError, VoltsweepError, VoltsweepWarning
 from voltsweep.mlflow.database import (
@@ -61,6 +61,8 @@ def browse(name: str | None, port: int | None, options: Options) -> Iterator[Vie
                     stack.enter_context(reserved_for_this_host(store))
             except Blocked as error:
                 raise VoltsweepError(str(error)) from None
+            except OSError as error:
+                raise StoreError(store.root, error) from error
             path = view_path(_summary_experiment(stored, options))
             for other in studies if uri is None else ():
                 if other != stored.name:
