@@ -207,7 +207,7 @@ class Knobs(Parameters):
 
 def search(problem, knobs: Knobs, seed, budget):
     routes = [Route("van", [point.id for point in problem.points])]
-    return Solution(routes, 1, [TracePoint(1, knobs.delay * budget.seconds, price(problem, routes).total)])
+    return Solution(routes, 0, [TracePoint(1, knobs.delay * budget.seconds, price(problem, routes).total)])
 """
 
 
@@ -217,6 +217,7 @@ def test_the_primal_integral_rewards_finding_the_same_plan_sooner(copy):
     found = tune(lay_out(copy, name="soon", algorithm="anytime:search", taguchi={"delay": [0.8, 0.1]}, **changes))
     assert [row.mean for row in found.findings.taguchi.rows] == pytest.approx([1.08, 1.01])
     assert found.findings.cross_check.mean_rpi == pytest.approx({"default": 5, "taguchi": 1, "optuna": None})
+    assert "Taguchi spent 24 solves." in found.findings.verdict  # it counts no evaluations
     assert "by 4.00 points of primal integral in the median" in " ".join(found.findings.verdict)
     with pytest.raises(InputError, match="gives only its last plan"):
         tune(lay_out(copy, name="late", **changes))

@@ -334,7 +334,7 @@ class OptunaSearch:
 
 
 def _leaders(model: Model, places: int) -> list[int]:
-    """Trials with a feasible run: the two best by the model, and then the best of other regions."""
+    """Trials with a feasible run: the best by the model, the best of another region, and then the next best."""
     numbers = np.flatnonzero(model.feasible)
     estimates = model.estimates(cautious=True)[numbers]
     best, apart = np.argsort(estimates, kind="stable"), different(model.space, model.rows[numbers], estimates, places)

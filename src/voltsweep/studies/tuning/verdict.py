@@ -161,7 +161,8 @@ def _spending(findings: TuningFindings) -> Iterator[str]:
     for method, spent in findings.spending.items():
         if spent:
             how = f", with the sampler {findings.optuna.sampler}" if findings.optuna and method == "optuna" else ""
-            yield f"{method} spent {spent.solves:,} solves and {spent.evaluations:,.0f} evaluations{how}."
+            counted = f" and {spent.evaluations:,.0f} evaluations" if spent.evaluations else ""  # 0 stands for unknown
+            yield f"{method} spent {spent.solves:,} solves{counted}{how}."
     if equal := findings.optuna and findings.optuna.at_taguchi_spending:
         yield (
             f"Within Taguchi's {equal.solves:,} solves, Optuna had found {describe(equal.params)}, at an "
