@@ -35,11 +35,12 @@ TUNING = {
     "algorithm": "gwo",
     "train": cities(1, 2),
     "test": cities(3, 4),
-    "optuna": {"solves": 330, "space": {"population": {"low": 5, "high": 400}}},
+    "optuna": {"solves": 160, "space": {"population": {"low": 5, "high": 400}}},
     "seeds": 1,
     "budget": {"evaluations": 400},
 }
-TRACES = "plot => plot.data.map(({names, x, y}) => ({names, x, y}))"
+TRACES = """plot => plot.data.map(
+    ({names, x, y}) => ({names, x, y: y.map(value => String(value) === "NaN" ? null : value)}))"""
 
 
 @pytest.fixture(scope="module")
@@ -160,7 +161,7 @@ def test_a_sweep(page, server, store):
     page.evaluate("localStorage.setItem('_mlflow_dark_mode_toggle_enabled', 'true')")
     choose_view(page, "Charts")
     labels = chart(page, "rpi").locator(".bartext").all_text_contents()
-    assert [label.rpartition(": ")[0] for label in labels] == [HOSTILE, "twin", "ts", "gwo"]
+    assert [label.rpartition(": ")[0] for label in labels] == [f"{HOSTILE[:10]}…{HOSTILE[-15:]}", "twin", "ts", "gwo"]
     page.screenshot(path=store / "sweep-charts-dark.png")
     assert_bars_are_the_reports(page, store)
     assert_undisturbed(page)

@@ -80,11 +80,12 @@
   };
 
   // The UI's bars have values but no names. Plotly keeps a chart's traces in its element's `data`.
-  const asText = (name) => String(name).replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
+  const asText = (name) => name.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
+  const shortened = (letters) => (letters.length > 26 ? [...letters.slice(0, 10), "…", ...letters.slice(-15)] : letters).join("");
   function name(trace) {
     if (trace?.type !== "bar" || !trace.names || !Array.isArray(trace.text)) return;
     trace.values ??= trace.text;
-    trace.text = trace.values.map((value, place) => `${asText(trace.names[place])}: ${value}`);
+    trace.text = trace.values.map((value, place) => `${asText(shortened([...String(trace.names[place])]))}: ${value}`);
   }
   const traces = new WeakMap();
   Object.defineProperty(HTMLDivElement.prototype, "data", {
