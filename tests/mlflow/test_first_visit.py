@@ -39,7 +39,7 @@ TUNING = {
     "seeds": 1,
     "budget": {"evaluations": 400},
 }
-TRACES = """plot => plot.data.map(
+TRACES = """plot => plot.data.filter(({mode}) => mode !== "lines").map(
     ({names, x, y}) => ({names, x, y: y.map(value => String(value) === "NaN" ? null : value)}))"""
 
 
