@@ -172,7 +172,7 @@ def _answers(findings: "TuningFindings") -> list[SummaryRun]:
     settings = {method: found.best for method, found in choices.items() if found and found.best is not None}
     measure, runs = CONTEST_METRICS[findings.measure != "RPI"], []
     for method, params in (settings | {"default": findings.defaults} | (contest.params if contest else {})).items():
-        figures = (
+        figures: dict[str, Mapping[str, float | None]] = (
             {measure: contest.mean_rpi, "infeasible": contest.infeasible, "failed": contest.failed} if contest else {}
         )
         runs.append(
