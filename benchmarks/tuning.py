@@ -187,7 +187,7 @@ def compare_with_taguchi(seeds):
 
     document = read_study_text(Path(__file__).parents[1] / "tuning" / "gwo.yaml").document
     document |= {"budget": {"evaluations": 20_000}}
-    tuning, fresh = prepared(document), range(900, 920)
+    tuning, fresh = prepared(document), range(900, 905)
     response, cases = real_responses(tuning, tuning.seeds.train), range(len(tuning.train))
 
     def signal_to_noise(row):

@@ -59,6 +59,10 @@ class Model:
         features = Features.of(self.space, rows)
         return self.process.mean(features) + _RISK_WHILE_SEARCHING * self._risk.probabilities(features)
 
+    def feasibility(self, rows: Floats) -> Floats:
+        """The probability that a run is neither infeasible nor failed."""
+        return 1 - self._risk.probabilities(Features.of(self.space, rows))
+
     def cautious(self, rows: Floats) -> Floats:
         """What a choice minimises: the mean response, with some of its uncertainty, on the safe side of any drop."""
         features = Features.of(self.space, rows)

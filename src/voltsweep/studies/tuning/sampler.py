@@ -234,7 +234,9 @@ class _Acquisition:
         bounds = means - 3 * _EXPLORATION * model.process.deviation(Features.of(space, pool))
         hopeful, lowest = (np.argsort(values, kind="stable") for values in (bounds, means))
         kept = np.union1d(hopeful[: 2 * _POOL // 3], lowest[: _POOL // 3])
-        return pool[kept], means[kept], model.process.covariance_root(Features.of(space, pool[kept]))
+        # Where runs go wrong the cost stays unknown for ever, which is no reason to go there.
+        root = model.feasibility(pool[kept])[:, None] * model.process.covariance_root(Features.of(space, pool[kept]))
+        return pool[kept], means[kept], root
 
 
 def distribution(dimension: Dimension) -> BaseDistribution:
