@@ -1,7 +1,7 @@
 PYTHON ?= $(shell for python in python3 python3.11 python3.12 python3.13 python3.14; do \
-	$$python -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null && echo $$python && break; done)
+	$$python -c '' 2>/dev/null && echo $$python && break; done)
 BIN := .venv/bin
-PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
+INSTALL = $(or $(PYTHON),$(error voltsweep needs Python 3.11 or later. Name it with PYTHON=...)) install.py .venv
 
 .PHONY: demo paper install test test-slow lint wheel peers
 
@@ -26,23 +26,19 @@ lint: .venv/installed-dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-wheel: .venv/installed-dev
-	$(BIN)/python -m build --wheel --no-isolation
+wheel: .venv/installed
+	$(BIN)/python -m pip wheel --quiet --disable-pip-version-check --no-deps --wheel-dir dist .
 
 # What the benchmarks compare against. mealpy asks for an old numpy that its GWO does not need.
 peers: .venv/installed-dev
-	$(PIP) --editable ".[peers]"
-	$(PIP) --no-deps mealpy
+	$(INSTALL) --editable ".[peers]"
+	$(INSTALL) --no-deps mealpy
 
-$(BIN)/python:
-	@test -n "$(PYTHON)" || { echo "voltsweep needs Python 3.11 or later. Name it with PYTHON=..." >&2; exit 1; }
-	$(PYTHON) -m venv .venv || { rm -rf .venv; exit 1; }
-
-.venv/installed: pyproject.toml constraints.txt | $(BIN)/python
-	@echo "Installing the pinned versions into .venv. This takes a few minutes, once."
-	$(PIP) --editable .
+.venv/installed: pyproject.toml constraints.txt
+	@echo "Installing the pinned versions into .venv. This is done once."
+	$(INSTALL) --editable .
 	@touch $@
 
 .venv/installed-dev: .venv/installed
-	$(PIP) --editable ".[dev]"
+	$(INSTALL) --editable ".[dev]"
 	@touch $@
