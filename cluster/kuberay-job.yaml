@@ -1,14 +1,6 @@
 # A sweep on Kubernetes, for KubeRay 1.6 or later. Push the image where the cluster can pull it, name it below, and:
-#   kubectl apply -f cluster/kuberay-job.yaml
-apiVersion: v1
-kind: PersistentVolumeClaim
-metadata:
-  name: voltsweep-store
-spec:
-  accessModes: [ReadWriteOnce]   # only the head mounts it
-  resources:
-    requests: {storage: 20Gi}
----
+#   kubectl apply -f cluster/kuberay-store.yaml -f cluster/kuberay-job.yaml
+# To run it again, delete this job and apply it again. The store is in a file of its own, and stays.
 apiVersion: ray.io/v1
 kind: RayJob
 metadata:
@@ -21,11 +13,13 @@ spec:
     rayVersion: 2.61.0
     authOptions: {mode: token}
     enableInTreeAutoscaling: true
+    autoscalerOptions: {version: v2}   # Ray's default, for which KubeRay must not restart a pod's containers
     headGroupSpec:
       rayStartParams: {num-cpus: "0"}   # its cores are for the driver and MLflow
       template:
         spec:
-          securityContext: {fsGroup: 1000}
+          restartPolicy: Never
+          securityContext: {fsGroup: 1000, fsGroupChangePolicy: OnRootMismatch}
           containers:
             - name: head
               image: voltsweep:0.1.0
@@ -45,6 +39,7 @@ spec:
         rayStartParams: {}
         template:
           spec:
+            restartPolicy: Never
             containers:
               - name: worker
                 image: voltsweep:0.1.0
