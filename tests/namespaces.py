@@ -1,9 +1,11 @@
-"""Network namespaces with no route out. Each lasts as long as the process that holds it."""
+"""Hosts in namespaces, with no route out. Each lasts as long as the process that holds it."""
 
 import os
 import subprocess
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
+
+import psutil
 
 from tests import needs
 
@@ -48,3 +50,32 @@ def network(size):
             host.ip("link", "set", "eth0", "up")
             hosts.append(host)
         yield hosts
+
+
+@contextmanager
+def isolated(host, name, prepare="", root="/"):
+    """The host with processes, mounts and a name of its own. All that runs on it ends with it.
+
+    `prepare` is a shell script that runs there first, and `root` the folder that then becomes its root.
+    """
+    unshare = [needs.program("unshare"), "--pid", "--fork", "--kill-child", "--mount-proc", "--uts", "--ipc"]
+    # As the first process, bash also collects the daemons that end.
+    script = f"hostname {name}\n{prepare}\nexec {needs.program('chroot')} {root} bash -c 'echo up; read; exit'"
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
+    with subprocess.Popen([*host.enter, *unshare, "bash", "-ec", script], text=True, **pipes) as holder:
+        if (answer := holder.stdout.readline().strip()) != "up":
+            needs.lacks(f"a host with its own processes and mounts cannot be made here: {answer}")
+        [first] = psutil.Process(holder.pid).children()
+        spaces = ("--net", "--pid", "--mount", "--uts", "--ipc", "--root", "--wd")
+        inner = Host(first.pid, (needs.program("nsenter"), f"--target={first.pid}", *spaces), host.address)
+        _assert_isolated(inner)
+        yield inner
+
+
+def _assert_isolated(inner):
+    """`ray stop` ends processes by their names, so it must see none of this machine's."""
+    seen = subprocess.check_output([*inner.enter, "sh", "-c", "readlink /proc/[0-9]*/ns/pid"], text=True).split()
+    assert len(seen) == 2, seen  # the first process, and this shell
+    assert os.readlink("/proc/self/ns/pid") not in seen
+    routes = subprocess.check_output([*inner.enter, "cat", "/proc/net/route"], text=True).splitlines()[1:]
+    assert all(route.split()[1:3] == ["00004D0A", "00000000"] for route in routes), routes  # 10.77.0.0, no gateway
