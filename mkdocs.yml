@@ -40,10 +40,17 @@ nav:
   - Run studies:
       - sweeps.md
       - tuning.md
+      - sampler.md
       - mlflow.md
       - reports.md
-      - cluster.md
       - risk.md
+      - store.md
+      - archives.md
+  - Clusters:
+      - cluster.md
+      - ray-launcher.md
+      - kubernetes.md
+      - doctor.md
   - Your problem:
       - your-city.md
       - model.md

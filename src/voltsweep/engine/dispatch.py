@@ -32,6 +32,11 @@ class Dispatcher:
         """Whether more jobs should be added, by a caller that has more than it wants to hold."""
         return self._pool is None or self._pool.waiting < _JOBS_AHEAD + 4 * self._pool.size
 
+    @property
+    def workers_are_up(self) -> bool:
+        """Until they are, starting them has a use for every core."""
+        return self._pool is not None and not self._pool.starting
+
     def begin_stage(self, stage: str, expected_jobs: int = 0, expected_weight: float = 0.0) -> None:
         """Count afresh. What is expected is for a stage whose jobs are not all added at its start."""
         self._expected_weight = expected_weight

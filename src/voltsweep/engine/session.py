@@ -277,7 +277,7 @@ class Session:
         self._follower.relay_warning()
         if endings and self._has_timed_jobs:
             self._follower.yield_to_solvers()
-        elif endings and self._spare_time_task and not self._spare_time_task.ident:
+        elif endings and self._spare_time_task and not self._spare_time_task.ident and self.dispatcher.workers_are_up:
             self._spare_time_task.start()
         complete = []
         for job_key, ending in endings.items():

@@ -62,6 +62,11 @@ class Pool:
         return tuple(sorted(filter(None, names)))
 
     @property
+    def starting(self) -> bool:
+        """On this machine. A cluster's workers start elsewhere, and some may wait there for good."""
+        return not self._nodes.is_cluster and any(not worker.prepared for worker in self._workers.all)
+
+    @property
     def waiting(self) -> int:
         return len(self._backlog)
 
