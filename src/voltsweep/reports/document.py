@@ -59,7 +59,7 @@ class Table:
 Item = Finding | Caution | Prose | Listing | Command | Chart | Table
 
 
-class Section(NamedTuple):
+class ReportSection(NamedTuple):
     title: str
     items: Iterable[Item]
 
@@ -67,7 +67,7 @@ class Section(NamedTuple):
 class Outline(NamedTuple):
     kind: str
     facts: Sequence[str]  # under the title
-    sections: Sequence[Section]
+    sections: Sequence[ReportSection]
 
 
 _LATEX = {

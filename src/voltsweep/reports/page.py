@@ -21,7 +21,7 @@ from voltsweep.reports.document import (
     Finding,
     Item,
     Outline,
-    Section,
+    ReportSection,
     Table,
     cells_of,
     csv_of,
@@ -68,7 +68,7 @@ class Page:
         )
         return printable(page)
 
-    def _build(self, section: Section) -> dict[str, Any]:
+    def _build(self, section: ReportSection) -> dict[str, Any]:
         anchor, blocks = _slug(section.title), []
         try:
             for item in section.items:

@@ -8,7 +8,7 @@ import pandas as pd
 from voltsweep.engine.stored_study import StoredStudy
 from voltsweep.formats.text.pretty_printing import yaml_line
 from voltsweep.reports.canvas import looks_of
-from voltsweep.reports.document import Item, Listing, Outline, Prose, Section, Table
+from voltsweep.reports.document import Item, Listing, Outline, Prose, ReportSection, Table
 from voltsweep.reports.sections import last_change, provenance, troubles_table
 from voltsweep.reports.sweep.best_plan import best_plan
 from voltsweep.reports.sweep.costs import parts, zones
@@ -28,16 +28,16 @@ def sweep_outline(stored: StoredStudy) -> Outline:
     results = results_of(stored)
     looks = looks_of((setting, run["label"], run["algorithm"]) for setting, run in results.asked.settings.items())
 
-    def section(title: str, topic: str, items: Iterable[Item] = ()) -> Section:
-        return Section(title, chain(findings_about(results, topic), items))
+    def section(title: str, topic: str, items: Iterable[Item] = ()) -> ReportSection:
+        return ReportSection(title, chain(findings_about(results, topic), items))
 
     sections = [section("Progress", "progress"), section("What was not run", "holes", _not_run(results))]
     if can_compare(results):
         sections += [
             section("Ranking", "ranking", ranking(results, looks)),
             section("Is it chance?", "tests", significance(results, looks)),
-            Section("Instance by instance", instances(results)),
-            Section("Zone by zone", zones(results, looks)),
+            ReportSection("Instance by instance", instances(results)),
+            ReportSection("Zone by zone", zones(results, looks)),
             section("Search effort", "effort", effort(results, looks)),
             section("Along each axis", "axes", curves(results, looks)),
             section("Cost against risk", "risk", risk(results, looks)),
@@ -45,9 +45,9 @@ def sweep_outline(stored: StoredStudy) -> Outline:
         ]
     troubled = stored.stream() if len(results.feasible) < len(results.runs) else ()
     sections += [
-        Section("An infeasible plan" if results.feasible.empty else "Best plan", best_plan(results)),
+        ReportSection("An infeasible plan" if results.feasible.empty else "Best plan", best_plan(results)),
         section("Infeasible and failed runs", "troubles", troubles_table(troubled)),
-        Section("To repeat this study", provenance(stored, "sweep")),
+        ReportSection("To repeat this study", provenance(stored, "sweep")),
     ]
     return Outline("sweep", _facts(results), sections)
 

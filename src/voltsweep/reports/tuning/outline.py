@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from voltsweep.engine.stored_study import StoredStudy
-from voltsweep.reports.document import Finding, Item, Outline, Section
+from voltsweep.reports.document import Finding, Item, Outline, ReportSection
 from voltsweep.reports.sections import last_change, provenance, troubles
 from voltsweep.reports.tuning.cross_check import ablation, cross_check
 from voltsweep.reports.tuning.overlay import overlay
@@ -17,20 +17,22 @@ from voltsweep.results.wording import count_of, listed
 def tuning_outline(stored: StoredStudy) -> Outline:
     findings, finished = read_findings(stored.ledger, stored.name), finished_runs(stored)
     facts = [count_of(len(finished), "solve"), last_change(stored)]
-    sections = [Section("Verdict", _verdict(findings))]
+    sections = [ReportSection("Verdict", _verdict(findings))]
     if findings:
         instances = [count_of(len(findings.train), "training instance"), count_of(len(findings.test), "test instance")]
         facts = [findings.algorithm, *instances, *facts]
         sections += [
-            Section("The playoff" if findings.playoff else "The cross-check", cross_check(findings)),
-            Section("Why the choice is better", ablation(findings)),
-            Section("Taguchi's design", taguchi(findings)),
-            Section("Optuna's search", trials(findings)),
-            Section("The methods side by side", overlay(findings)),
+            ReportSection("The playoff" if findings.playoff else "The cross-check", cross_check(findings)),
+            ReportSection("Why the choice is better", ablation(findings)),
+            ReportSection("Taguchi's design", taguchi(findings)),
+            ReportSection("Optuna's search", trials(findings)),
+            ReportSection("The methods side by side", overlay(findings)),
         ]
     sections += [
-        Section("Infeasible and failed runs", troubles(finished, "Each counts against its setting, as a penalty.")),
-        Section("To repeat this study", provenance(stored, "tune")),
+        ReportSection(
+            "Infeasible and failed runs", troubles(finished, "Each counts against its setting, as a penalty.")
+        ),
+        ReportSection("To repeat this study", provenance(stored, "tune")),
     ]
     return Outline("tuning", facts, sections)
 
