@@ -20,6 +20,14 @@ for inherited in ("MLFLOW_TRACKING_URI", "RAY_ADDRESS"):
 signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_runtest_setup(item):
+    """Keep Ray out of the fast tier: voltsweep refuses this address at once, and shows it."""
+    os.environ.pop("RAY_ADDRESS", None)
+    if not (item.get_closest_marker("integration") or item.get_closest_marker("slow")):
+        os.environ["RAY_ADDRESS"] = "mark-this-test://as-integration"
+
+
 @pytest.fixture(scope="session")
 def data():
     """The folder of public benchmark files, which the project does not ship."""

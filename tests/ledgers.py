@@ -53,7 +53,7 @@ def stored_study_of(sweep, store, change=lambda record: record):
 
 
 class _PoolHere:
-    size, solving, compiling = 1, True, ()
+    size, starting, solving, compiling = 1, False, True, ()
 
     def __init__(self, stop_after):
         self.queue, self.solved, self._stop_after = [], [], stop_after

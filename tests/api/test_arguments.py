@@ -7,6 +7,7 @@ import pytest
 
 import voltsweep
 from tests.cities import CASES
+from voltsweep.model.problem import problems_of
 
 CITY = CASES / "paper-fuzzy.yaml"
 FUNCTIONS = [name for name in voltsweep.__all__ if inspect.isfunction(getattr(voltsweep, name))]
@@ -25,6 +26,14 @@ def test_a_wrong_type_is_refused_by_name(function, wrong):
     for parameter in arguments_of(function):
         with pytest.raises(voltsweep.InputError, match=rf"\b{parameter.name} must be "):
             getattr(voltsweep, function)(**required | {parameter.name: wrong})
+
+
+@pytest.mark.parametrize("wrong", [None, "p1", [["p1"]], voltsweep.Route("large", ["p1"])], ids=repr)
+def test_price_refuses_what_is_no_problem_or_no_list_of_routes(wrong):
+    with pytest.raises(voltsweep.InputError, match="problem must be "):
+        voltsweep.price(wrong, [])
+    with pytest.raises(voltsweep.InputError, match="routes must be "):
+        voltsweep.price(problems_of(voltsweep.load(CITY))[0], wrong)
 
 
 def test_any_kind_of_number_will_do():

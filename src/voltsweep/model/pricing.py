@@ -4,8 +4,9 @@ A plan is priced zone by zone, and a zone by driving each of its routes.
 """
 
 import math
+import reprlib
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import NamedTuple
@@ -43,8 +44,21 @@ def price_plan(instance: Instance, routing: Routing) -> Plan:
 
 
 def price(problem: Problem, routes: Sequence[Route]) -> ZonePlan:
-    """Price the routes of one zone, or of the haul. A route with no stop is an unused vehicle."""
-    routes = [Route(route.vehicle, tuple(route.stops)) for route in routes]  # a search may keep them in arrays
+    """Price the routes of one zone, or of the haul, and list the rules that they break.
+
+    Args:
+        problem: The one that a search was given.
+        routes: Their vehicle types and stops. A route with no stop is an unused vehicle.
+
+    Returns:
+        The priced routes, with `feasible`, `total`, `costs` and `violations`.
+    """
+    if not isinstance(problem, Problem):
+        raise InputError(f"problem must be the Problem that a search is given, not {reprlib.repr(problem)}")
+    given = list(routes) if isinstance(routes, Iterable) else [None]
+    if not all(isinstance(getattr(route, "stops", None), Iterable) for route in given):
+        raise InputError(f"routes must be a list of Route(vehicle, stops), not {reprlib.repr(routes)}")
+    routes = [Route(route.vehicle, tuple(route.stops)) for route in given]  # a search may keep them in arrays
     priced = []
     violations = []
     for number, route in enumerate(routes, start=1):
