@@ -1,5 +1,6 @@
 """Instances for tests: the worked cases, and random ones under every rule."""
 
+import json
 import random
 from pathlib import Path
 
@@ -97,6 +98,45 @@ def random_city(seed, points=6, stations=2, zones=1, haul=False, **rules):
             "penalty": 5,
             "distances": matrix(["centre", *names]),
         }
+    return Instance.model_validate(city)
+
+
+def day_cases(name):
+    """The worked cases of the working day: `priced` or `optima`."""
+    return [json.loads(line) for line in (CASES / "day" / f"{name}.jsonl").read_text().splitlines()]
+
+
+def random_day(seed, points=6, stations=2, **rules):
+    """A `random_city` with some of the rules of a working day, each drawn by itself."""
+    rng = random.Random(f"day {seed}")
+    city = random_city(seed, points, stations, **rules).to_dict()
+    (zone,), drawn = city["zones"], city.setdefault("rules", {})
+
+    def sometimes(share=0.5, **values):
+        return values if rng.random() < share else {}
+
+    drawn |= sometimes(charging="partial") | (sometimes(metric="manhattan") if "x" in zone["depot"] else {}) | rules
+    for vehicle in city["vehicle_types"].values():
+        vehicle |= sometimes(0.7, capacity=rng.uniform(60, 110), trips=rng.choice([2, 3, None]))
+        vehicle |= sometimes(0.2, day_load=rng.uniform(100, 200)) | sometimes(0.2, day_points=rng.randint(2, 6))
+        vehicle |= sometimes(shift=rng.uniform(150, 300)) | sometimes(time_cost=rng.uniform(0.1, 1))
+        vehicle |= sometimes(0.3, stop_energy=rng.uniform(0, 1))
+        if drawn.get("windows") != "penalty":
+            opens = rng.uniform(40, 120)
+            vehicle |= sometimes(**{"break": {"duration": rng.uniform(3, 15), "window": [opens, opens + 40]}})
+    for station in zone.get("stations", []):
+        station |= sometimes(0.3, power=rng.choice([0.5, 2, 10])) | sometimes(0.3, price=rng.choice([0, 10]))
+    zone["depot"] |= sometimes(service=4)
+    sites = rng.sample(zone["points"], rng.choice([0, 0, 1, 2]))
+    zone["tips"] = [
+        {key: site[key] + 0.01 for key in ("x", "y", "lat", "lon") if key in site}
+        | {"id": f"t{n}", "service": 3, **sometimes(0.3, window=[50, 280])}
+        for n, site in enumerate(sites)
+    ]
+    ids = [place["id"] for place in (zone["depot"], *zone["points"], *zone.get("stations", []), *zone["tips"])]
+    for key, longest in (("distances", 50), ("durations", 30)):
+        if key in zone or (key == "durations" and rng.random() < 0.3):
+            zone[key] = {"ids": ids, "rows": [[(a != b) * rng.uniform(5, longest) for b in ids] for a in ids]}
     return Instance.model_validate(city)
 
 

@@ -123,13 +123,13 @@ class SolveJob:
 
     @property
     def preparation(self) -> str:
-        return warm_up_key(self.solver)
+        return warm_up_key(self.solver, self.shared.problem)
 
     def to_compile(self) -> str | None:
         return self.solver.name if must_compile(self.solver) else None
 
     def prepare(self) -> None:
-        warm_up(self.solver)
+        warm_up(self.solver, self.shared.problem)
 
     def run(self) -> JobResult:
         outcome = solve_problem(self.shared.problem, self.solver, self.seed, self.budget)

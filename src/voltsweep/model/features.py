@@ -129,6 +129,35 @@ def _station_limit(problem: Problem) -> str | None:
     return f"at most {most} station in a row (rules.stations_in_a_row)" if limited else None
 
 
+def _vehicle_rule(what: str, key: str, holds: Callable[[Problem, VehicleType], object]) -> Feature:
+    def find(problem: Problem) -> str | None:
+        names = (name for name, vehicle in _fleet(problem).items() if holds(problem, vehicle))
+        return next((f"{what} (vehicle_types.{name}.{key})" for name in names), None)
+
+    return Feature(find, (f"vehicle_types.{key}",))
+
+
+def _manhattan(problem: Problem) -> str | None:
+    on_a_grid = problem.rules.metric == "manhattan" and not problem.distances
+    return "distances along a grid (rules.metric)" if on_a_grid else None
+
+
+def _partial_charging(problem: Problem) -> str | None:
+    partial = problem.rules.charging == "partial" and problem.stations
+    return "partial charging (rules.charging)" if partial else None
+
+
+def _station_power(problem: Problem) -> str | None:
+    return next((f"a station with its own power ('{place.id}')" for place in problem.stations if place.power), None)
+
+
+def _own_station_price(problem: Problem) -> str | None:
+    priced = (place for place in problem.stations if place.price is not None)
+    return next((f"a station with its own price ('{place.id}')" for place in priced), None)
+
+
+_RELOADING = _vehicle_rule("several loads in a day", "trips", lambda problem, vehicle: problem.most_trips(vehicle) > 1)
+_BREAK = _vehicle_rule("a break", "break", lambda _, vehicle: vehicle.break_)
 FEATURES = {
     "battery": Feature(
         _battery,
@@ -152,9 +181,28 @@ FEATURES = {
     "recharge_price": Feature(_recharge_price, ("prices.recharge",), part_of="battery"),
     "no_charge_first": Feature(_no_charge_first, ("rules.charge_first",), part_of="battery"),
     "station_limit": Feature(_station_limit, ("rules.stations_in_a_row",), part_of="battery"),
+    "reloading": _RELOADING._replace(fields=(*_RELOADING.fields, "depot.service")),
+    "tips": Feature(
+        lambda problem: "tips to unload at (tips)" if problem.tips else None,
+        ("tips", *_keys("tips", "id x y lat lon elevation window service")),
+    ),
+    "day_load": _vehicle_rule("a limit on a day's load", "day_load", lambda _, vehicle: vehicle.day_load),
+    "day_points": _vehicle_rule("a limit on a day's points", "day_points", lambda _, vehicle: vehicle.day_points),
+    "shift": _vehicle_rule("a shift", "shift", lambda _, vehicle: vehicle.shift),
+    "time_cost": _vehicle_rule("a price on time", "time_cost", lambda _, vehicle: vehicle.time_cost),
+    "break": _BREAK._replace(fields=(*_BREAK.fields, *_keys("vehicle_types.break", "duration window"))),
+    "stop_energy": _vehicle_rule("energy at each point", "stop_energy", lambda _, vehicle: vehicle.stop_energy),
+    "durations": Feature(
+        lambda problem: "a matrix of durations (durations)" if problem.durations else None,
+        ("durations", "durations.ids", "durations.rows"),
+    ),
+    "manhattan": Feature(_manhattan, ("rules.metric", "rules.metric=straight", "rules.metric=manhattan")),
+    "partial_charging": Feature(_partial_charging, ("rules.charging", "rules.charging=full", "rules.charging=partial")),
+    "station_power": Feature(_station_power, ("stations.power",)),
+    "own_station_price": Feature(_own_station_price, ("stations.price",)),
 }
 
-# These two never grow. What is added to the model is a feature, which each `Support` that handles it then names.
+# These three never grow. What is added to the model is a feature, which each `Support` that handles it then names.
 CORE_FIELDS = frozenset(
     {
         *("name", "is_haul", "units", "rules", "prices", "vehicle_types", "fleet", "depot", "points"),
@@ -173,6 +221,12 @@ PAPER_MODEL = frozenset(
         *("mixed_fleet", "limited_fleet", "soft_windows", "energy_price_by_load"),
         *("distance_matrix", "geographic", "rounding"),
         *("battery", "drain_by_load", "station_price", "recharge_price", "no_charge_first", "station_limit"),
+    }
+)
+WORKING_DAY = frozenset(
+    {
+        *("reloading", "tips", "day_load", "day_points", "shift", "time_cost", "break", "stop_energy"),
+        *("durations", "manhattan", "partial_charging", "station_power", "own_station_price"),
     }
 )
 

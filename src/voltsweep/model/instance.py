@@ -21,8 +21,19 @@ from voltsweep.model.fields import (
     Window,
 )
 from voltsweep.model.fuzzy import Triangle
-from voltsweep.model.limits import MAX_POINTS, MAX_STATIONS, MAX_VEHICLES, MAX_ZONES
-from voltsweep.model.places import Matrix, Place, Point, TimedPlace, require_distances
+from voltsweep.model.limits import MAX_POINTS, MAX_STATIONS, MAX_TIPS, MAX_VEHICLES, MAX_ZONES
+from voltsweep.model.places import (
+    Depot,
+    Matrix,
+    Place,
+    Point,
+    Station,
+    TimedPlace,
+    Tip,
+    require_distances,
+    require_listed,
+)
+from voltsweep.model.plan import BREAK
 from voltsweep.model.vehicles import Units, VehicleType
 
 _VehicleCount = Annotated[Count, Field(le=MAX_VEHICLES)]
@@ -37,6 +48,8 @@ class Rules(Section):
     charging_takes_time: bool = False
     rounding: Annotated[Literal["none", "dimacs", "round"], ANY_CASE] = "none"
     detour: Positive = 1.0
+    charging: Annotated[Literal["full", "partial"], ANY_CASE] = "full"
+    metric: Annotated[Literal["straight", "manhattan"], ANY_CASE] = "straight"
 
 
 class Prices(Section):
@@ -66,18 +79,25 @@ def _at_most(limit: int, what: str) -> BeforeValidator:
 
 class Zone(Section):
     name: Text
-    depot: TimedPlace
+    depot: Depot
     fleet: dict[Text, _VehicleCount | None]
     points: Annotated[tuple[Point, ...], _at_most(MAX_POINTS, "points in a zone")]
-    stations: Annotated[tuple[Place, ...], _at_most(MAX_STATIONS, "stations in a zone")] = ()
+    stations: Annotated[tuple[Station, ...], _at_most(MAX_STATIONS, "stations in a zone")] = ()
     haul_window: Window = ALWAYS_OPEN
     distances: Matrix | None = None
+    tips: Annotated[tuple[Tip, ...], _at_most(MAX_TIPS, "tips in a zone")] = ()
+    durations: Matrix | None = None
+
+    @property
+    def places(self) -> tuple[Place, ...]:
+        return (self.depot, *self.points, *self.stations, *self.tips)
 
     @model_validator(mode="after")
     def _places_fit_together(self) -> Self:
-        places = (self.depot, *self.points, *self.stations)
-        _require_unique((place.id for place in places), "id")
-        require_distances({place.id: place for place in places}, self.distances)
+        _require_unique((place.id for place in self.places), "id")
+        by_id = {place.id: place for place in self.places}
+        require_distances(by_id, self.distances)
+        require_listed(by_id, self.durations, "duration")
         return self
 
 
@@ -95,6 +115,7 @@ class Haul(Section):
     penalty: NonNegative = 0.0
     service: NonNegative = 0.0
     distances: Matrix | None = None
+    durations: Matrix | None = None
 
 
 class Instance(Section):
@@ -128,11 +149,32 @@ class Instance(Section):
                         f"the fleet of zone '{zone.name}' has '{name}', which is not a vehicle type. "
                         + suggest(name, self.vehicle_types)
                     )
+            self._require_breaks_possible(zone)
+            self._require_flat_map(zone.depot, zone.distances)
         if self.haul:
             depots: dict[str, Place] = {zone.name: zone.depot for zone in self.zones}
             _require_unique([self.haul.centre.id, *depots], "name of a zone or the centre")
-            require_distances({self.haul.centre.id: self.haul.centre, **depots}, self.haul.distances)
+            sites = {self.haul.centre.id: self.haul.centre, **depots}
+            require_distances(sites, self.haul.distances)
+            require_listed(sites, self.haul.durations, "duration")
+            self._require_flat_map(self.haul.centre, self.haul.distances)
         return self
+
+    def _require_breaks_possible(self, zone: Zone) -> None:
+        for name in (name for name in zone.fleet if self.vehicle_types[name].break_):
+            if self.rules.windows == "penalty":
+                raise ValueError(
+                    f"vehicle_types.{name} has a break, but under rules.windows: penalty nobody waits for one; "
+                    "use wait or hard"
+                )
+            if any(place.id == BREAK for place in zone.places):
+                raise ValueError(
+                    f"zone '{zone.name}' has a place with the id '{BREAK}', which in a plan means the break"
+                )
+
+    def _require_flat_map(self, place: Place, distances: Matrix | None) -> None:
+        if self.rules.metric == "manhattan" and place.geographic and not distances:
+            raise ValueError(f"rules.metric: manhattan needs x and y, but '{place.id}' has lat and lon")
 
     def points_of(self, zone: Zone) -> tuple[Point, ...]:
         """A zone's points, with `waste_spread` applied to each amount that is a single number."""

@@ -25,12 +25,14 @@ SCALAR_MATHS = SimpleNamespace(**vars(math), minimum=min, maximum=max)  # numpy 
 def length_between(
     start: Position, end: Position, geographic: bool, rules: Rules, units: Units, maths: Any = SCALAR_MATHS
 ) -> Numbers:
-    """Where no matrix gives it: the straight line or the great circle, times the detour, and rounded."""
+    """Where no matrix gives it: the straight line, the grid or the great circle, times the detour, and rounded."""
     if geographic:
         lon1, lat1, lon2, lat2 = map(maths.radians, (*start, *end))
         across = maths.cos(lat1) * maths.cos(lat2) * maths.sin((lon2 - lon1) / 2) ** 2
         haversine = maths.minimum(1.0, maths.sin((lat2 - lat1) / 2) ** 2 + across)
         straight = 2 * EARTH_RADIUS_M * maths.asin(maths.sqrt(haversine)) / units.distance_m
+    elif rules.metric == "manhattan":
+        straight = abs(end[0] - start[0]) + abs(end[1] - start[1])
     else:
         straight = maths.hypot(end[0] - start[0], end[1] - start[1])
     length = straight * rules.detour
@@ -62,13 +64,20 @@ class Leg(NamedTuple):
     length: Numbers
     climb: Numbers = 0.0  # in metres
     maths: Any = SCALAR_MATHS
+    duration: Numbers | None = None  # at the middle speed, where a matrix gives it
+    reaches_point: Numbers = False
+
+    @property
+    def _timed_length(self) -> Numbers:
+        """The length that takes as long at the vehicle's own speed."""
+        return self.length if self.duration is None else self.duration * self.vehicle.speed.middle
 
     def time(self, beta: float) -> Numbers:
         """As a plan reckons it (equations 71-72)."""
-        return self.length * self.vehicle.pace(beta)
+        return self._timed_length * self.vehicle.pace(beta)
 
     def time_at(self, speed: Numbers) -> Numbers:
-        return self.length / speed
+        return self._timed_length / speed
 
     def energy(self) -> LegEnergy:
         """As a plan reckons it: each corner pairs a speed with an energy factor."""
@@ -82,11 +91,18 @@ class Leg(NamedTuple):
 
     def energy_at(self, speed: Numbers) -> tuple[Numbers, Numbers]:
         """The kWh when empty, and per kg of load, with an energy factor of 1 (equations 1-3)."""
-        vehicle, units, length, climb, maths = self
+        empty, per_kg = self._driving_energy(speed)
+        return empty + self.vehicle.stop_energy * self.reaches_point, per_kg
+
+    def _driving_energy(self, speed: Numbers) -> tuple[Numbers, Numbers]:
+        vehicle, units, length, climb, maths = self[:5]
         if consumption := vehicle.consumption:
             return consumption.per_distance * length, consumption.per_distance_per_kg * length
         if not (physics := vehicle.physics):
             return 0.0 * length, 0.0 * length
+        if self.duration is not None:
+            no_time = self.duration == 0  # then the speed stays the vehicle's own
+            speed = speed * (no_time + (1 - no_time) * length / (self._timed_length + no_time))
         metres = length * units.distance_m
         metres_per_second = speed * units.distance_m / units.time_s
         sine = maths.maximum(-1.0, maths.minimum(1.0, climb / (metres + (metres == 0))))

@@ -14,6 +14,7 @@ MAX_ZONES = 5_000
 MAX_POINTS = 10_000  # per zone
 MAX_INSTANCE_POINTS = 1_000_000  # in all zones
 MAX_STATIONS = 1_000  # per zone
+MAX_TIPS = 100  # per zone
 MAX_VEHICLES = 1_000_000_000  # per type and zone
 LARGEST_NUMBER = 1e15
 SMALLEST_DIVISOR = 1e-15

@@ -1,4 +1,4 @@
-"""Depots, points and stations, and the distances given between them."""
+"""Depots, points, stations and tips, and the distances or durations given between them."""
 
 import math
 from functools import cached_property
@@ -6,15 +6,15 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from voltsweep.model.fields import ALWAYS_OPEN, Fuzzy, NonNegative, Number, Section, Text, Window
+from voltsweep.model.fields import ALWAYS_OPEN, Fuzzy, NonNegative, Number, Positive, Section, Text, Window
 
-StopKind = Literal["depot", "point", "station"]
+StopKind = Literal["depot", "point", "station", "tip"]
 
 
 class Place(Section):
-    """A station, and what every node has. Coordinates may be left out where a matrix gives the distances."""
+    """What every place has. Coordinates may be left out where a matrix gives the distances."""
 
-    kind: ClassVar[StopKind] = "station"
+    kind: ClassVar[StopKind]
 
     id: Text
     x: Number | None = None
@@ -45,8 +45,15 @@ class Place(Section):
         return None
 
 
+class Station(Place):
+    kind: ClassVar[StopKind] = "station"
+
+    power: Positive | None = None  # a visit charges at the lower of this and the vehicle's `charge_rate`
+    price: NonNegative | None = None  # in place of `prices.station`
+
+
 class TimedPlace(Place):
-    """A depot or the centre, and what every place with a window has."""
+    """The centre, and what every place with a window has."""
 
     kind: ClassVar[StopKind] = "depot"
 
@@ -59,6 +66,18 @@ class TimedPlace(Place):
     @property
     def latest(self) -> float:
         return math.inf if self.window[1] is None else self.window[1]
+
+
+class Depot(TimedPlace):
+    service: NonNegative = 0.0  # the time to unload there during the day
+
+
+class Tip(TimedPlace):
+    """A place to unload, such as a transfer station."""
+
+    kind: ClassVar[StopKind] = "tip"
+
+    service: NonNegative = 0.0
 
 
 def _by_class(waste: Any) -> Any:
@@ -80,7 +99,7 @@ class Point(TimedPlace):
 
 
 class Matrix(Section):
-    """Distances as given: `rows[i][j]` leads from `ids[i]` to `ids[j]`."""
+    """Distances or durations as given: `rows[i][j]` leads from `ids[i]` to `ids[j]`."""
 
     ids: tuple[Text, ...]
     rows: tuple[tuple[NonNegative, ...], ...] = Field(repr=False)
@@ -91,7 +110,7 @@ class Matrix(Section):
         if len(set(self.ids)) < size:
             raise ValueError("an id stands twice in the matrix")
         if len(self.rows) != size or any(len(row) != size for row in self.rows):
-            raise ValueError(f"the matrix has {size} ids, so it needs {size} rows of {size} distances")
+            raise ValueError(f"the matrix has {size} ids, so it needs {size} rows of {size} numbers")
         return self
 
     @cached_property
@@ -102,12 +121,15 @@ class Matrix(Section):
         return self.rows[self.index[origin]][self.index[destination]]
 
 
+def require_listed(places: dict[str, Place], matrix: Matrix | None, what: str) -> None:
+    if matrix is not None and (missing := [name for name in places if name not in matrix.index]):
+        raise ValueError(f"the {what} matrix lacks {', '.join(map(repr, missing[:10]))}")
+
+
 def require_distances(places: dict[str, Place], matrix: Matrix | None) -> None:
     """Refuse places, keyed as a matrix would name them, between which no distance is known."""
     if matrix is not None:
-        missing = [name for name in places if name not in matrix.index]
-        if missing:
-            raise ValueError(f"the distance matrix lacks {', '.join(map(repr, missing[:10]))}")
+        require_listed(places, matrix, "distance")
         return
     for name, place in places.items():
         if place.position is None:

@@ -5,19 +5,36 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, computed_field
 
 from voltsweep.model.fields import FormatVersion
 
-ViolationKind = Literal["coverage", "fleet", "capacity", "class", "battery", "station_order", "window"]
+ViolationKind = Literal[
+    "coverage",
+    "fleet",
+    "capacity",
+    "class",
+    "battery",
+    "station_order",
+    "window",
+    "unload",
+    "trips",
+    "day_limit",
+    "shift",
+    "break",
+]
+BREAK = "break"
+"""Among the stops of a route, it stands for the break."""
 
 
 @dataclass(frozen=True)
 class Route:
-    """One vehicle's trip: its type, and the ids of its stops without the depot."""
+    """One vehicle's day: its type, and the ids of its stops between leaving the depot and coming back."""
 
     vehicle: str
     stops: Sequence[str]
+    charges: Sequence[float] | None = None
+    """Under `charging: partial`, the kWh added at each visit to a station. Without it, each adds what is lacking."""
 
 
 @dataclass(frozen=True)
@@ -39,6 +56,7 @@ class Costs(_Priced):
     energy: float = 0.0
     stations: float = 0.0
     recharge: float = 0.0
+    time: float = 0.0
 
     @property
     def total(self) -> float:
@@ -72,16 +90,25 @@ class Visit(_Priced):
     battery: float | None = None  # kWh left on arrival; None without a battery limit
     early: float = 0.0
     late: float = 0.0
+    charged: float | None = None  # kWh added; only at a station
 
 
 class PricedRoute(_Priced):
     vehicle: str
     stops: tuple[str, ...]
+    charges: tuple[float, ...] | None = None  # only under partial charging
     departure: float
     distance: float
     energy_kwh: float
     costs: Costs  # without stations, which the zone pays for
+    trips: int = 1  # loads
     timetable: tuple[Visit, ...] = Field(repr=False)
+
+    @computed_field  # type: ignore[prop-decorator]
+    @property
+    def duration(self) -> float:
+        """From leaving the depot to being back."""
+        return self.timetable[-1].arrival - self.departure
 
 
 class Effort(_Priced):
@@ -129,7 +156,7 @@ class Plan(Effort):
 
     def routing(self) -> Routing:
         def routes(part: ZonePlan) -> list[Route]:
-            return [Route(route.vehicle, route.stops) for route in part.routes]
+            return [Route(route.vehicle, route.stops, route.charges) for route in part.routes]
 
         return Routing({zone.name: routes(zone) for zone in self.zones}, routes(self.haul) if self.haul else ())
 

@@ -9,7 +9,7 @@ from voltsweep.model.fields import Section
 from voltsweep.model.fuzzy import Triangle
 from voltsweep.model.instance import Haul, Instance, Prices, Rules, Zone
 from voltsweep.model.legs import Leg, length_between
-from voltsweep.model.places import Matrix, Place, Point, TimedPlace
+from voltsweep.model.places import Depot, Matrix, Place, Point, Station, Tip
 from voltsweep.model.vehicles import Units, VehicleType
 
 TOLERANCE = 1e-6
@@ -28,10 +28,12 @@ class Problem(Section):
     prices: Prices
     vehicle_types: dict[str, VehicleType]
     fleet: dict[str, int | None]  # only the types that the zone has; None is no limit
-    depot: TimedPlace
+    depot: Depot
     points: tuple[Point, ...]
-    stations: tuple[Place, ...] = ()
+    stations: tuple[Station, ...] = ()
     distances: Matrix | None = None
+    tips: tuple[Tip, ...] = ()
+    durations: Matrix | None = None
 
     @cached_property
     def key(self) -> str:
@@ -40,8 +42,19 @@ class Problem(Section):
 
     @cached_property
     def places(self) -> dict[str, Place]:
-        """By id: the depot, then the points, then the stations."""
-        return {place.id: place for place in (self.depot, *self.points, *self.stations)}
+        """By id: the depot, and then the points, the stations and the tips."""
+        return {place.id: place for place in (self.depot, *self.points, *self.stations, *self.tips)}
+
+    @cached_property
+    def has_day_rules(self) -> bool:
+        """Whether a rule of the working day is at work that depends on more than a single leg."""
+        vehicles = [self.vehicle_types[name] for name in self.fleet]
+        limited = any(
+            v.day_load or v.day_points or v.break_ or v.counts_duration or self.most_trips(v) > 1 for v in vehicles
+        )
+        partial = self.rules.charging == "partial"
+        chargers = any(partial or station.power or station.price is not None for station in self.stations)
+        return bool(self.tips or self.durations or limited or chargers)
 
     @property
     def title(self) -> str:
@@ -62,7 +75,22 @@ class Problem(Section):
         return float(length_between(start, end, origin.geographic, self.rules, self.units))
 
     def leg(self, vehicle: VehicleType, origin: Place, destination: Place) -> Leg:
-        return Leg(vehicle, self.units, self.distance(origin, destination), destination.elevation - origin.elevation)
+        length, climb = self.distance(origin, destination), destination.elevation - origin.elevation
+        duration = self.durations.between(origin.id, destination.id) if self.durations else None
+        return Leg(vehicle, self.units, length, climb, duration=duration, reaches_point=destination.kind == "point")
+
+    def most_trips(self, vehicle: VehicleType) -> float:
+        """The most loads in a day; inf for no limit."""
+        if vehicle.trips == "auto":
+            return math.inf if self.tips else 1
+        return math.inf if vehicle.trips is None else vehicle.trips
+
+    def most_load(self, vehicle: VehicleType) -> float:
+        """The most kg in a day; inf for no limit."""
+        return min(vehicle.capacity * self.most_trips(vehicle), vehicle.day_load or math.inf)
+
+    def station_price(self, station: Station) -> float:
+        return self.prices.station if station.price is None else station.price
 
 
 def problems_of(instance: Instance) -> list[Problem]:
@@ -97,6 +125,8 @@ def _zone_problem(instance: Instance, zone: Zone) -> Problem:
         points=points,
         stations=zone.stations,
         distances=zone.distances,
+        tips=zone.tips,
+        durations=zone.durations,
     )
 
 
@@ -104,7 +134,9 @@ def _haul_problem(instance: Instance, haul: Haul, zone_problems: list[Problem]) 
     """A zone with one vehicle type, whose points are truckloads (equations 41-62)."""
     truck = haul.truck
     amounts = [
-        math.fsum(amount.expected for point in problem.points for amount in point.waste.values())
+        0.0
+        if problem.tips
+        else math.fsum(amount.expected for point in problem.points for amount in point.waste.values())
         for problem in zone_problems
     ]
     if sum(amounts) / truck.capacity > MAX_TRUCKLOADS:
@@ -115,7 +147,7 @@ def _haul_problem(instance: Instance, haul: Haul, zone_problems: list[Problem]) 
     loads = []
     sites = {haul.centre.id: haul.centre.id}
     for zone, amount in zip(instance.zones, amounts, strict=True):
-        where = zone.depot.model_dump(exclude={"id", "window"})
+        where = zone.depot.model_dump(exclude={"id", "window", "service"})
         for number, kg in enumerate(_truckloads(amount, truck.capacity), start=1):
             waste = {"1": Triangle(kg, kg, kg)}
             name = f"{zone.name}#{number}"
@@ -127,13 +159,14 @@ def _haul_problem(instance: Instance, haul: Haul, zone_problems: list[Problem]) 
         is_haul=True,
         units=instance.units,
         # Only the rules that touch trucks, so that a sweep over β solves the haul once.
-        rules=Rules(windows=rules.windows, rounding=rules.rounding, detour=rules.detour),
+        rules=Rules(windows=rules.windows, rounding=rules.rounding, detour=rules.detour, metric=rules.metric),
         prices=Prices(early=haul.penalty, late=haul.penalty),
         vehicle_types={TRUCK: VehicleType.model_validate(truck.model_dump(exclude={"count"}))},
         fleet={} if truck.count == 0 else {TRUCK: truck.count},
-        depot=haul.centre,
+        depot=Depot(**haul.centre.model_dump()),
         points=tuple(loads),
         distances=_between_loads(haul.distances, sites) if haul.distances else None,
+        durations=_between_loads(haul.durations, sites) if haul.durations else None,
     )
 
 

@@ -1,11 +1,23 @@
 """Vehicle types, and the units in which they are given."""
 
-from typing import Annotated, Self
+import math
+from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import ConfigDict, Field, model_validator
 
-from voltsweep.model.fields import Fuzzy, NonNegative, Number, Positive, PositiveFuzzy, Section, Text
+from voltsweep.model.fields import (
+    Fuzzy,
+    NonNegative,
+    Number,
+    Positive,
+    PositiveCount,
+    PositiveFuzzy,
+    Section,
+    Text,
+    Window,
+)
 from voltsweep.model.fuzzy import Triangle
+from voltsweep.model.places import Station
 
 
 class Units(Section):
@@ -27,7 +39,22 @@ class Consumption(Section):
     per_distance_per_kg: NonNegative = 0.0
 
 
+class Break(Section):
+    duration: Positive
+    window: Window  # when it may start
+
+    @property
+    def earliest(self) -> float:
+        return self.window[0]
+
+    @property
+    def latest(self) -> float:
+        return math.inf if self.window[1] is None else self.window[1]
+
+
 class VehicleType(Section):
+    model_config = ConfigDict(serialize_by_alias=True)
+
     capacity: Positive
     speed: PositiveFuzzy
     classes: tuple[Text, ...] | None = None
@@ -38,12 +65,34 @@ class VehicleType(Section):
     energy_factor: Fuzzy = Triangle(1.0, 1.0, 1.0)
     physics: Physics | None = None
     consumption: Consumption | None = None
+    stop_energy: NonNegative = 0.0
+    trips: PositiveCount | Literal["auto"] | None = "auto"  # auto: 1, or no limit in a zone with tips
+    day_load: Positive | None = None
+    day_points: PositiveCount | None = None
+    shift: Positive | None = None
+    time_cost: NonNegative = 0.0
+    break_: Break | None = Field(default=None, alias="break")
 
     @model_validator(mode="after")
     def _one_energy_model(self) -> Self:
         if self.physics and self.consumption:
             raise ValueError("give either physics or consumption, not both")
         return self
+
+    @model_validator(mode="after")
+    def _break_within_shift(self) -> Self:
+        if self.break_ and self.shift is not None and self.break_.duration > self.shift:
+            raise ValueError(f"the break of {self.break_.duration:g} is longer than the shift of {self.shift:g}")
+        return self
+
+    @property
+    def counts_duration(self) -> bool:
+        """Whether a route's duration has a limit or a price. Only then does a vehicle leave later to save waiting."""
+        return self.shift is not None or self.time_cost > 0
+
+    def charge_rate_at(self, station: Station) -> float | None:
+        """In kWh per unit of time; None where charging is instant."""
+        return min(filter(None, (self.charge_rate, station.power)), default=None)
 
     def carries(self, waste_class: str) -> bool:
         return self.classes is None or waste_class in self.classes

@@ -1,7 +1,7 @@
 """What an algorithm is: a parameter class, and one function from a problem to routes."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Protocol, Self
 
 from pydantic import Field, model_validator
@@ -117,6 +117,8 @@ class Algorithm:
     """Part of every job's key: change it whenever the same job could give another result."""
     warm_up: Callable[[Any], None] | None = None
     """Given the parameters, loads or compiles the kernels, so that no budget pays for that."""
+    warm_up_for_day: Callable[[Any], None] | None = field(default=None, kw_only=True)
+    """In place of `warm_up`, where a problem with the rules of a working day has kernels of its own."""
     admit: Callable[[Problem], None] | None = None
     """Raises `InputError` for any other reason not to take a problem, such as its size, before any work starts."""
     proves: bool = False

@@ -70,17 +70,20 @@ def admit_budget(solver: Solver, budget: Budget) -> None:
         solver.algorithm.admit_budget(budget)
 
 
-def warm_up_key(solver: Solver) -> str:
+def warm_up_key(solver: Solver, problem: Problem | None = None) -> str:
     """Switches decide which kernels a search needs; numbers do not."""
-    return "+".join([solver.name, *(name for name, value in solver.values.items() if value is True)])
+    switches = [name for name, value in solver.values.items() if value is True]
+    return "+".join([solver.name, *switches, *(["day"] if problem and problem.has_day_rules else [])])
 
 
-def warm_up(solver: Solver) -> None:
+def warm_up(solver: Solver, problem: Problem | None = None) -> None:
     """Load or compile the solver's kernels. Of the workers on one machine, one compiles while the others wait."""
     if solver.algorithm.set_up:
         solver.algorithm.set_up()
-    key = warm_up_key(solver)
-    if key in _warm or not solver.algorithm.warm_up:
+    key, load_kernels = warm_up_key(solver, problem), solver.algorithm.warm_up
+    if problem and problem.has_day_rules:
+        load_kernels = solver.algorithm.warm_up_for_day or load_kernels
+    if key in _warm or not load_kernels:
         return
     compiled_mark = _compiled_mark(solver)
     with FileLock(compiled_mark.with_name("compiling.lock")) if not compiled_mark.exists() else nullcontext() as lock:
@@ -88,7 +91,7 @@ def warm_up(solver: Solver) -> None:
             lock.release()
         elif lock:
             log.info("Compiling %s for this machine. That happens once, and can take a minute.", solver.name)
-        solver.algorithm.warm_up(solver.parameters)
+        load_kernels(solver.parameters)
         compiled_mark.touch()
     _warm.add(key)
 
@@ -111,7 +114,7 @@ def solve_problem(problem: Problem, solver: Solver, seed: int, budget: Budget) -
     if not problem.points or not problem.fleet or _obstacles(problem):
         plan = _unsearched(problem, solver)
         return Outcome(plan, [TracePoint(0, 0.0, 0.0)] if plan.feasible else [])
-    warm_up(solver)
+    warm_up(solver, problem)
     search, parameters = solver.algorithm.search, solver.parameters
     budget = budget.for_points(len(problem.points))
     processor, started = ProcessorClock(), time.perf_counter()
@@ -213,7 +216,11 @@ def _route(route: object, number: int, problem: Problem) -> Route:
         names = ", ".join(problem.fleet)
         raise WrongAnswer(f"the vehicle of route {number} must be a type's name ({names}), not {_shown(route.vehicle)}")
     stops = _listed(route.stops, f"the stops of route {number} must be a sequence of ids")
-    return Route(str(route.vehicle), tuple(_stop(stop, number, problem) for stop in stops))
+    charges = None
+    if route.charges is not None:
+        amounts = _listed(route.charges, f"the charges of route {number} must be a sequence of kWh")
+        charges = tuple(_amount(amount, f"each charge of route {number}") for amount in amounts)
+    return Route(str(route.vehicle), tuple(_stop(stop, number, problem) for stop in stops), charges)
 
 
 def _stop(stop: object, route: int, problem: Problem) -> str:

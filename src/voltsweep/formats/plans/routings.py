@@ -18,7 +18,7 @@ from voltsweep.formats.tables.places.header_row import header_score
 from voltsweep.formats.text.documents import parse_document, read_document
 from voltsweep.formats.text.files import decode, read_bytes
 from voltsweep.formats.text.validation import abridged, validate
-from voltsweep.model.fields import FormatVersion, Text
+from voltsweep.model.fields import FormatVersion, NonNegative, Text
 from voltsweep.model.instance import Instance
 from voltsweep.model.plan import Route, Routing
 from voltsweep.model.pricing import price_plan
@@ -27,13 +27,14 @@ from voltsweep.model.pricing import price_plan
 class _StatedRoute(BaseModel):
     vehicle: Text
     stops: list[Text]
+    charges: tuple[NonNegative, ...] | None = None
 
 
 class _StatedPart(BaseModel):
     routes: list[_StatedRoute]
 
     def as_routes(self) -> list[Route]:
-        return [Route(route.vehicle, tuple(route.stops)) for route in self.routes]
+        return [Route(route.vehicle, tuple(route.stops), route.charges) for route in self.routes]
 
 
 class _StatedZone(_StatedPart):
@@ -82,7 +83,7 @@ def _from_document(document: Any, label: str) -> Routing:
 
 def holds_input(path: Path, instance: Instance) -> bool:
     """Whether the file is an instance, or a table or matrix of one: `--out bins.csv` must not cost a user the bins."""
-    ids = {place.id for zone in instance.zones for place in (zone.depot, *zone.points, *zone.stations)}
+    ids = {place.id for zone in instance.zones for place in zone.places}
     ids |= {zone.name for zone in instance.zones} | ({instance.haul.centre.id} if instance.haul else set())
 
     def score(cells: list[str], below: Rows) -> int:

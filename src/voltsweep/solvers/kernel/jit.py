@@ -20,6 +20,8 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 COMPILED_PACKAGES = ("kernel", "lns", "paper", "exact")
 # What those packages take from elsewhere, but for classes, plain functions and frozensets, which a kernel cannot use.
 BORROWED_VALUES = (EARTH_RADIUS_M, ROUNDING_GUARD, TOLERANCE, AIR_DENSITY, GRAVITY, JOULES_PER_KWH)
+_INLINED = {"_nrt": False, "forceinline": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+_DAY_VERSIONS: dict[Callable[..., Any], Callable[..., Any]] = {}
 
 
 @cache
@@ -36,9 +38,13 @@ def _compile(function: Function, **options: object) -> Function:
     previous, config.CACHE_DIR = config.CACHE_DIR, str(cache_folder())
     try:
         jit: Any = numba.njit
-        return cast(Function, jit(cache=True, error_model="numpy", no_cfunc_wrapper=True, **options)(function))
+        kernel = jit(cache=True, error_model="numpy", no_cfunc_wrapper=True, **options)(function)
     finally:
         config.CACHE_DIR = previous
+    # To numba each constant has a type of its own, and it would compile a kernel anew for each that it is passed.
+    template = kernel.get_call_template
+    kernel.get_call_template = lambda types, keywords: template(tuple(map(numba.types.unliteral, types)), keywords)
+    return cast(Function, kernel)
 
 
 def compiled(function: Function) -> Function:
@@ -66,12 +72,42 @@ def pasted(function: Function) -> Function:
     return cast(Function, jit(inline="always")(function))
 
 
+def extensible(function: Function) -> Function:
+    """An `inlined` step of which `for_day` gives a second version, for problems with the rules of a working day.
+
+    The types of its arguments choose the version as its caller is compiled. So a search is written once, and a problem
+    without those rules pays nothing for them, neither in speed nor in compiling.
+    """
+
+    def choose(*arguments: Any) -> Callable[..., Any]:
+        return _DAY_VERSIONS[function] if any(map(_is_of_a_day, arguments)) else function
+
+    cast(Any, overload)(function, jit_options=_INLINED, strict=False)(choose)
+    return function
+
+
+def for_day(extended: Callable[..., Any]) -> Callable[[Function], Function]:
+    def register(function: Function) -> Function:
+        _DAY_VERSIONS[extended] = function
+        return function
+
+    return register
+
+
+def _is_of_a_day(kind: Any) -> bool:
+    """The records of such a problem's vehicles and of its partial routes have a field `shift`."""
+    if isinstance(kind, numba.types.BaseNamedTuple):
+        return any(map(_is_of_a_day, kind.types))
+    return "shift" in getattr(
+        getattr(kind, "dtype", None) if isinstance(kind, numba.types.Array) else kind, "fields", ()
+    )
+
+
 def _share_with_kernels() -> None:
     """Done here, so that code which only reads the tables need not load numba."""
-    options = {"_nrt": False, "forceinline": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-    cast(Any, overload)(unsigned, jit_options=options, strict=False)(lambda index: lambda index: np.uint64(index))
+    cast(Any, overload)(unsigned, jit_options=_INLINED, strict=False)(lambda index: lambda index: np.uint64(index))
     for function in SHARED_WITH_KERNELS:
-        cast(Any, register_jitable)(**options)(function)
+        cast(Any, register_jitable)(**_INLINED)(function)
 
 
 _share_with_kernels()

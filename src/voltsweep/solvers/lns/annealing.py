@@ -19,6 +19,7 @@ def anneal(tables: Tables, plan: WorkingPlan, work: Work, labels: Labels, search
     control, totals = work.control, plan.totals
     for iteration in range(iterations):
         threshold, routes = np.inf, totals.routes
+        totals.iteration += 1
         if totals.routes:
             threshold = totals.cost + _raise_prizes(tables, plan, work)
             threshold -= control.temperature * math.log(1 - uniform(work.stream))
@@ -26,7 +27,7 @@ def anneal(tables: Tables, plan: WorkingPlan, work: Work, labels: Labels, search
         subsidy = control.subsidy * control.temperature
         prizes = recreate(tables, plan, work, labels, search, threshold + subsidy * (totals.routes - routes))
         threshold += subsidy * (totals.routes - routes)
-        if (tables.stations or len(plan.fleet) > 1) and prizes < np.inf:
+        if (tables.stations or tables.tips or len(plan.fleet) > 1) and prizes < np.inf:
             for route in range(len(plan.fleet), totals.slots):
                 record, hopeful = plan.routes[route], totals.cost + prizes - totals.slack < threshold
                 if record.size and ((record.touched and hopeful) or totals.opened):
@@ -105,7 +106,7 @@ def _summed_cost(tables: Tables, plan: WorkingPlan) -> float:
     for route in range(plan.totals.slots):
         cost += plan.routes[route].cost
     for station in station_nodes(tables):
-        cost += tables.station_price if plan.sites[station].visits else 0.0
+        cost += plan.sites[station].price if plan.sites[station].visits else 0.0
     return cost
 
 

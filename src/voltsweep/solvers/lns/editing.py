@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from voltsweep.solvers.kernel.jit import inlined, pasted, step
+from voltsweep.solvers.kernel.jit import extensible, inlined, pasted, step
 from voltsweep.solvers.kernel.route import price_route
-from voltsweep.solvers.kernel.tables import DEPOT, PENALTY, Ints, Records, Tables, is_station, leg_between
+from voltsweep.solvers.kernel.tables import DEPOT, PENALTY, Ints, Records, Tables, is_point, is_station, leg_between
 from voltsweep.solvers.lns.segments import (
     advance,
     charge_before,
@@ -21,7 +21,7 @@ from voltsweep.solvers.lns.segments import (
 )
 from voltsweep.solvers.lns.state import NOWHERE, Work, WorkingPlan
 
-_DETOUR_SAVING = 0.5
+DETOUR_SAVING = 0.5
 """The share of the detours to stations that placing them anew is hoped to save."""
 
 
@@ -69,7 +69,7 @@ def free_slot(plan: WorkingPlan) -> int:
     return route
 
 
-@inlined
+@extensible
 def draft_cost(tables: Tables, plan: WorkingPlan, work: Work, kind: int, size: int) -> float:
     """Without the building of stations; inf if the draft breaks a rule."""
     cost, excess = price_route(tables, kind, work.draft[:size], work.kinks)
@@ -85,8 +85,7 @@ def rewrite(tables: Tables, plan: WorkingPlan, route: int, kind: int, stops: Int
     plan.stops[route, copy_stops(stops, plan.stops[route], 1)] = DEPOT
     _enrol(tables, plan, route)
     totals.slots = max(totals.slots, route + 1)
-    _summarise_heads(tables, plan, route)
-    _summarise_tails(tables, plan, route)
+    summarise(tables, plan, route)
     totals.slack += record.slack
 
 
@@ -97,7 +96,7 @@ def _withdraw(tables: Tables, plan: WorkingPlan, route: int) -> None:
         site = plan.sites[stop]
         if is_station(tables, stop):
             site.visits -= 1
-            totals.cost -= 0.0 if site.visits else tables.station_price
+            totals.cost -= 0.0 if site.visits else site.price
         elif site.route == route:
             site.route = NOWHERE
     _count(plan.fleet[record.kind], record, totals, -1)
@@ -112,10 +111,10 @@ def _enrol(tables: Tables, plan: WorkingPlan, route: int) -> None:
     for stop in stops_of(plan, route):
         site = plan.sites[stop]
         if is_station(tables, stop):
-            totals.cost += 0.0 if site.visits else tables.station_price
+            totals.cost += 0.0 if site.visits else site.price
             site.visits += 1
-            key += site.key if tables.station_price else 0
-        else:
+            key += site.key if site.price else 0
+        elif is_point(tables, stop):
             site.route = site.home = route
             points += 1
             key += site.key
@@ -130,6 +129,13 @@ def _count(vehicle: Records, record: Records, totals: Records, sign: int) -> Non
         totals.routes += sign
         totals.served += sign * record.points
         totals.cost += sign * record.cost
+
+
+@extensible
+def summarise(tables: Tables, plan: WorkingPlan, route: int) -> None:
+    """Give each gap of a route its head and its tail, and the route its load and its slack."""
+    _summarise_heads(tables, plan, route)
+    _summarise_tails(tables, plan, route)
 
 
 @inlined
@@ -170,4 +176,4 @@ def _summarise_tails(tables: Tables, plan: WorkingPlan, route: int) -> None:
             approach = leg_between(tables, vehicle, before, origin)
             tail = charge_before(vehicle, tail, gap.head.clock - gaps[position - 1].head.clock - approach.time)
             detour = approach.length + leg.length - tables.distance[before, stop]
-            record.slack += _DETOUR_SAVING * vehicle.rate * max(0.0, detour)
+            record.slack += DETOUR_SAVING * vehicle.rate * max(0.0, detour)

@@ -5,7 +5,7 @@ A label is one way to reach a stop. Only those are kept that no other beats in c
 
 import numpy as np
 
-from voltsweep.solvers.kernel.jit import inlined, step
+from voltsweep.solvers.kernel.jit import extensible, inlined, pasted, step
 from voltsweep.solvers.kernel.tables import (
     DEPOT,
     HARD,
@@ -23,7 +23,6 @@ from voltsweep.solvers.lns.state import FRONT, LABELS_PER_GAP, NOWHERE, Labels, 
 
 QUICK, THOROUGH = 4, 32
 """How many stations are tried on each leg."""
-_FINALISTS = 4
 
 
 @step
@@ -34,7 +33,7 @@ def set_tolls(tables: Tables, plan: WorkingPlan, route: int) -> float:
         sites[stop].visits -= is_station(tables, stop)
     for station in station_nodes(tables):
         free = sites[station].visits > 0 or station == totals.opened
-        sites[station].toll = np.inf if station == totals.closed else 0.0 if free else tables.station_price
+        sites[station].toll = np.inf if station == totals.closed else 0.0 if free else sites[station].price
     for stop in stops_of(plan, route):
         if is_station(tables, stop):
             owed += 0.0 if sites[stop].visits else sites[stop].toll
@@ -51,11 +50,11 @@ def place_stations(
     Returns its size, its cost and its tolls. The cost is inf unless the two together are below the ceiling.
     """
     vehicle = plan.fleet[kind]
-    legs = _lay_out(tables, vehicle, work, labels, size, breadth)
+    legs = lay_out(tables, vehicle, work, labels, size, breadth)
     if legs == 0:
         return 0, np.inf, 0.0
     _write_label(labels.front[0], leave_depot(vehicle, tables.nodes[DEPOT]), DEPOT, NOWHERE, 0, 0)
-    waiting, settled = int(np.int64(1)), int(np.int64(0))  # plain numbers would compile the steps twice
+    waiting, settled = 1, 0
     for leg in range(legs):
         first = settled
         for index in range(waiting):
@@ -73,8 +72,8 @@ def place_stations(
     return _best_finalist(tables, plan, work, labels, kind, waiting, ceiling)
 
 
-@inlined
-def _lay_out(tables: Tables, vehicle: Records, work: Work, labels: Labels, size: int, breadth: int) -> int:
+@extensible
+def lay_out(tables: Tables, vehicle: Records, work: Work, labels: Labels, size: int, breadth: int) -> int:
     """Make the draft's points the stages, and return the number of legs; 0 if no stations could help."""
     stages, legs, load = labels.stages, 1, 0.0
     for stop in work.draft[:size]:
@@ -156,12 +155,24 @@ def _reach_point(
     front, waiting, new = labels.front, 0, labels.settled[settled]
     for parent in range(first, settled):
         label = labels.settled[parent]
-        head = advance(tables, vehicle, read_head(label.head), label.node, stage.node)
-        if head.cost < allowed and head.drain <= vehicle.battery + MARGIN and head.clock <= stage.deadline + MARGIN:
-            _write_label(new, head, stage.node, parent, 0, label.paid)
-            if not _is_beaten(vehicle, front[:waiting], new, tables.station_price):
-                waiting = _join_front(vehicle, front, waiting, new, tables.station_price)
+        for way in range(ways_to_leave(vehicle)):
+            head = advance(tables, vehicle, leaving(vehicle, read_head(label.head), way), label.node, stage.node)
+            if head.cost < allowed and head.drain <= vehicle.battery + MARGIN and head.clock <= stage.deadline + MARGIN:
+                _write_label(new, head, stage.node, parent, 0, label.paid)
+                if not _is_beaten(vehicle, front[:waiting], new, tables.station_price):
+                    waiting = _join_front(vehicle, front, waiting, new, tables.station_price)
     return waiting
+
+
+@extensible
+def ways_to_leave(vehicle: Records) -> int:
+    """A vehicle with a break may leave a stop at once, or after it."""
+    return 1
+
+
+@extensible
+def leaving(vehicle: Records, head: Head, way: int) -> Head:
+    return head
 
 
 @step
@@ -169,7 +180,7 @@ def _join_front(vehicle: Records, front: Records, waiting: int, new: Records, st
     """The front stays sorted by cost, and loses the labels that the new one beats."""
     count = 0
     for index in range(waiting):
-        if not _beats(vehicle, new, front[index], station_price):
+        if not beats(vehicle, new, front[index], station_price):
             front[count] = front[index]
             count += 1
     index = count
@@ -183,13 +194,13 @@ def _join_front(vehicle: Records, front: Records, waiting: int, new: Records, st
 @inlined
 def _is_beaten(vehicle: Records, rivals: Records, label: Records, station_price: float) -> bool:
     for index in range(len(rivals)):
-        if rivals[index].node == label.node and _beats(vehicle, rivals[index], label, station_price):
+        if rivals[index].node == label.node and beats(vehicle, rivals[index], label, station_price):
             return True
     return False
 
 
-@inlined
-def _beats(vehicle: Records, one: Records, other: Records, station_price: float) -> bool:
+@extensible
+def beats(vehicle: Records, one: Records, other: Records, station_price: float) -> bool:
     ours, theirs = one.head, other.head
     handicap = station_price if other.paid & ~one.paid else 0.0
     if vehicle.windows == PENALTY:
@@ -206,13 +217,13 @@ def _write_label(label: Records, head: Head, node: int, parent: int, in_a_row: i
     label.node, label.parent, label.in_a_row, label.paid = node, parent, in_a_row, paid
 
 
-@inlined
+@pasted
 def _best_finalist(
     tables: Tables, plan: WorkingPlan, work: Work, labels: Labels, kind: int, waiting: int, ceiling: float
 ) -> tuple[int, float, float]:
-    """Under `penalty` a label's cost is only an estimate, so the cheapest few are priced in full."""
+    """Where a label's cost is only an estimate, the cheapest few are priced in full."""
     best, best_cost, best_tolls = 0, np.inf, 0.0
-    for index in range(min(waiting, _FINALISTS if tables.windows == PENALTY else 1)):
+    for index in range(min(waiting, plan.fleet[kind].finalists)):
         size, tolls = _trace_back(plan, work, labels, labels.front[index])
         cost = draft_cost(tables, plan, work, kind, size)
         if cost + tolls < ceiling:

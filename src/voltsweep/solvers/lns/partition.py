@@ -9,7 +9,7 @@ import highspy
 import numpy as np
 
 from voltsweep.model.problem import TOLERANCE
-from voltsweep.solvers.kernel.tables import Ints, Tables, is_point, is_station, point_nodes
+from voltsweep.solvers.kernel.tables import Ints, Tables, building_prices, is_point, is_station, point_nodes
 from voltsweep.solvers.lns.state import RoutePool
 
 _RELAXED_COLUMNS = 6000
@@ -81,7 +81,9 @@ def _model(tables: Tables, columns: Sequence[Column], routes: int) -> Any:
     owners = np.repeat(numbers, [len(column.stops) for column in columns])
     # The best plan's stations count as built. Every route pays in full for others, which keeps the bound tight.
     unbuilt = is_station(tables, stops) & ~np.isin(stops, stops[owners < routes])
-    costs = np.array([column.cost for column in columns]) + tables.station_price * np.bincount(owners, unbuilt)
+    costs = np.array([column.cost for column in columns]) + np.bincount(
+        owners, unbuilt * building_prices(tables)[stops]
+    )
     serves = is_point(tables, stops)
     rows = np.concatenate((stops[serves] - 1, [points + column.kind for column in columns]))
     owners = np.concatenate((owners[serves], numbers))

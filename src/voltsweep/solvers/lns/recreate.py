@@ -6,7 +6,7 @@ the cheapest on, and priced in full, until no estimate is below the best true pr
 
 import numpy as np
 
-from voltsweep.solvers.kernel.jit import inlined, pasted, step
+from voltsweep.solvers.kernel.jit import extensible, inlined, pasted, step
 from voltsweep.solvers.kernel.rng import uniform
 from voltsweep.solvers.kernel.tables import (
     DEPOT,
@@ -15,7 +15,6 @@ from voltsweep.solvers.kernel.tables import (
     Records,
     Tables,
     driving_time,
-    is_point,
     is_station,
     leg_between,
     point_nodes,
@@ -135,11 +134,14 @@ def _rank(tables: Tables, work: Work, point: int, order: float) -> float:
 def polish(tables: Tables, plan: WorkingPlan, work: Work, labels: Labels, search: Search, route: int) -> None:
     """Give a route the vehicle and the stations that serve its points, in their order, for least."""
     record = plan.routes[route]
+    polish_tips(tables, plan, work, route)
     for kind in range(len(plan.fleet)):
         vehicle = plan.fleet[kind]
-        if kind != record.kind and (vehicle.used == vehicle.count or record.load > vehicle.capacity + MARGIN):
+        if kind != record.kind and (vehicle.used == vehicle.count or record.load > vehicle.day_load + MARGIN):
             continue
-        size = copy_stops(stops_of(plan, route), work.draft, 0)
+        size = draft_for_vehicle(tables, plan, work, route, kind)
+        if size == 0:
+            continue
         if tables.stations:
             ceiling, breadth = record.cost + set_tolls(tables, plan, route) - GAIN, _breadth(work)
             key = _sequence_key(tables, plan, route, kind)
@@ -155,12 +157,23 @@ def polish(tables: Tables, plan: WorkingPlan, work: Work, labels: Labels, search
             rewrite(tables, plan, route, kind, work.draft[:size], cost)
 
 
+@extensible
+def polish_tips(tables: Tables, plan: WorkingPlan, work: Work, route: int) -> None:
+    """Only a working day has any."""
+
+
+@extensible
+def draft_for_vehicle(tables: Tables, plan: WorkingPlan, work: Work, route: int, kind: int) -> int:
+    """Draft the route as a vehicle of this type would drive it. Returns its size, or 0 if it cannot."""
+    return copy_stops(stops_of(plan, route), work.draft, 0)
+
+
 @inlined
 def _sequence_key(tables: Tables, plan: WorkingPlan, route: int, kind: int) -> int:
-    """A hash of all that labelling depends on: the vehicle, the order of the points, and the tolls."""
+    """A hash of all that labelling depends on: the vehicle, the order of the other stops, and the tolls."""
     key = kind
     for stop in stops_of(plan, route):
-        if is_point(tables, stop):
+        if not is_station(tables, stop):
             key = key * _HASH_FACTOR + plan.sites[stop].key
     for station in station_nodes(tables):
         if plan.sites[station].toll:
@@ -182,7 +195,7 @@ def draft_insertion(
     for turn in range(home, home + slots):  # its last route comes first, as that soon brings the cutoff down
         route = turn if turn < slots else turn - slots
         if _may_take(tables, plan, route, point):
-            _scan_route(tables, plan, work, route, point)
+            scan_route(tables, plan, work, route, point)
     chosen, chosen_cost = NOWHERE, np.inf
     for _ in range(_MOST_TRIES):
         index = _cheapest_option(options, control.options, allowance)
@@ -209,12 +222,15 @@ def _may_take(tables: Tables, plan: WorkingPlan, route: int, point: int) -> bool
     record = plan.routes[route]
     if record.size == 0 and not (route < len(plan.fleet) and can_add_vehicle(plan, route)):
         return False
-    has_room = record.load + tables.nodes[point].load <= plan.fleet[record.kind].capacity + MARGIN
+    vehicle = plan.fleet[record.kind]
+    has_room = (
+        record.load + tables.nodes[point].load <= vehicle.day_load + MARGIN and record.points < vehicle.day_points
+    )
     return bool(has_room and tables.carries[record.kind, point] and record.size + 3 <= plan.stops.shape[1])
 
 
-@inlined
-def _scan_route(tables: Tables, plan: WorkingPlan, work: Work, route: int, point: int) -> None:
+@extensible
+def scan_route(tables: Tables, plan: WorkingPlan, work: Work, route: int, point: int) -> None:
     record, stops, gaps, control = plan.routes[route], plan.stops[route], plan.gaps[route], work.control
     vehicle, place = plan.fleet[record.kind], tables.nodes[point]
     arriving, leaving, rate = work.arriving[point], tables.distance[point], vehicle.rate
@@ -222,7 +238,7 @@ def _scan_route(tables: Tables, plan: WorkingPlan, work: Work, route: int, point
     closes, done, stay = np.inf, -np.inf, place.service - MARGIN
     if tables.windows == HARD:
         closes, done = place.latest + MARGIN, place.earliest + stay
-    for position in range(_first_open_after(gaps, record.size + 1, done), record.size + 1):
+    for position in range(first_open_after(gaps, record.size + 1, done), record.size + 1):
         gap = gaps[position]
         if gap.head.clock > closes:
             break
@@ -238,7 +254,7 @@ def _scan_route(tables: Tables, plan: WorkingPlan, work: Work, route: int, point
 
 
 @inlined
-def _first_open_after(gaps: Records, count: int, moment: float) -> int:
+def first_open_after(gaps: Records, count: int, moment: float) -> int:
     """The first position whose tail may start at `moment`, or else the last. Deadlines only rise along a route."""
     first = 0
     if gaps[0].tail.latest < moment:
@@ -274,13 +290,13 @@ def _weigh_position(
         return
     lasts = battery_lasts(vehicle, arrival, gap.tail)
     if lasts:
-        _offer(work, vehicle, added, route, position, NO_STATION, 0)
+        offer(work, vehicle, added, route, position, NO_STATION, 0)
     if tables.stations and (hoped < added or not lasts):
-        _offer(work, vehicle, hoped, route, position, SOME_STATION, 0)
+        offer(work, vehicle, hoped, route, position, SOME_STATION, 0)
 
 
 @inlined
-def _offer(work: Work, vehicle: Records, added: float, route: int, position: int, station: int, at: int) -> None:
+def offer(work: Work, vehicle: Records, added: float, route: int, position: int, station: int, at: int) -> None:
     control = work.control
     if added < control.cutoff and control.options < len(work.options):
         option = work.options[control.options]
@@ -344,7 +360,7 @@ def _offer_on_leg(
     vehicle = plan.fleet[plan.routes[option.route].kind]
     before = plan.gaps[option.route, option.position].estimate
     least = head.cost + tail.cost - before
-    longest = (tail.latest + MARGIN - head.clock) / driving_time(vehicle, 1.0) if tables.windows == HARD else np.inf
+    longest = (tail.latest + MARGIN - head.clock) / vehicle.least_pace if tables.windows == HARD else np.inf
     for station in station_nodes(tables):
         length = tables.distance[origin, station] + work.arriving[stop, station]
         if least + vehicle.rate * length >= work.control.cutoff or length > longest or station in (origin, stop):
@@ -353,17 +369,17 @@ def _offer_on_leg(
         arrival = drive(vehicle, charged, leg_between(tables, vehicle, station, stop))
         if battery_lasts(vehicle, arrival, tail):
             added = joined_cost(vehicle, arrival, tail) - before + _toll(tables, plan, station)
-            _offer(work, vehicle, added, option.route, option.position, station, at)
+            offer(work, vehicle, added, option.route, option.position, station, at)
 
 
 @inlined
 def _toll(tables: Tables, plan: WorkingPlan, station: int) -> float:
     if station <= DEPOT or station == plan.totals.opened:
         return 0.0
-    return np.inf if station == plan.totals.closed else 0.0 if plan.sites[station].visits else tables.station_price
+    return np.inf if station == plan.totals.closed else 0.0 if plan.sites[station].visits else plan.sites[station].price
 
 
-@inlined
+@pasted
 def _true_cost(tables: Tables, plan: WorkingPlan, work: Work, option: Records, point: int) -> float:
     record = plan.routes[option.route]
     if plan.fleet[record.kind].exact and option.station == NO_STATION:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from voltsweep.solvers.kernel.jit import inlined, pasted, step
+from voltsweep.solvers.kernel.jit import extensible, inlined, pasted, step
 from voltsweep.solvers.kernel.rng import below, uniform
 from voltsweep.solvers.kernel.tables import Tables, is_point, is_station, leg_between, station_nodes
 from voltsweep.solvers.lns.editing import (
@@ -56,7 +56,10 @@ def ruin(tables: Tables, plan: WorkingPlan, work: Work, labels: Labels, search: 
     """`allowance` is the most that this iteration may add to the cost."""
     stream, control = work.stream, work.control
     centre = _pick_centre(tables, plan, work)
-    if tables.stations and uniform(stream) < _P_STATIONS:
+    if change_trips(tables, plan, work, centre):
+        if uniform(stream) < 0.5:
+            return
+    elif tables.stations and uniform(stream) < _P_STATIONS:
         _change_stations(tables, plan, work, labels, centre)
         if uniform(stream) < 0.5:
             return
@@ -68,13 +71,13 @@ def ruin(tables: Tables, plan: WorkingPlan, work: Work, labels: Labels, search: 
                 return
         if uniform(stream) < _P_ANY_CROSSING:
             theirs = _any_crossing(tables, plan, work, search, centre)
-            if theirs.route != NOWHERE:
+            if theirs.route != NOWHERE and may_cross(tables, plan, _cut_after(plan, centre), theirs):
                 _exchange_tails(tables, plan, work, labels, search, _cut_after(plan, centre), theirs, True)
     longest = min(control.string_length, max(2.0, tables.points / max(1, plan.totals.routes)))
     strings = int(1 + uniform(stream) * max(1.0, 4 * control.removed / (1 + longest) - 1))
     for point in search.neighbours[centre]:
         route = plan.sites[point].route
-        if route != NOWHERE and not plan.routes[route].touched:
+        if route != NOWHERE and may_lose_string(tables, plan, route, point):
             size = _draft_without_string(tables, plan, work, route, point, longest)
             _settle(tables, plan, work, labels, route, _pick_vehicle(plan, work, route), size)
             strings -= 1
@@ -82,6 +85,23 @@ def ruin(tables: Tables, plan: WorkingPlan, work: Work, labels: Labels, search: 
                 break
     if uniform(stream) < _P_OPEN:
         _open_route(tables, plan, work, labels, search, centre)
+
+
+@extensible
+def change_trips(tables: Tables, plan: WorkingPlan, work: Work, centre: int) -> bool:
+    """Returns whether it changed the plan. Only a working day has several trips."""
+    return False
+
+
+@extensible
+def may_cross(tables: Tables, plan: WorkingPlan, one: Cut, other: Cut) -> bool:
+    return True
+
+
+@extensible
+def may_lose_string(tables: Tables, plan: WorkingPlan, route: int, point: int) -> bool:
+    """Each trip loses at most one."""
+    return not plan.routes[route].touched
 
 
 @inlined
@@ -121,7 +141,7 @@ def _draft_without_string(tables: Tables, plan: WorkingPlan, work: Work, route: 
     keeps_stations, size = uniform(stream) > _P_CUT_STATIONS, 0
     for index, stop in enumerate(stops):
         in_string = start <= index < start + span and not spared_from <= index < spared_from + spared
-        if not in_string or (is_station(tables, stop) and keeps_stations):
+        if not in_string or (keeps_stations and not is_point(tables, stop)):
             work.draft[size] = stop
             size += 1
     return size
@@ -130,7 +150,7 @@ def _draft_without_string(tables: Tables, plan: WorkingPlan, work: Work, route: 
 @step
 def _settle(tables: Tables, plan: WorkingPlan, work: Work, labels: Labels, route: int, kind: int, size: int) -> None:
     """Make the draft the route, with other stations if it needs them. Failing that, empty the route."""
-    size = _tidy_draft(tables, plan, work, kind, size)
+    size = tidy_draft(tables, plan, work, kind, size)
     cost = draft_cost(tables, plan, work, kind, size)
     if cost == np.inf and tables.stations:
         set_tolls(tables, plan, route)
@@ -143,8 +163,8 @@ def _settle(tables: Tables, plan: WorkingPlan, work: Work, labels: Labels, route
         _drop_idle_stations(tables, plan, work, route)
 
 
-@inlined
-def _tidy_draft(tables: Tables, plan: WorkingPlan, work: Work, kind: int, size: int) -> int:
+@extensible
+def tidy_draft(tables: Tables, plan: WorkingPlan, work: Work, kind: int, size: int) -> int:
     """Leave out the points that the vehicle cannot take, and the stations that may not stand where they do."""
     draft, room = work.draft, plan.fleet[kind].capacity + MARGIN
     kept = points = in_a_row = 0
@@ -206,7 +226,7 @@ def _exchange_tails(
 def _open_route(tables: Tables, plan: WorkingPlan, work: Work, labels: Labels, search: Search, centre: int) -> None:
     """Start a vehicle with a few absent points: for a single one it would seldom pay."""
     kind, wanted = below(work.stream, len(plan.fleet)), 1 + below(work.stream, _FEW)
-    size = int(np.int64(0))  # a plain 0 has a type of its own, for which `_settle` would be compiled once more
+    size = 0
     if not can_add_vehicle(plan, kind):
         return
     for point in search.neighbours[centre]:
@@ -272,9 +292,9 @@ def cheap_crossing(tables: Tables, plan: WorkingPlan, work: Work, search: Search
             theirs = Cut(other, position_of(plan, other, point))
         else:
             continue
-        cost = _joined(tables, plan, ours, theirs)
+        cost = joined(tables, plan, ours, theirs)
         if cost < np.inf:
-            added = cost + _joined(tables, plan, theirs, ours) - record.cost - plan.routes[theirs.route].cost
+            added = cost + joined(tables, plan, theirs, ours) - record.cost - plan.routes[theirs.route].cost
             if point == centre:
                 added -= work.control.subsidy * work.control.temperature
             if added < allowance - GAIN and uniform(work.stream) > _BLINK:
@@ -282,8 +302,8 @@ def cheap_crossing(tables: Tables, plan: WorkingPlan, work: Work, search: Search
     return chosen
 
 
-@inlined
-def _joined(tables: Tables, plan: WorkingPlan, start: Cut, end: Cut) -> float:
+@extensible
+def joined(tables: Tables, plan: WorkingPlan, start: Cut, end: Cut) -> float:
     """The estimated cost of what lies before one cut, followed by what lies after the other."""
     vehicle = plan.fleet[plan.routes[start.route].kind]
     before, after = plan.gaps[start.route, start.kept], plan.gaps[end.route, end.kept]

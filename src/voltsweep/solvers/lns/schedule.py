@@ -6,9 +6,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from voltsweep.model.problem import TOLERANCE
-from voltsweep.solvers.kernel.route import Kinks, price_route
-from voltsweep.solvers.kernel.tables import DEPOT, Ints, Tables
+from voltsweep.solvers.kernel.day import NO_BREAK, price_day
+from voltsweep.solvers.kernel.route import Kinks, new_kinks, price_route
+from voltsweep.solvers.kernel.tables import DEPOT, Ints, Tables, is_tip, tip_nodes
 from voltsweep.solvers.lns.partition import recombine
+from voltsweep.solvers.lns.state import has_day_rules
 from voltsweep.solvers.lns.walk import LnsParameters, Walk
 from voltsweep.solvers.meter import Meter
 
@@ -119,7 +121,7 @@ class Schedule:
     def _save_vehicles(self) -> None:
         """Take out the shortest route and search until its points have found room, for as long as that pays."""
         walk, tables, last = self.walk, self.walk.tables, self.params.fleet_share
-        fewest = max(1, math.ceil(tables.nodes["load"].sum() / (tables.vehicles["capacity"].max() + TOLERANCE)))
+        fewest = max(1, math.ceil(tables.nodes["load"].sum() / (walk.plan.fleet["day_load"].max() + TOLERANCE)))
         while walk.vehicles_are_dear and len(routes := walk.best()) > fewest and (began := self.progress) < last:
             cost, closest, until = walk.best_cost, self.points, began + (last - began) / 10
             walk.adopt(sorted(routes, key=lambda route: len(route.stops))[1:])
@@ -148,7 +150,7 @@ def serve_leftovers(tables: Tables, routes: list[tuple[int, Ints]]) -> list[tupl
     owners = np.full(len(tables.nodes), -1)
     for number, (_, stops) in enumerate(routes):
         owners[stops] = number
-    kinks = Kinks(np.empty(tables.points + 1), np.empty(tables.points + 1))
+    kinks = new_kinks(tables)
     unused = tables.vehicles["count"] - np.bincount([kind for kind, _ in routes], minlength=len(tables.vehicles))
     for point in (1 + np.flatnonzero(owners[1 : tables.points + 1] < 0)).tolist():
         choices = [(number, *routes[number]) for number in _nearest_routes(tables, owners, point)]
@@ -168,11 +170,20 @@ def _nearest_routes(tables: Tables, owners: Ints, point: int) -> list[int]:
 def _with_point(tables: Tables, stops: Ints, point: int) -> Ints:
     path = np.concatenate(([DEPOT], stops, [DEPOT]))
     origins, ends = path[:-1], path[1:]
+    if has_day_rules(tables) and tables.vehicles["needs_tip"].any():  # it goes before the last tip, or gets one
+        if len(stops) == 0:
+            return np.array([point, min(tip_nodes(tables), key=lambda tip: tables.distance[point, tip])])
+        last_tip = np.flatnonzero(is_tip(tables, ends))[-1]
+        origins, ends = origins[: last_tip + 1], ends[: last_tip + 1]
     detours = tables.distance[origins, point] + tables.distance[point, ends] - tables.distance[origins, ends]
     return np.insert(stops, detours.argmin(), point)
 
 
 def _harm(tables: Tables, kinks: Kinks, kind: int, stops: Ints, point: int) -> tuple[float, float]:
-    cost, excess = price_route(tables, kind, stops, kinks)
-    new_cost, new_excess = price_route(tables, kind, _with_point(tables, stops, point), kinks)
+    (cost, excess), (new_cost, new_excess) = (
+        price_day(tables, kind, route, NO_BREAK, np.zeros(len(route)), kinks)
+        if has_day_rules(tables)
+        else price_route(tables, kind, route, kinks)
+        for route in (stops, _with_point(tables, stops, point))
+    )
     return new_excess - excess, new_cost - cost

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from voltsweep.solvers.kernel.jit import inlined
+from voltsweep.solvers.kernel.jit import extensible, inlined
 from voltsweep.solvers.kernel.route import SLACK
 from voltsweep.solvers.kernel.tables import HARD, PENALTY, WAIT, Records, TabledLeg, Tables, is_station, leg_between
 
@@ -47,17 +47,17 @@ HEAD = np.dtype([(name, "f8") for name in Head._fields])
 TAIL = np.dtype([(name, "f8") for name in Tail._fields])
 
 
-@inlined
+@extensible
 def read_head(at: Records) -> Head:
     return Head(at.cost, at.window_cost, at.clock, at.soonest, at.latest, at.drain, at.load)
 
 
-@inlined
+@extensible
 def write_head(at: Records, head: Head) -> None:
     at.cost, at.window_cost, at.clock, at.soonest, at.latest, at.drain, at.load = head
 
 
-@inlined
+@extensible
 def read_tail(at: Records) -> Tail:
     return Tail(
         at.cost, at.soonest, at.latest, at.charged_by, at.spare, at.load, at.drain_per_kg, at.cost_per_kg,
@@ -71,7 +71,7 @@ def write_tail(at: Records, tail: Tail) -> None:
     at.drain_per_kg, at.cost_per_kg, at.cost_per_kwh = tail[6:]
 
 
-@inlined
+@extensible
 def leave_depot(vehicle: Records, depot: Records) -> Head:
     return Head(vehicle.fixed_cost, 0.0, depot.earliest, depot.earliest, np.inf, 0.0, 0.0)
 
@@ -82,13 +82,13 @@ def end_at_depot(vehicle: Records, depot: Records, load: float) -> Tail:
 
 
 @inlined
-def _overlap(soonest: float, latest: float, opens: float, closes: float) -> tuple[float, float, float]:
+def overlap(soonest: float, latest: float, opens: float, closes: float) -> tuple[float, float, float]:
     """What two intervals share. If that is nothing, the time between them, and its length."""
     start, end = max(soonest, opens), min(latest, closes)
     return min(start, end), max(start, end), max(0.0, start - end)
 
 
-@inlined
+@extensible
 def drive(vehicle: Records, head: Head, leg: TabledLeg) -> Head:
     length, time = leg.length, leg.time
     cost, drain = head.cost + vehicle.distance_cost * length, head.drain
@@ -99,12 +99,12 @@ def drive(vehicle: Records, head: Head, leg: TabledLeg) -> Head:
 
 
 @inlined
-def _serve(vehicle: Records, arrival: Head, place: Records) -> Head:
+def serve(vehicle: Records, arrival: Head, place: Records) -> Head:
     clock, soonest, latest, penalty = arrival.clock, arrival.soonest, arrival.latest, 0.0
     if clock > place.latest + MARGIN:
         penalty = vehicle.late_price * (clock - place.latest)
     if vehicle.windows == PENALTY:
-        soonest, latest, clash = _overlap(soonest, latest, place.earliest, max(place.latest, clock))
+        soonest, latest, clash = overlap(soonest, latest, place.earliest, max(place.latest, clock))
         penalty += vehicle.clash_price * clash
     else:
         clock = max(clock, place.earliest)
@@ -113,13 +113,13 @@ def _serve(vehicle: Records, arrival: Head, place: Records) -> Head:
     return Head(cost, window_cost, clock + stay, soonest + stay, latest + stay, arrival.drain, load)
 
 
-@inlined
+@extensible
 def advance(tables: Tables, vehicle: Records, head: Head, origin: int, stop: int) -> Head:
     """The head on leaving `stop`. At a point the battery may be overdrawn: the caller may yet add a station."""
     leg = leg_between(tables, vehicle, origin, stop)
     arrival = drive(vehicle, head, leg)
     if not is_station(tables, stop):
-        return _serve(vehicle, arrival, tables.nodes[stop])
+        return serve(vehicle, arrival, tables.nodes[stop])
     cost = arrival.cost + vehicle.charge_cost * (head.drain + leg.energy + leg.energy_per_kg * head.load)
     if arrival.drain > vehicle.battery + MARGIN:
         cost = np.inf
@@ -129,7 +129,7 @@ def advance(tables: Tables, vehicle: Records, head: Head, origin: int, stop: int
     )
 
 
-@inlined
+@extensible
 def drive_back(vehicle: Records, tail: Tail, leg: TabledLeg, load: float) -> Tail:
     """The tail from the start of a leg on which the vehicle carries `load`."""
     length, time = leg.length, leg.time
@@ -146,13 +146,13 @@ def drive_back(vehicle: Records, tail: Tail, leg: TabledLeg, load: float) -> Tai
     return Tail(cost, soonest, latest, charged_by, spare, load, drain_per_kg, cost_per_kg, tail.cost_per_kwh)
 
 
-@inlined
+@extensible
 def serve_before(vehicle: Records, tail: Tail, place: Records) -> Tail:
     cost, spare = tail.cost, tail.spare
     soonest, latest = tail.soonest - place.service, tail.latest - place.service
     charged_by = tail.charged_by - place.service
     if vehicle.windows == PENALTY:
-        soonest, latest, clash = _overlap(soonest, latest, place.earliest, place.latest)
+        soonest, latest, clash = overlap(soonest, latest, place.earliest, place.latest)
         cost += vehicle.clash_price * clash
     elif vehicle.windows == WAIT:
         cost += vehicle.late_price * max(0.0, place.earliest - latest)
@@ -186,14 +186,14 @@ def clash_cost(vehicle: Records, arrival: Head, tail: Records) -> float:
     return float(vehicle.clash_price * clash) if clash > MARGIN else 0.0
 
 
-@inlined
+@extensible
 def joined_cost(vehicle: Records, arrival: Head, tail: Records) -> float:
     """The cost of the whole route, if its battery lasts."""
     carried = tail.cost_per_kg * (arrival.load - tail.load) + tail.cost_per_kwh * arrival.drain
     return float(arrival.cost + tail.cost + carried + clash_cost(vehicle, arrival, tail))
 
 
-@inlined
+@extensible
 def battery_lasts(vehicle: Records, arrival: Head, tail: Records) -> bool:
     """Whether the vehicle reaches its next charge, and is done there in time."""
     drain = arrival.drain + tail.drain_per_kg * (arrival.load - tail.load)

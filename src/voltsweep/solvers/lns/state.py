@@ -1,6 +1,6 @@
 """The arrays that a search works in. Kernels cannot allocate, so all of them are made here."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,15 +10,16 @@ from voltsweep.solvers.kernel.route import Kinks
 from voltsweep.solvers.kernel.tables import (
     HARD,
     PENALTY,
-    VEHICLE,
     WAIT,
     Floats,
     Ints,
     Records,
     Tables,
+    building_prices,
     leg_between,
     station_nodes,
 )
+from voltsweep.solvers.lns.day_segments import DAY_HEAD, DAY_TAIL
 from voltsweep.solvers.lns.segments import HEAD, TAIL
 
 NOWHERE = -1
@@ -34,6 +35,7 @@ _MEMO_SLOTS = 1 << 16
 _POOL_SLOTS = 1 << 15
 _POOL_STOPS = 1 << 22
 _NEIGHBOURS = 100
+_FINALISTS = 4
 _WAITING = 0.2
 """What waiting counts for, beside driving or being late for as long."""
 
@@ -43,27 +45,38 @@ def _record(integers: str = "", floats: str = "", **others: object) -> np.dtype[
     return np.dtype([*fields, *others.items()], align=True)
 
 
-FLEET = _record(
-    "used windows timed uses_energy exact",  # exact: whether estimates from summaries need no second pricing
-    "energy_price late_price clash_price rate",  # rate: the least that a unit of distance costs
-    **{name: VEHICLE[name] for name in VEHICLE.names or ()},
+_FLEET = _record(  # a type's own fields come on top
+    "used windows timed uses_energy exact"  # exact: whether estimates from summaries need no second pricing
+    " finalists weighs_break",  # labels to price in full; whether the place of its break can change a cost
+    "energy_price late_price clash_price rate"  # rate: the least that a unit of distance costs
+    " least_pace day_load day_points",
 )
 ROUTE = _record(
-    "kind size points touched key",  # touched: in this iteration; key: a hash of its type and its set of stops
+    "kind size points unloadings touched key",  # touched: in this iteration; key: a hash of its type and stops
     "cost load slack",  # slack: what the later steps of an iteration might save on it
 )
 GAP = _record("", "length clash estimate", head=HEAD, tail=TAIL)  # what lies before and after one leg
+DAY_GAP = _record(
+    "points unloadings",  # these and `day_load`: before the leg
+    "length time clash estimate day_load estimate_with_break",
+    head=DAY_HEAD,  # `head`, `tail` and `estimate` leave out the break
+    tail=DAY_TAIL,
+    head_with_break=DAY_HEAD,
+    tail_with_break=DAY_TAIL,
+)
 SITE = _record(
-    "route home was_absent visits key",  # home: the last route that a point was on; visits: to a station
-    "prize toll"  # the price of leaving a point out, and of building a station for one route
+    "route home was_absent visits key cut_in",  # home: the last route that a point was on; visits: to a station
+    "prize price toll"  # the price of leaving a point out; of building a station; and of that for one route
     " shortcut",  # the most distance that a station saves on a leg into the point plus one out of it
 )
 TOTALS = _record(
-    "slots routes served route_limit closed opened",  # stations that this iteration bars, or offers for free
+    "iteration slots routes served route_limit closed opened",  # stations that this iteration bars, or offers for free
     "cost slack",
 )
 OPTION = _record("route position station station_position", "estimate")
 LABEL = _record("node parent in_a_row paid", head=HEAD)  # paid: a bit for each station whose toll is in the cost
+DAY_LABEL = _record("node parent in_a_row paid", head=DAY_HEAD)
+SPLIT = _record("node tip previous", "load cost")  # a stop after which a trip may end
 STAGE = _record("node", "rest deadline")  # rest: a bound on the cost from here on
 MEMO = _record("key", "cost")
 COLUMN = _record("key kind size", "cost plan_cost")
@@ -97,6 +110,19 @@ class RoutePool(NamedTuple):
     stops: Ints
 
 
+class DayWork(NamedTuple):
+    """Working space for placing the break, the charges and the tips of a draft."""
+
+    gaps: Records  # DAY_GAP
+    splits: Records  # SPLIT
+    spare_draft: Ints
+    charges: Floats  # by visit to a station
+    spare_charges: Floats
+    used: Floats  # the kWh of the drive to each visit, and of that to the end
+    time_per_kwh: Floats
+    arriving: Floats  # durations by destination and origin
+
+
 class Work(NamedTuple):
     control: Records  # one CONTROL
     stream: Stream
@@ -104,6 +130,7 @@ class Work(NamedTuple):
     kinks: Kinks
     options: Records  # OPTION: the places where a point might go
     arriving: Floats  # distances by destination and origin, so that a scan reads one row
+    day: Any  # DayWork; None without the rules of a working day
 
 
 class Labels(NamedTuple):
@@ -133,43 +160,69 @@ def simplified(tables: Tables) -> Tables:
     nodes, windows = tables.nodes.copy(), tables.windows
     if windows == PENALTY and tables.early_price == 0:
         nodes["earliest"][1:], windows = 0.0, WAIT
-    if windows != HARD and (tables.late_price == 0 or np.isinf(nodes["latest"]).all()):
+    # A closing that costs nothing still limits how late a vehicle leaves, and so its duration.
+    binds = tables.windows == WAIT and _counts_duration(tables).any()
+    if windows != HARD and ((tables.late_price == 0 and not binds) or np.isinf(nodes["latest"]).all()):
         nodes["latest"], windows = np.inf, HARD
     return tables._replace(nodes=nodes, windows=windows, stations=tables.stations if tables.stations_in_a_row else 0)
 
 
+def has_day_rules(tables: Tables) -> bool:
+    return tables.durations is not None
+
+
+def _counts_duration(tables: Tables) -> Any:
+    if not has_day_rules(tables):
+        return np.zeros(len(tables.vehicles), bool)
+    return np.isfinite(tables.vehicles["shift"]) | (tables.vehicles["time_cost"] > 0)
+
+
 def new_plan(tables: Tables) -> WorkingPlan:
     slots = len(tables.vehicles) + min(tables.points, int(tables.vehicles["count"].sum()))
-    width = _most_stops(tables) + 2
+    fleet = _fleet(tables)
+    width = _most_stops(tables, fleet) + 2
     sites = np.zeros(len(tables.nodes), SITE)
-    sites["route"] = NOWHERE
+    sites["route"], sites["price"] = NOWHERE, building_prices(tables)
     sites["key"] = np.random.SeedSequence(0).generate_state(len(sites), np.uint64).view(np.int64)
     sites["shortcut"][: tables.points + 1] = _shortcuts(tables)
     totals = np.zeros(1, TOTALS)[0]
     totals["slots"], totals["route_limit"] = len(tables.vehicles), tables.points
-    stops, gaps = np.zeros((slots, width), np.int64), np.zeros((slots, width), GAP)
-    return WorkingPlan(np.zeros(slots, ROUTE), stops, gaps, sites, _fleet(tables), totals)
+    stops, gaps = (
+        np.zeros((slots, width), np.int64),
+        np.zeros((slots, width), DAY_GAP if has_day_rules(tables) else GAP),
+    )
+    return WorkingPlan(np.zeros(slots, ROUTE), stops, gaps, sites, fleet, totals)
 
 
 def new_work(tables: Tables, plan: WorkingPlan, seed: int) -> Work:
     width = plan.stops.shape[1]
-    symmetric = np.array_equal(tables.distance, tables.distance.T)
     return Work(
         control=np.zeros(1, CONTROL)[0],
         stream=new_stream(seed),
         draft=np.zeros(2 * width, np.int64),
         kinks=Kinks(np.empty(2 * width), np.empty(2 * width)),
         options=np.zeros(_OPTIONS, OPTION),
-        arriving=tables.distance if symmetric else np.ascontiguousarray(tables.distance.T),
+        arriving=_transposed(tables.distance),
+        day=_day_work(tables, 2 * width) if has_day_rules(tables) else None,
     )
 
 
+def _day_work(tables: Tables, size: int) -> DayWork:
+    gaps, splits, draft = np.zeros(size + 1, DAY_GAP), np.zeros(size + 1, SPLIT), np.zeros(size, np.int64)
+    charges, spare_charges, used, time_per_kwh = np.zeros((4, size + 1))
+    return DayWork(gaps, splits, draft, charges, spare_charges, used, time_per_kwh, _transposed(tables.durations))
+
+
+def _transposed(matrix: Floats) -> Floats:
+    return matrix if np.array_equal(matrix, matrix.T) else np.ascontiguousarray(matrix.T)
+
+
 def new_labels(tables: Tables, plan: WorkingPlan) -> Labels:
-    stages = 2 * plan.stops.shape[1]
+    stages, label = 2 * plan.stops.shape[1], DAY_LABEL if has_day_rules(tables) else LABEL
     return Labels(
         stages=np.zeros(stages, STAGE),
-        settled=np.zeros(stages * (FRONT + LABELS_PER_GAP) if tables.stations else 0, LABEL),
-        front=np.zeros(FRONT + 1, LABEL),
+        settled=np.zeros(stages * (FRONT + LABELS_PER_GAP) if tables.stations else 0, label),
+        front=np.zeros(FRONT + 1, label),
         nearby=np.zeros(tables.stations + 1, np.int64),
         detours=np.zeros(tables.stations + 1),
     )
@@ -189,12 +242,18 @@ def new_search(tables: Tables, plan: WorkingPlan) -> Search:
     )
 
 
-def _most_stops(tables: Tables) -> int:
-    lightest_first = np.sort(tables.nodes["load"][1 : tables.points + 1]).cumsum()
-    points = max(1, int((lightest_first <= tables.vehicles["capacity"].max() + TOLERANCE).sum()))
-    if not tables.stations:
-        return points
-    return points + min((points + 1) * tables.stations_in_a_row, max(64, points))
+def _most_stops(tables: Tables, fleet: Records) -> int:
+    places = tables.nodes[1 : tables.points + 1]
+    points = int((np.sort(places["load"]).cumsum() <= fleet["day_load"].max() + TOLERANCE).sum())
+    tips = 0
+    if has_day_rules(tables):
+        depot = tables.nodes[0]
+        longest = min(fleet["shift"].max(), depot["latest"] - depot["earliest"] if tables.windows == HARD else np.inf)
+        in_time = (np.sort(places["service"]).cumsum() <= longest + TOLERANCE).sum()
+        points = int(min(points, in_time, fleet["day_points"].max()))
+        tips = int(min(fleet["unloadings"].max(), max(1, points))) + 1
+    stops = max(1, points) + tips
+    return stops + min((stops + 1) * tables.stations_in_a_row, max(64, stops)) if tables.stations else stops
 
 
 def _shortcuts(tables: Tables) -> Floats:
@@ -210,8 +269,11 @@ def _shortcuts(tables: Tables) -> Floats:
 
 
 def _fleet(tables: Tables) -> Records:
-    fleet = np.zeros(len(tables.vehicles), FLEET)
-    for name in VEHICLE.names or ():
+    own = tables.vehicles.dtype
+    fleet = np.zeros(len(tables.vehicles), list(dict([*_FLEET.descr, *own.descr]).items()))
+    fleet["day_load"], fleet["day_points"] = tables.vehicles["capacity"], np.inf
+    fleet["least_pace"], fleet["finalists"] = tables.vehicles["pace"], _FINALISTS if tables.windows == PENALTY else 1
+    for name in own.names:
         fleet[name] = tables.vehicles[name]
     fleet["timed"] = np.isfinite(tables.nodes["latest"]).any()
     fleet["windows"], fleet["energy_price"] = tables.windows, tables.energy_price
@@ -225,7 +287,26 @@ def _fleet(tables: Tables) -> Records:
         vehicle["rate"] = vehicle["distance_cost"]
         if vehicle["uses_energy"] and moving.any():
             vehicle["rate"] += tables.energy_price * (legs["energy"][moving] / tables.distance[moving]).min()
+    if has_day_rules(tables):
+        _add_day_figures(tables, fleet)
     return fleet
+
+
+def _add_day_figures(tables: Tables, fleet: Records) -> None:
+    moving, counts_duration = tables.distance > 0, _counts_duration(tables)
+    fleet["least_pace"] *= (tables.durations[moving] / tables.distance[moving]).min() if moving.any() else 0.0
+    for vehicle, legs, counts in zip(fleet, tables.kwh, counts_duration, strict=True):
+        rates = np.maximum(tables.nodes["time_per_kwh"][station_nodes(tables)], vehicle["time_per_kwh"])
+        rests, charging_counts = vehicle["break_duration"] > 0, rates.any() and vehicle["timed_charging"]
+        vehicle["timed"] |= bool(counts or rests)
+        vehicle["weighs_break"] = bool(counts or tables.windows != HARD or tables.stations)
+        chosen_roughly = (charging_counts and (counts or (vehicle["partial"] and np.ptp(rates)))) or (
+            rests and len(rates)
+        )
+        priced_roughly = legs["energy_per_kg"].any() or (rates.any() and vehicle["recharge_price"] > 0)
+        priced_roughly |= rests and vehicle["time_cost"] > 0
+        vehicle["exact"] = tables.windows == HARD and not priced_roughly and not chosen_roughly
+        vehicle["finalists"] = 1 if vehicle["exact"] and not counts else _FINALISTS
 
 
 def nearest_points(tables: Tables) -> Ints:

@@ -9,10 +9,12 @@ from pydantic import Field
 
 from voltsweep.model.fields import Number, PositiveCount
 from voltsweep.solvers.contract import Parameters
-from voltsweep.solvers.kernel.tables import Tables
-from voltsweep.solvers.lns import annealing
+from voltsweep.solvers.kernel.day import NO_BREAK
+from voltsweep.solvers.kernel.tables import Ints, Tables, is_station
+from voltsweep.solvers.lns import annealing, day_steps  # noqa: F401 (the second registers its steps)
+from voltsweep.solvers.lns.day_routes import schedule_draft
 from voltsweep.solvers.lns.partition import Column
-from voltsweep.solvers.lns.state import Snapshot, new_labels, new_plan, new_search, new_work
+from voltsweep.solvers.lns.state import Snapshot, has_day_rules, new_labels, new_plan, new_search, new_work
 
 _USUAL_ROUTE = 10
 _SUBSIDY = 4.0
@@ -57,6 +59,11 @@ class Walk:
         self.control = control = self.work.control
         control["removed"], control["string_length"] = params.removed, params.string_length
         control["blink"], control["best_absent"] = params.blink, tables.points + 1
+        self._service_cost = 0.0  # what every plan pays for the time at its points
+        if has_day_rules(tables):
+            self._service_cost = (
+                tables.vehicles["time_cost"].min() * tables.nodes["service"][1 : tables.points + 1].sum()
+            )
         self.adopt([])
 
     @property
@@ -82,7 +89,8 @@ class Walk:
     def scale(self) -> float:
         """The best plan's running costs per point."""
         cost, served = self.control["best_cost"], self.tables.points - self.control["best_absent"]
-        return float(max(cost - self.fixed_costs, 1e-4 * cost, 1e-9) / max(1, served))
+        unavoidable = self.fixed_costs + self._service_cost * served / self.tables.points
+        return float(max(cost - unavoidable, 1e-4 * cost, 1e-9) / max(1, served))
 
     @property
     def unit(self) -> float:
@@ -91,9 +99,14 @@ class Walk:
 
     @property
     def _stretch(self) -> float:
-        """How many times longer than usual the routes of the best plan are; 1 if they are shorter."""
-        routes = int(np.count_nonzero(self.search.best.routes["size"]))
-        return max(1.0, self.tables.points / max(1, routes) / _USUAL_ROUTE)
+        """How many times longer than usual the trips of the best plan are; 1 if they are shorter."""
+        routes = self.search.best.routes
+        trips = int(routes["unloadings"].sum() + self._unloads_at_home * np.count_nonzero(routes["size"]))
+        return max(1.0, self.tables.points / max(1, trips) / _USUAL_ROUTE)
+
+    @property
+    def _unloads_at_home(self) -> bool:
+        return not (has_day_rules(self.tables) and self.tables.vehicles["needs_tip"].any())
 
     @property
     def vehicles_are_dear(self) -> bool:
@@ -116,6 +129,14 @@ class Walk:
 
     def current(self) -> list[Column]:
         return _columns(self.search.kept)
+
+    def schedule(self, kind: int, stops: Ints) -> tuple[int, tuple[float, ...] | None]:
+        """The number of a route's stops that come before its break, and its charges where they are chosen."""
+        if not has_day_rules(self.tables) or len(stops) >= len(self.work.draft):
+            return NO_BREAK, None
+        vehicle, visits = self.plan.fleet[kind], int(is_station(self.tables, stops).sum())
+        _, break_at = schedule_draft(self.tables, vehicle, self.work, stops, True)
+        return break_at, tuple(self.work.day.charges[:visits].tolist()) if vehicle["partial"] else None
 
     def adopt(self, routes: Sequence[Column]) -> None:
         """Go on from these routes, which must be feasible. They need not serve every point."""
