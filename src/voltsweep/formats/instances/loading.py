@@ -10,6 +10,7 @@ from typing import Any, NoReturn
 from pydantic import BaseModel
 
 from voltsweep.errors import InputError, VoltsweepWarning
+from voltsweep.formats.benchmarks.kim import is_kim, read_kim
 from voltsweep.formats.benchmarks.lines import TABLE_HINT, BenchmarkFile, Line, Unstated
 from voltsweep.formats.benchmarks.schneider import is_schneider, read_schneider
 from voltsweep.formats.benchmarks.solomon import is_solomon, read_solomon, refuse_other_problems
@@ -33,6 +34,7 @@ from voltsweep.formats.text.pretty_printing import json_text, with_whole_numbers
 from voltsweep.formats.text.validation import validate
 from voltsweep.model.instance import Instance
 from voltsweep.model.limits import MAX_INSTANCE_POINTS
+from voltsweep.model.problem import problems_of
 from voltsweep.model.vehicles import Units
 
 _DOCUMENT = re.compile(r"""\A\s*[{\[]|^[ \t{]*["']?(zones|vehicle_types)["']?[ \t]*:""", re.MULTILINE)
@@ -74,10 +76,23 @@ def load_instance(
     instance = validate(Instance, city, changed)
     if not isinstance(source, Instance) or any(path.startswith("zones") for path in changes or ()):
         warn_of_odd_geography(instance, label)
+        _warn_of_idle_tips(instance, label)
     if isinstance(source, Instance) and source.clock_times and units.time_s != source.units.time_s:
         message = f"{changed}: its clock times are already numbers of the former unit, so they move with units.time_s"
         warnings.warn(message, VoltsweepWarning, stacklevel=2)
     return instance
+
+
+def _warn_of_idle_tips(instance: Instance, label: str) -> None:
+    """A zone that can reach none of its tips is infeasible, which the screening reports."""
+    has_shifts = any(vehicle.shift for vehicle in instance.vehicle_types.values())
+    if has_shifts and any(len(zone.tips) > 1 for zone in instance.zones):
+        from voltsweep.model.screening import unreachable_tips  # it imports numpy
+
+        for problem in problems_of(instance):
+            idle = unreachable_tips(problem)
+            for violation in idle if len(idle) < len(problem.tips) else ():
+                warnings.warn(f"{label}: {violation.message}", VoltsweepWarning, stacklevel=2)
 
 
 def _require_stated(city: dict[str, Any], label: str) -> None:
@@ -128,12 +143,14 @@ def _read_city(path: Path) -> Document:
 
 def _refuse(path: Path) -> NoReturn:
     raise InputError(
-        f"{path}: this is no instance in YAML or JSON, and no Solomon, Schneider, VRPLIB or WCCI-2020 file. "
+        f"{path}: this is no instance in YAML or JSON, and no Solomon, Schneider, Kim, VRPLIB or WCCI-2020 file. "
         + TABLE_HINT
     )
 
 
 def _read_benchmark(file: BenchmarkFile) -> dict[str, Any] | None:
+    if is_kim(file):
+        return read_kim(file)
     if is_vrplib(file):
         return read_vrplib(file)
     if is_schneider(file):
