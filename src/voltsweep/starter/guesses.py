@@ -51,7 +51,7 @@ class Reading:
         while True:
             try:
                 options = PlacesFile.model_validate({"skip_bad_rows": True, **self.options})
-                return PlaceTable(self.grid, options, Needs(amounts=True), [options.where])
+                return PlaceTable(self.grid, options, Needs("points"), [options.where])
             except UnclearColumns as error:
                 if None in error.likeliest.values() or error.likeliest.keys() & self.columns.keys():
                     raise

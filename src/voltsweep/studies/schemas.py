@@ -8,6 +8,8 @@ from typing import Any
 
 from pydantic import BaseModel
 
+from voltsweep.formats.instances.clock_times import DURATION_KEYS
+from voltsweep.formats.instances.unchecked import FILE_KINDS
 from voltsweep.formats.tables.options import MatrixFile, PlacesFile
 from voltsweep.formats.text.pretty_printing import json_text
 from voltsweep.model.instance import Instance
@@ -60,6 +62,19 @@ _HINTS = {
     "points": "A list, or a CSV, Excel or GeoJSON file.",
     "stations": "Where stations could be built: a list, or a CSV, Excel or GeoJSON file.",
     "distances": "A matrix with ids on both edges, or a saved OSRM table response.",
+    "durations": "Driving times at the middle speed, in any form that distances have.",
+    "tips": "Where vehicles unload, in place of the depot: a list, or a CSV, Excel or GeoJSON file.",
+    "charging": "full: a visit fills the battery. partial: it adds what the plan says.",
+    "metric": "manhattan: a length is |Δx| + |Δy|.",
+    "trips": "The most loads in a day; null is no limit. Default: 1, or no limit in a zone with tips.",
+    "day_load": "The most kg in a day.",
+    "day_points": "The most points in a day.",
+    "stop_energy": "kWh to lift and press at each point.",
+    "shift": "The longest time from leaving to being back, as a number or as in 8 h.",
+    "time_cost": "Per time unit from leaving to being back.",
+    "break": "Its duration, and the window in which it starts.",
+    "power": "kWh per time unit. A visit charges at the lower of this and the vehicle's charge_rate.",
+    "price": "In place of prices.station.",
     "penalty": "Per time unit outside a zone's haul_window.",
 }
 
@@ -76,10 +91,10 @@ def _instance_schema() -> Schema:
         for name, field in fields.items():
             if name in ("window", "haul_window"):
                 field = _WINDOW
-            elif name == "service":
-                field = _TIME
-            elif name in ("points", "stations", "distances"):
-                field = _also(field, _TEXT, {"$ref": f"#/$defs/{'Matrix' if name == 'distances' else 'Places'}File"})
+            elif name in DURATION_KEYS:
+                field = _also(_TIME, {"type": "null"}) if name == "shift" else _TIME
+            elif name in FILE_KINDS:
+                field = _also(field, _TEXT, {"$ref": f"#/$defs/{FILE_KINDS[name].__name__}"})
             fields[name] = {**field, "description": _HINTS[name]} if name in _HINTS else field
     for model in (PlacesFile, MatrixFile):
         options = model.model_json_schema()

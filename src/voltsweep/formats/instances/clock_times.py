@@ -12,6 +12,7 @@ from voltsweep.formats.text.quantities import is_number, read_time
 from voltsweep.formats.text.validation import Row
 
 _DAY_S = 24 * 3600
+DURATION_KEYS = frozenset(("service", "shift", "duration"))
 
 
 def with_plain_times(city: dict[str, Any], time_s: float, source: str) -> dict[str, Any]:
@@ -34,8 +35,8 @@ def with_plain_times(city: dict[str, Any], time_s: float, source: str) -> dict[s
 
 
 class _Converter:
-    _SECTIONS = frozenset(("zones", "depot", "points", "haul", "centre"))
-    _TIMES = frozenset(("window", "haul_window", "service"))
+    _SECTIONS = frozenset(("zones", "depot", "points", "tips", "haul", "centre", "break"))
+    _WINDOWS = frozenset(("window", "haul_window"))
 
     def __init__(self, time_s: float, source: str) -> None:
         self._time_s = time_s
@@ -52,12 +53,14 @@ class _Converter:
         for key, value in node.items():
             if key in self._SECTIONS:
                 result[key] = self.within(value, f"{path}{key}.")
-            elif key in self._TIMES and isinstance(value, list | tuple):
+            elif key == "vehicle_types" and isinstance(value, Mapping):
+                result[key] = {name: self.within(kind, f"{path}{key}.{name}.") for name, kind in value.items()}
+            elif key in self._WINDOWS and isinstance(value, list | tuple):
                 result[key] = ends = [self._time(end, node, path, f"{key}.{side}") for side, end in enumerate(value)]
                 if _passes_midnight(value):
                     ends[1] = spelled((read_time(value[1])[0] + _DAY_S) / self._time_s, value[1])
                     self.overnight.append(f"{self._place(node, path, key)}: {value[0]} to {value[1]}")
-            elif key == "service":
+            elif key in DURATION_KEYS:
                 result[key] = self._time(value, node, path, key)
         return result
 
@@ -67,14 +70,14 @@ class _Converter:
     def _time(self, value: Any, node: Mapping[str, Any], path: str, key: str) -> Any:
         place = partial(self._place, node, path, key)
         if not isinstance(value, str) or is_number(value):
-            if value and key != "service" and not self.plain_place:
+            if value and key not in DURATION_KEYS and not self.plain_place:
                 self.plain_place = place()
             return value
         try:
             seconds, by_the_clock = read_time(value)
         except ValueError as error:
-            raise InputError(f"{place()}: {error}{'' if key == 'service' else '; an open end is null'}") from None
-        if by_the_clock and key != "service" and not self.clock_place:
+            raise InputError(f"{place()}: {error}{'' if key in DURATION_KEYS else '; an open end is null'}") from None
+        if by_the_clock and key not in DURATION_KEYS and not self.clock_place:
             self.clock_place = place()
         return spelled(seconds / self._time_s, value)
 

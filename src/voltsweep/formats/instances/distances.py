@@ -1,6 +1,6 @@
-"""Put the distances of each zone and of the haul in place of the file that holds them.
+"""Put the distances and durations of each zone and of the haul in place of the file that holds them.
 
-That is a table, or a saved response of OSRM's table service, which is in metres and carries no ids.
+That is a table, or a saved response of OSRM's table service, which is in metres and seconds, and carries no ids.
 """
 
 import warnings
@@ -13,6 +13,7 @@ from pydantic import BaseModel
 from voltsweep.errors import InputError, VoltsweepWarning
 from voltsweep.formats.instances.geography import metres_between
 from voltsweep.formats.instances.unchecked import (
+    MATRICES,
     Document,
     id_of,
     listed,
@@ -22,7 +23,7 @@ from voltsweep.formats.instances.unchecked import (
     value_of,
     with_each_zone,
 )
-from voltsweep.formats.tables.matrices import complete_matrix, read_matrix
+from voltsweep.formats.tables.matrices import Measure, complete_matrix, measures, read_matrix
 from voltsweep.formats.tables.options import MatrixFile
 from voltsweep.formats.tables.places.coordinates import LonLat
 from voltsweep.formats.tables.workbooks import is_workbook
@@ -31,16 +32,18 @@ from voltsweep.formats.text.files import decode, read_bytes
 from voltsweep.formats.text.validation import validate
 from voltsweep.model.fields import NonNegative, Number, Text
 from voltsweep.model.places import Matrix
+from voltsweep.model.vehicles import Units
 
 _USUAL_SNAP_M = 30.0  # OSRM moves each place to the nearest road, and says how far
 _BEYOND_SNAP_M = 25.0  # for a request whose coordinates were rounded
-_TINY_M = 5.0  # OSRM's rounding can take a distance between neighbours below 0
+_TINY = 5.0  # metres or seconds: OSRM's rounding can take a leg between neighbours below 0
 
 
-def with_distances(city: Document, distance_m: float, source: str) -> Document:
+def with_matrices(city: Document, units: Units, source: str) -> Document:
     def opened(zone: Document, path: str) -> Document:
-        places = {id_of(place): place for place in places_of(zone)} if zone.get("distances") else {}
-        _open_distances(zone, places, name_of(zone.get("name")), distance_m, f"{source}: {path}.distances")
+        places = {id_of(place): place for place in places_of(zone)} if any(map(zone.get, MATRICES)) else {}
+        for measure in measures(units):
+            _open(zone, places, name_of(zone.get("name")), measure, f"{source}: {path}.{measure.key}")
         return zone
 
     result = with_each_zone(city, opened)
@@ -48,42 +51,45 @@ def with_distances(city: Document, distance_m: float, source: str) -> Document:
         haul = result["haul"] = dict(city["haul"])
         depots = {name_of(value_of(zone, "name")): value_of(zone, "depot") for zone in listed(city.get("zones"))}
         places = {id_of(haul.get("centre")): haul.get("centre"), **depots}
-        _open_distances(haul, places, "haul", distance_m, f"{source}: haul.distances")
+        for measure in measures(units):
+            _open(haul, places, "haul", measure, f"{source}: haul.{measure.key}")
     return result
 
 
-def _open_distances(section: dict[str, Any], places: dict[str, Any], owner: str, distance_m: float, where: str) -> None:
-    given = section.get("distances")
+def _open(section: dict[str, Any], places: dict[str, Any], owner: str, measure: Measure, where: str) -> None:
+    given = section.get(measure.key)
     if isinstance(given, Mapping):
-        section["distances"] = _inline_matrix(given, where)
+        section[measure.key] = _inline_matrix(given, where, measure)
     elif isinstance(given, MatrixFile) and "" in places:
-        del section["distances"]  # validation will name the place that has no id
+        del section[measure.key]  # validation will name the place that has no id
     elif isinstance(given, MatrixFile):
-        section["distances"] = _matrix_from(given, places, owner, distance_m)
+        section[measure.key] = _matrix_from(given, places, owner, measure)
 
 
-def _inline_matrix(given: Mapping[str, Any], where: str) -> Mapping[str, Any]:
+def _inline_matrix(given: Mapping[str, Any], where: str, measure: Measure) -> Mapping[str, Any]:
     ids, rows = listed(given.get("ids")), listed(given.get("rows"))
     if ids and len(rows) == len(ids) and all(len(listed(row)) == len(ids) for row in rows):
-        return {**given, **complete_matrix(ids, rows, where)}
+        return {**given, **complete_matrix(ids, rows, where, measure)}
     return given
 
 
-def _matrix_from(table: MatrixFile, places: dict[str, Any], owner: str, distance_m: float) -> Any:
+def _matrix_from(table: MatrixFile, places: dict[str, Any], owner: str, measure: Measure) -> Any:
     path = Path(table.file)
+    if table.unit and table.unit not in measure.sizes:
+        raise InputError(f"{path}: {table.unit} is no unit of {measure.noun}; write one of {', '.join(measure.sizes)}")
     content = read_bytes(path)
     if is_workbook(content) or not content[:200].lstrip(b"\xef\xbb\xbf\xff\xfe\0 \t\r\n").startswith(b"{"):
         if table.ids:
             raise InputError(f"{path}: `ids` is for an OSRM response; a table has its ids on both edges")
-        return read_matrix(table, list(places), owner, distance_m)
-    if table.unit not in (None, "m"):
-        raise InputError(f"{path}: an OSRM response is in metres; leave out `unit`")
+        return read_matrix(table, list(places), owner, measure)
+    if table.unit not in (None, measure.base):
+        raise InputError(f"{path}: an OSRM response is in metres and seconds; leave out `unit`")
     document = parse_document(decode(content, path, table.encoding), path)
     if not isinstance(document, dict):
         raise InputError(f"{path}: this is neither a table nor an OSRM table response")
     if "rows" in document and not table.unit:
-        return validate(Matrix, _inline_matrix(document, str(path)), str(path))
-    return _read_osrm(document, table, {name: lon_lat_of(place) for name, place in places.items()}, distance_m)
+        return validate(Matrix, _inline_matrix(document, str(path), measure), str(path))
+    return _read_osrm(document, table, {name: lon_lat_of(place) for name, place in places.items()}, measure)
 
 
 class _Waypoint(BaseModel):
@@ -92,7 +98,8 @@ class _Waypoint(BaseModel):
 
 
 class _Response(BaseModel):
-    distances: list[list[Number | None]]
+    distances: list[list[Number | None]] = []
+    durations: list[list[Number | None]] = []
     sources: list[_Waypoint] = []
     destinations: list[_Waypoint] = []
     ids: list[Text] | None = None
@@ -100,9 +107,9 @@ class _Response(BaseModel):
 
 
 def _read_osrm(
-    document: dict[str, Any], table: MatrixFile, places: Mapping[str, LonLat | None], distance_m: float
+    document: dict[str, Any], table: MatrixFile, places: Mapping[str, LonLat | None], measure: Measure
 ) -> dict[str, Any]:
-    """`places` are in the order that a request is expected to have: depot, points, stations."""
+    """`places` are in the order that a request is expected to have: depot, points, stations, tips."""
     source = table.file
     if document.get("code", "Ok") != "Ok":
         answer = f"{document['code']!r} ({str(document.get('message', 'no message'))[:200]!r})"
@@ -110,31 +117,35 @@ def _read_osrm(
         if document["code"] == "TooBig":
             remedy = f"it takes 100 places by default, so start it as `osrm-routed --max-table-size {len(places)}`"
         raise InputError(f"{source}: OSRM answered {answer}; {remedy}, and save its response again")
-    if "distances" not in document:
-        raise InputError(f"{source}: it has no distances; ask OSRM's table service with ?annotations=distance")
-    response = validate(_Response, document, source)
-    given = response.distances
+    if measure.key not in document:
+        raise InputError(
+            f"{source}: it has no {measure.key}; ask OSRM's table service with ?annotations=distance,duration"
+        )
+    unread = set(MATRICES) - {measure.key}
+    response = validate(_Response, {key: value for key, value in document.items() if key not in unread}, source)
+    given: list[list[float | None]] = getattr(response, measure.key)
     if len({len(row) for row in given}) != 1:
-        raise InputError(f"{source}: the rows of distances differ in length, or there are none; save it again")
+        raise InputError(f"{source}: the rows of {measure.key} differ in length, or there are none; save it again")
     if response.fallback_speed_cells:
-        message = f"{source}: {len(response.fallback_speed_cells)} distances are straight lines; OSRM found no road"
+        message = f"{source}: {len(response.fallback_speed_cells)} {measure.key} are straight lines; OSRM found no road"
         warnings.warn(message, VoltsweepWarning, stacklevel=2)
     ids = list(table.ids) if table.ids else response.ids
     origins = _positions(source, places, ids, response.sources, len(given))
     targets = _positions(source, places, ids, response.destinations or response.sources, len(given[0]))
     names = list(places)
 
-    def distance(origin: int, target: int) -> float | None:
-        metres = given[origins[origin]][targets[target]]
-        if metres is not None and metres < -_TINY_M:
+    def entry(origin: int, target: int) -> float | None:
+        value = given[origins[origin]][targets[target]]
+        if value is not None and value < -_TINY:
             raise InputError(
-                f"{source}: the distance from {names[origin]!r} to {names[target]!r} is {metres:g} m, and cannot be "
-                "negative. Move one of them a little and ask again, or mend the number."
+                f"{source}: the {measure.noun} from {names[origin]!r} to {names[target]!r} is {value:g} "
+                f"{measure.base}, and cannot be negative. Move one of them a little and ask again, or mend the number."
             )
-        return None if metres is None else max(0.0, metres) / distance_m
+        return None if value is None else max(0.0, value) / measure.own_size
 
     numbers = range(len(names))
-    return complete_matrix(names, [[distance(origin, target) for target in numbers] for origin in numbers], source)
+    rows = [[entry(origin, target) for target in numbers] for origin in numbers]
+    return complete_matrix(names, rows, source, measure)
 
 
 def _positions(
@@ -156,7 +167,7 @@ def _positions(
     if size != len(places):
         raise InputError(
             f"{source}: the response has {size} places, but {len(places)} are needed, in the order depot, points, "
-            "stations (for the haul: centre, zones). Ask again, or give its order as {file: …, ids: […]}."
+            "stations, tips (for the haul: centre, zones). Ask again, or give its order as {file: …, ids: […]}."
         )
     return list(range(size))
 

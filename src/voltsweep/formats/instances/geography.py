@@ -28,6 +28,7 @@ from voltsweep.formats.text.validation import Row
 from voltsweep.model.instance import Instance
 from voltsweep.model.legs import EARTH_RADIUS_M
 from voltsweep.model.places import Matrix, Place
+from voltsweep.model.problem import problems_of
 from voltsweep.model.vehicles import Units
 
 # South, north, west, east. Swapped, much of America and Asia falls on polar ice, and of Europe in the sea off Somalia.
@@ -48,6 +49,7 @@ _LEAST_PROJECTED, _MOST_PROJECTED = 20_000, 100_000_000
 _FAR_M = 150_000.0
 _STRAY_M = 30_000.0  # where most places are within an eighth of that
 _MOST_STRAYS_NAMED = 10
+_MOST_ODD_PACE = 15
 
 
 def metres_between(start: LonLat, ends: Any) -> Any:
@@ -169,7 +171,7 @@ def require_a_scale(city: Document, units: Units, source: str, inline_too: bool)
 def warn_of_odd_geography(instance: Instance, source: str) -> None:
     groups = {
         f"zone '{zone.name}'": (
-            {place.id: place for place in (zone.depot, *zone.points, *zone.stations)},
+            {place.id: place for place in zone.places},
             zone.distances,
         )
         for zone in instance.zones
@@ -182,8 +184,24 @@ def warn_of_odd_geography(instance: Instance, source: str) -> None:
         for title, (places, matrix) in groups.items()
         for doubt in _doubts(places, matrix, instance.units.distance_m)
     ]
+    doubts += _doubts_of_durations(instance)
     for doubt in doubts[:5]:
         warnings.warn(f"{source}: {doubt}", VoltsweepWarning, stacklevel=2)
+
+
+def _doubts_of_durations(instance: Instance) -> Iterator[str]:
+    """Minutes that are read as hours make a vehicle sixty times slower than its speed."""
+    timed = any(zone.durations for zone in instance.zones) or (instance.haul and instance.haul.durations)
+    for problem in problems_of(instance) if timed else ():
+        if problem.durations and problem.fleet:
+            vehicle = problem.vehicle_types[next(iter(problem.fleet))]
+            legs = (problem.leg(vehicle, problem.depot, point) for point in problem.points[:200])
+            ratios = [leg.duration * vehicle.speed.middle / leg.length for leg in legs if leg.length and leg.duration]
+            if ratios and not 1 / _MOST_ODD_PACE < (ratio := median(ratios)) < _MOST_ODD_PACE:
+                yield (
+                    f"{problem.title}: the durations are {ratio:,.3g} times those at the vehicle's speed. If they are "
+                    "in another unit, name it as {file: …, unit: min}, or s or h."
+                )
 
 
 def _doubts(places: Mapping[str, Place], matrix: Matrix | None, distance_m: float) -> Iterator[str]:

@@ -17,7 +17,7 @@ from voltsweep.formats.benchmarks.solomon import is_solomon, read_solomon, refus
 from voltsweep.formats.benchmarks.vrplib import is_vrplib, read_vrplib
 from voltsweep.formats.instances.changes import apply_change
 from voltsweep.formats.instances.clock_times import with_plain_times
-from voltsweep.formats.instances.distances import with_distances
+from voltsweep.formats.instances.distances import with_matrices
 from voltsweep.formats.instances.geography import (
     has_projected_metres,
     in_one_system,
@@ -71,7 +71,7 @@ def load_instance(
     city = tables.with_rows(city)
     city = in_one_system(city, changed)
     require_a_scale(city, units, changed, inline_too=not isinstance(source, Instance))
-    city = with_distances(city, units.distance_m, changed)
+    city = with_matrices(city, units, changed)
     city = with_plain_times(city, units.time_s, changed)
     instance = validate(Instance, city, changed)
     if not isinstance(source, Instance) or any(path.startswith("zones") for path in changes or ()):

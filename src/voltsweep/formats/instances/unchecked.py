@@ -13,10 +13,14 @@ from voltsweep.formats.tables.places.coordinates import LonLat
 from voltsweep.formats.text.validation import validate
 from voltsweep.model.fields import as_text
 
-PLACE_LISTS = ("points", "stations")
+PLACE_LISTS = ("points", "stations", "tips")
+MATRICES = ("distances", "durations")
 Document = dict[str, Any]
 
-FILE_KINDS: dict[str, type[TableFile]] = {**dict.fromkeys(PLACE_LISTS, PlacesFile), "distances": MatrixFile}
+FILE_KINDS: dict[str, type[TableFile]] = {
+    **dict.fromkeys(PLACE_LISTS, PlacesFile),
+    **dict.fromkeys(MATRICES, MatrixFile),
+}
 
 
 def listed(value: Any) -> list[Any]:
@@ -50,7 +54,7 @@ def lon_lat_of(place: Any) -> LonLat | None:
 
 
 def places_of(zone: Any) -> list[Any]:
-    return [value_of(zone, "depot"), *listed(value_of(zone, "points")), *listed(value_of(zone, "stations"))]
+    return [value_of(zone, "depot"), *(place for key in PLACE_LISTS for place in listed(value_of(zone, key)))]
 
 
 def with_each_zone(city: Document, changed: Callable[[Document, str], Document]) -> Document:

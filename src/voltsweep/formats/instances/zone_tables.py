@@ -1,4 +1,4 @@
-"""Put each zone's rows in place of the tables of points and stations that it names."""
+"""Put each zone's rows in place of the tables of points, stations and tips that it names."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -49,7 +49,7 @@ class ZoneTables:
 
     def with_rows(self, city: Document) -> Document:
         def opened(zone: Document, _: str) -> Document:
-            for key in PLACE_LISTS:  # points first, so that the stations see their ids
+            for key in PLACE_LISTS:  # points first, so that the others see their ids
                 if key in zone:
                     zone[key] = self.rows(city, zone, key)
             _require_own_ids(places_of(zone))
@@ -68,11 +68,15 @@ class ZoneTables:
         if not isinstance(file, PlacesFile):
             return file
         name, table = name_of(zone.get("name")), self._table(city, zone, key)
-        others = zone.get("stations") if key == "points" else "points" in zone and self.rows(city, zone, "points")
-        # Rows that are only numbered, or named, give way to those of a table with ids of its own.
-        if isinstance(others, PlacesFile) and (stations := self._table(city, zone, "stations")).columns.firm_ids:
-            others = stations.take(others.where, name).rows
-        taken_ids = {id_of(place) for place in (zone.get("depot"), *listed(others))}
+        taken_ids = {id_of(zone.get("depot"))}
+        for other in (other for other in PLACE_LISTS if other != key and other in zone):
+            places = zone[other]
+            if PLACE_LISTS.index(other) < PLACE_LISTS.index(key):
+                places = self.rows(city, zone, other)
+            # Rows that are only numbered, or named, give way to those of a table with ids of its own.
+            elif isinstance(places, PlacesFile) and (later := self._table(city, zone, other)).columns.firm_ids:
+                places = later.take(places.where, name).rows
+            taken_ids.update(map(id_of, listed(places)))
         return table.take(file.where, name, taken_ids).rows
 
     def _table(self, city: Document, zone: Mapping[str, Any], key: str) -> PlaceTable:
@@ -80,7 +84,7 @@ class ZoneTables:
         geographic = True if lon_lat_of(depot) else False if coordinates_of(depot, "x", "y") else None
         time_s = value_of(city.get("units"), "time_s") or Units().time_s
         needs = Needs(
-            key == "points",
+            key,
             _classes(city),
             zone.get("distances") is None,
             geographic,

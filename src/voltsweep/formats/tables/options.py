@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from voltsweep.formats.text.quantities import is_number, read_time
-from voltsweep.model.fields import ANY_CASE, NonNegative, Number, Section, Text, as_text
+from voltsweep.model.fields import ANY_CASE, NonNegative, Number, Positive, Section, Text, as_text
 from voltsweep.model.places import Waste
 
 METRES = {"m": 1.0, "km": 1000.0, "mi": 1609.344}
@@ -48,6 +48,8 @@ class Defaults(Section):
     latest: _Time | None = None
     service: _Time | None = None
     elevation: Number | None = None
+    power: Positive | None = None
+    price: NonNegative | None = None
 
     @model_validator(mode="before")
     @classmethod
@@ -61,7 +63,7 @@ class Defaults(Section):
 
 
 class PlacesFile(TableFile):
-    """A CSV, TSV, Excel or GeoJSON file of points or stations."""
+    """A CSV, TSV, Excel or GeoJSON file of points, stations or tips."""
 
     columns: dict[Text, Text | None] = Field(
         default={}, description="Headings by column, as in {id: GID, waste: DEMANDA}. null leaves a column out."
@@ -76,7 +78,7 @@ class PlacesFile(TableFile):
 class MatrixFile(TableFile):
     """A table with ids on both edges, or a saved OSRM table response."""
 
-    unit: Annotated[Literal["m", "km", "mi"], ANY_CASE] | None = Field(
-        default=None, description="Default: the instance's distance unit."
+    unit: Annotated[Literal["m", "km", "mi", "s", "min", "h"], ANY_CASE] | None = Field(
+        default=None, description="Default: the instance's unit of distance, or of time."
     )
     ids: tuple[Text, ...] | None = Field(default=None, description="The order of the places in an OSRM response.")

@@ -12,7 +12,7 @@ from voltsweep.formats.tables.places.coordinates import LonLat
 from voltsweep.formats.tables.places.header_row import plain_heading
 from voltsweep.formats.tables.places.headings import (
     FIELDS,
-    STATION_FIELDS,
+    FIELDS_OF,
     WHOLE,
     Meaning,
     loose_meaning_of,
@@ -39,12 +39,16 @@ class UnclearColumns(InputError):
 class Needs:
     """What the zone that reads a table asks of it."""
 
-    amounts: bool
+    kind: str  # points, stations or tips
     classes: tuple[str, ...] = ()
     position: bool = True  # False where a matrix gives the distances
     geographic: bool | None = None  # the kind of the depot's position
     time_s: float | None = None  # the seconds of the instance's time unit, where there is an instance
     depot: LonLat | None = field(default=None, compare=False)  # zones that share a table are near one another
+
+    @property
+    def amounts(self) -> bool:
+        return self.kind == "points"
 
 
 def has_no_value(cell: Cell) -> bool:
@@ -121,7 +125,7 @@ class Candidates:
         return self._is_read(field) and field not in self._left_out
 
     def _is_read(self, field: str) -> bool:
-        return self.needs.amounts or field in STATION_FIELDS
+        return field in FIELDS_OF[self.needs.kind]
 
     def _loose_meaning(self, at: int) -> Meaning | None:
         """Behind the prefix that the latitude has too, as in `box_service_min`, a documented heading may follow."""

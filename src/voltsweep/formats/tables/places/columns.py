@@ -1,4 +1,4 @@
-"""Choose the columns of a table of points or stations, or say in one message what stands in the way.
+"""Choose the columns of a table of points, stations or tips, or say in one message what stands in the way.
 
 A guess at which column has the kg of waste is never silent.
 """
@@ -15,8 +15,10 @@ from voltsweep.formats.tables.places.candidates import NAMED, Candidates
 from voltsweep.formats.tables.places.coordinates import read_pair
 from voltsweep.formats.tables.places.header_row import is_data, plain_heading
 from voltsweep.formats.tables.places.headings import (
+    CHARGER_FIELDS,
     CLOCK_DIGITS,
     CLOCK_UNITS,
+    KILOWATTS,
     OTHER_UNITS,
     WHOLE,
     Doubt,
@@ -28,7 +30,7 @@ from voltsweep.formats.tables.places.vocabulary import MASS_UNITS, MATERIALS
 from voltsweep.formats.text.pretty_printing import yaml_line
 from voltsweep.formats.text.quantities import is_always, is_number, is_time, window_ends, with_a_colon
 
-OPTIONAL_FIELDS = ("zone", "class", "window", "earliest", "latest", "service", "elevation")
+OPTIONAL_FIELDS = ("zone", "class", "window", "earliest", "latest", "service", "elevation", *CHARGER_FIELDS)
 _WINDOW_FIELDS = ("window", "earliest", "latest")
 _LAST_RANK_OF_AN_ID = 1  # `id` and `bin id`. A number or a name may be the house's or the street's.
 _WORDS_OR_A_DATE = re.compile(r"(?!to\b)[^\W\d]|\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}")
@@ -84,6 +86,8 @@ def _optional(candidates: Candidates, field: str, taken: set[int]) -> dict[int, 
 
 def _holds(candidates: Candidates, at: int, meaning: Meaning) -> bool:
     """A guessed column must be readable throughout. One with a documented heading may be the `From` of a street."""
+    if meaning.field in CHARGER_FIELDS:
+        return _describes_a_charger(candidates, at, meaning)
     classes = {name.casefold() for name in candidates.needs.classes}
 
     def is_readable(cell: Cell) -> bool:
@@ -109,6 +113,20 @@ def _holds(candidates: Candidates, at: int, meaning: Meaning) -> bool:
             f"read. Write them as in 7:30-13:00 or 24/7, or end this warning with `columns: {{{meaning.field}: null}}`."
         )
     return not odd and (bool(cells) or meaning.rank < WHOLE)
+
+
+def _describes_a_charger(candidates: Candidates, at: int, meaning: Meaning) -> bool:
+    """A published list may have a tariff under `price`, or `AC` under `power`."""
+    if meaning.field == "price":
+        return not re.search(r"/|per|kwh", meaning.unit or "") and candidates.share(at, is_numeric) > 0.5
+    in_kilowatts = meaning.unit is None or meaning.unit in KILOWATTS
+    return in_kilowatts and candidates.share(at, lambda cell: is_numeric(without_power_unit(cell)[0])) > 0.5
+
+
+def without_power_unit(cell: Cell) -> tuple[Cell, str | None]:
+    """The number and the unit of a cell such as `150 kW`."""
+    found = _WITH_UNIT.fullmatch(cell) if isinstance(cell, str) else None
+    return (found[1], found[2].lower()) if found and found[2].lower() in KILOWATTS else (cell, None)
 
 
 def _is_words_or_a_date(cell: Cell) -> bool:

@@ -33,6 +33,8 @@ _NAMES = {
     ),
     "window": ("(time)?window|open(ing)?hours", "hours"),
     "service": ("service(time|duration)?|stop(time|duration)|dwell(time)?", "duration"),
+    "power": ("(charg(e|er|ing))?power",),
+    "price": ("(station|building)?price",),
     "class": ("waste(class|type)|class",),
     "waste": ("(total)?(waste|demand)(amount|total|weight)?", "amount|quantity|qty|weight|load|kg"),
 }
@@ -50,7 +52,14 @@ CLOCK_DIGITS = "hhmm"  # the unit of a time of day that has no colon
 CLOCK_UNITS = (CLOCK_DIGITS, "hmm", "hhmmss", "24h", "time", "clock", "local")
 TIME_FIELDS = ("earliest", "latest", "window", "service")
 POSITION_FIELDS = ("x", "y", "lat", "lon", "position")
-STATION_FIELDS = ("id", "zone", *POSITION_FIELDS, "elevation")
+KILOWATTS = {"kw": 1.0, "w": 0.001, "mw": 1000.0}
+CHARGER_FIELDS = ("power", "price")
+_PLACE_FIELDS = ("id", "zone", *POSITION_FIELDS, "elevation")
+FIELDS_OF = {
+    "points": (*_PLACE_FIELDS, *TIME_FIELDS, "class", "waste"),
+    "stations": (*_PLACE_FIELDS, *CHARGER_FIELDS),
+    "tips": (*_PLACE_FIELDS, *TIME_FIELDS),
+}
 FIELDS = (*_NAMES, "position")
 
 # Ranks, which follow those of the documented headings.
@@ -95,7 +104,12 @@ def units_of(field: str) -> Collection[str]:
     """Empty where a unit changes nothing."""
     if field in TIME_FIELDS:
         return (*SECONDS, *CLOCK_UNITS)
-    return {"waste": (*KILOGRAMS, *OTHER_UNITS), "elevation": tuple(METRES_UP)}.get(field, ())
+    units: dict[str, Collection[str]] = {
+        "waste": (*KILOGRAMS, *OTHER_UNITS),
+        "elevation": tuple(METRES_UP),
+        "power": KILOWATTS,
+    }
+    return units.get(field, ())
 
 
 def _split_heading(heading: str) -> tuple[list[str], str | None]:

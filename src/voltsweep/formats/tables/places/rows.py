@@ -1,31 +1,38 @@
-"""One row of a table of points or stations, in the form that an instance gives it inline."""
+"""One row of a table of points, stations or tips, in the form that an instance gives it inline."""
 
 from collections import defaultdict
-from collections.abc import Collection
 from typing import Any
 
 from voltsweep.errors import InputError
 from voltsweep.formats.tables.cells import Cell, cell_at, cell_text
 from voltsweep.formats.tables.grids import Grid, Numbers
 from voltsweep.formats.tables.options import PlacesFile
-from voltsweep.formats.tables.places.candidates import has_no_value
-from voltsweep.formats.tables.places.columns import Columns, without_mass_unit
-from voltsweep.formats.tables.places.headings import CLOCK_DIGITS, KILOGRAMS, METRES_UP
+from voltsweep.formats.tables.places.candidates import Needs, has_no_value
+from voltsweep.formats.tables.places.columns import Columns, without_mass_unit, without_power_unit
+from voltsweep.formats.tables.places.headings import (
+    CHARGER_FIELDS,
+    CLOCK_DIGITS,
+    FIELDS_OF,
+    KILOGRAMS,
+    KILOWATTS,
+    METRES_UP,
+)
 from voltsweep.formats.tables.places.positions import PositionReader
 from voltsweep.formats.text.quantities import is_always, is_number, read_time, window_ends, with_a_colon
 from voltsweep.model.limits import LARGEST_NUMBER
 
 _TEXT_FIELDS = ("zone", "class", "window")
+_OPTIONAL_FIELDS = ("elevation", "window", "service", "power", "price")
 _ENDS = ("earliest", "latest")
 
 
 class RowReader:
-    def __init__(
-        self, grid: Grid, table: PlacesFile, columns: Columns, amounts: bool, classes: Collection[str]
-    ) -> None:
-        self._grid, self._table, self._of_points = grid, table, amounts
+    def __init__(self, grid: Grid, table: PlacesFile, columns: Columns, needs: Needs) -> None:
+        self._grid, self._table, self._of_points = grid, table, needs.amounts
+        self._optional_fields = [field for field in _OPTIONAL_FIELDS if field in FIELDS_OF[needs.kind]]
+        self._hours_per_time_unit = (needs.time_s or 3600) / 3600
         self._meanings = columns.meanings
-        self._classes = {name.casefold(): name for name in classes}
+        self._classes = {name.casefold(): name for name in needs.classes}
         self._at = {meaning.field: at for at, meaning in self._meanings.items()}
         self.amounts: dict[str | None, dict[int, int]] = defaultdict(dict)  # by class and corner
         for at, meaning in self._meanings.items():
@@ -51,7 +58,7 @@ class RowReader:
         """All but the id."""
         self._grid.require_fit(number, cells)
         place: dict[str, Any] = {**self.positions.read(number, cells)}
-        for field in ("elevation", "window", "service") if self._of_points else ("elevation",):
+        for field in self._optional_fields:
             place |= self.read_only(field, number, cells)
         return {**place, "waste": self._waste(number, cells)} if self._of_points else place
 
@@ -69,14 +76,24 @@ class RowReader:
         default = defaults.earliest or defaults.latest if field == "window" else getattr(defaults, field)
         at = self._at.get(field)
         cell = "" if at is None else cell_at(cells, at)
-        if at is None or cell == "" or (default is not None and has_no_value(cell)):
+        if at is None or cell == "" or ((default is not None or field in CHARGER_FIELDS) and has_no_value(cell)):
             return None if field == "window" else default
         try:
             if field == "elevation":
                 return self.numbers.read(cell, number, at) * METRES_UP[self._meanings[at].unit or "m"]
+            if field == "price":
+                return self.numbers.read(cell, number, at)
+            if field == "power":
+                return self._power(cell, number, at)
             return self._window(cell, number, at) if field == "window" else self._time(cell, number, at)
         except InputError as error:
             raise InputError(f"{error}. To do without the column, add `columns: {{{field}: null}}`.") from None
+
+    def _power(self, cell: Cell, number: int, column: int) -> float:
+        """In kWh per time unit, which a bare number is taken to be."""
+        amount, unit = without_power_unit(cell)
+        power, unit = self.numbers.read(amount, number, column), unit or self._meanings[column].unit
+        return power * KILOWATTS[unit] * self._hours_per_time_unit if unit else power
 
     def _time(self, cell: Cell, number: int, column: int) -> float | str | None:
         """A number in the instance's units, or text that is converted once those are settled."""

@@ -1,4 +1,4 @@
-"""A table of points or stations, from which each zone takes its rows."""
+"""A table of points, stations or tips, from which each zone takes its rows."""
 
 import math
 import re
@@ -19,11 +19,12 @@ from voltsweep.formats.tables.places.rows import RowReader
 from voltsweep.formats.text.quantities import is_ambiguous, is_number
 from voltsweep.formats.text.validation import Row
 from voltsweep.model.fields import is_text
-from voltsweep.model.limits import MAX_POINTS, MAX_STATIONS
+from voltsweep.model.limits import MAX_POINTS, MAX_STATIONS, MAX_TIPS
 
 Where = Mapping[str, Sequence[str]]
 
 _MOST_VALUES_SHOWN = 30
+_MOST_ROWS = {"points": MAX_POINTS, "stations": MAX_STATIONS, "tips": MAX_TIPS}
 
 _TOTAL = re.compile(r"(grand )?tota+l|sum|somm|gesamt", re.IGNORECASE)
 
@@ -49,10 +50,11 @@ class PlaceTable:
     def __init__(self, grid: Grid, table: PlacesFile, needs: Needs, wheres: Sequence[Where]) -> None:
         """Zones that differ only in their `where` share one of these. `wheres` has that of each."""
         self.grid, self._table, self._of_points = grid, table, needs.amounts
+        self._kind = needs.kind
         self.filter = Filter(grid)
         self.candidates = Candidates(grid, table, needs, self.filter.kept_by_any(wheres))
         self.columns = choose_columns(self.candidates)
-        self.reader = RowReader(grid, table, self.columns, needs.amounts, needs.classes)
+        self.reader = RowReader(grid, table, self.columns, needs)
         self.skipped: dict[int, str] = {}  # the reasons, by row
         self._kept: set[int] = set()
         self._claimed: set[int] = set()
@@ -78,7 +80,7 @@ class PlaceTable:
         if not grid.rows and self._of_points:
             raise InputError(f"{grid.source}: there is no row below the header; for no points, write `points: []`")
         rows = self._of_zone(self.filter.kept(where), where, zone)
-        limit, what = (MAX_POINTS, "points") if self._of_points else (MAX_STATIONS, "stations")
+        limit, what = _MOST_ROWS[self._kind], self._kind
         if len(rows) > limit and zone is not None:
             raise InputError(
                 f"{grid.source}: zone '{zone}' would have {len(rows):,} rows of it, and the limit is {limit:,} {what} "
@@ -153,9 +155,9 @@ class PlaceTable:
 
     def _ids(self, rows: Sequence[int], column: int | None, taken_ids: Collection[str]) -> list[str]:
         if column is None:  # by the place in the whole table, so that no filter changes a row's number
-            prefix = "" if self._of_points else "s"
+            prefix = "" if self._of_points else self._kind[0]
             while any(f"{prefix}{row + 1}" in taken_ids for row in rows):
-                prefix += "p" if self._of_points else "s"
+                prefix += self._kind[0]
             return [f"{prefix}{row + 1}" for row in rows]
         names = [cell_text(cell_at(self.grid.rows[row][1], column)) for row in rows]
         if "" in names:
