@@ -1,9 +1,11 @@
+import itertools
 import sys
 
 import pytest
 
 import voltsweep
-from tests.cities import random_city
+from tests.cities import random_city, random_day
+from voltsweep.model.pricing import price
 from voltsweep.model.problem import problems_of
 from voltsweep.solvers.registry import installed_names, make_solver
 
@@ -83,3 +85,52 @@ def test_without_the_extra_it_says_how_to_get_it(monkeypatch):
     assert "pyvrp" not in installed_names()
     with pytest.raises(voltsweep.InputError, match=r"pip install 'voltsweep\[pyvrp\]'"):
         make_solver("pyvrp")
+
+
+def day_of_one_vehicle(seed, **changes):
+    heavy = {"break": None, "day_load": None, "day_points": None, "capacity": 70}
+    changes = {f"vehicle_types.heavy.{key}": value for key, value in heavy.items()} | changes
+    city = random_day(seed, points=4, stations=0).to_dict()
+    city["vehicle_types"]["light"].pop("break", None)
+    for tip in city["zones"][0].get("tips", []):
+        tip.pop("window", None)
+    return voltsweep.load(city, set=PLAIN | {"zones.0.fleet": {"heavy": 1}} | changes)
+
+
+def every_day(problem):
+    tips = [[tip.id] for tip in problem.tips]
+    for order in itertools.permutations(point.id for point in problem.points):
+        for after in itertools.product(*[[[], *(tips or [[problem.depot.id]])]] * (len(order) - 1), tips or [[]]):
+            stops = [stop for point, more in zip(order, after, strict=True) for stop in (point, *more)]
+            yield price(problem, [voltsweep.Route("heavy", stops)])
+
+
+@pytest.mark.filterwarnings("ignore::voltsweep.VoltsweepWarning")
+def test_it_finds_the_best_working_day_of_one_vehicle():
+    """With reloading at the depot or at tips, shifts, a price on time, durations and a grid."""
+    solver, days = make_solver("pyvrp"), []
+    for seed in range(24):
+        (problem,) = problems_of(day_of_one_vehicle(seed))
+        best = min((plan.total for plan in every_day(problem) if plan.feasible), default=None)
+        solution = solver.algorithm.search(problem, solver.parameters, 1, voltsweep.Budget(evaluations=300))
+        found = price(problem, solution.routes)
+        assert found.feasible == (best is not None), seed
+        if best:
+            assert (found.total, solution.trace[-1].cost) == pytest.approx((best, best), rel=1e-3), seed
+            days.append((bool(problem.tips), found.routes[0].trips > 1, found.costs.time > 0))
+    assert {(True, True, True), (False, True, True)} <= set(days)
+
+
+@pytest.mark.filterwarnings("ignore::voltsweep.VoltsweepWarning")
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"vehicle_types.large.break": {"duration": 1, "window": [5, 9]}}, "a break"),
+        ({"vehicle_types.large.day_points": 9}, "a limit on a day's points"),
+        ({"zones.0.tips": [{"id": "t", "x": 0, "y": 0, "window": [1, None]}]}, "a tip with shorter hours"),
+        ({"rules.windows": "wait", "prices.late": 0, "vehicle_types.large.shift": 999}, "a shift or a price on time"),
+    ],
+)
+def test_it_refuses_the_days_that_it_cannot_time(change, message):
+    with pytest.raises(voltsweep.InputError, match=f"PyVRP cannot model zone 'z1', which has {message}"):
+        voltsweep.solve(voltsweep.generate(1, 10), "pyvrp", set=PLAIN | change)
