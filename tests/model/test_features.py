@@ -58,9 +58,9 @@ def test_every_field_of_an_instance_reaches_its_problems():
     given = {*Instance.model_fields, *Zone.model_fields} - not_routed - turned_into_others
     zone, haul = problems_of(random_city(1, haul=True))
     assert given == zone.model_fields_set
-    assert set(Haul.model_fields) == {"centre", "truck", "penalty", "service", "distances"}
+    assert set(Haul.model_fields) == {"centre", "truck", "penalty", "service", "distances", "durations"}
     assert set(Truck.model_fields) - {"count"} == haul.vehicle_types["truck"].model_fields_set
-    for_collecting = {"fuzzy", "beta", "charge_first", "stations_in_a_row", "charging_takes_time"}
+    for_collecting = {"fuzzy", "beta", "charge_first", "stations_in_a_row", "charging_takes_time", "charging"}
     assert set(Rules.model_fields) - for_collecting == haul.rules.model_fields_set
 
 
@@ -86,13 +86,13 @@ def later_problems(value):
         return Problem.model_construct(**{name: getattr(now, name) for name in Problem.model_fields} | fields)
 
     return {
-        "tips": grown(now, "tips", 0, value),
-        "rules.metric": having(rules=grown(now.rules, "metric", 0, value)),
+        "ferries": grown(now, "ferries", 0, value),
+        "rules.tolls": having(rules=grown(now.rules, "tolls", 0, value)),
         "rules.windows: strict": having(rules=now.rules.model_copy(update={"windows": "strict" if value else "hard"})),
-        "depot.service": having(depot=grown(now.depot, "service", 0, value)),
+        "depot.gates": having(depot=grown(now.depot, "gates", 0, value)),
         "points.volume": having(points=(*now.points[:2], grown(now.points[2], "volume", 0, value))),
-        "stations.power": having(stations=(grown(now.stations[0], "power", 0, value),)),
-        "vehicle_types.trips": having(vehicle_types={"van": grown(now.vehicle_types["van"], "trips", 0, value)}),
+        "stations.plugs": having(stations=(grown(now.stations[0], "plugs", 0, value),)),
+        "vehicle_types.crew": having(vehicle_types={"van": grown(now.vehicle_types["van"], "crew", 0, value)}),
     }
 
 
@@ -128,18 +128,18 @@ def test_left_at_its_default_it_changes_nothing(problem, checks):
 
 def test_a_vehicle_type_that_the_zone_does_not_use_asks_for_nothing():
     (problem,) = problems_of(voltsweep.load(CITY))
-    problem.vehicle_types["unused"] = grown(VehicleType(capacity=1, speed=1), "trips", 1, 3)
+    problem.vehicle_types["unused"] = grown(VehicleType(capacity=1, speed=1), "crew", 1, 3)
     assert Support(frozenset()).covers(problem)
 
 
 def test_a_new_feature_is_refused_until_it_is_declared(monkeypatch, checks):
-    problem = later_problems(1)["tips"]
-    monkeypatch.setitem(FEATURES, "tips", Feature(lambda _: "tips", ("tips",)))
+    problem = later_problems(1)["ferries"]
+    monkeypatch.setitem(FEATURES, "ferries", Feature(lambda _: "ferries", ("ferries",)))
     for check in checks:
-        with pytest.raises(voltsweep.InputError, match="which has tips"):
+        with pytest.raises(voltsweep.InputError, match="which has ferries"):
             check(problem)
     assert obstacles(problem) == []
-    Support(PAPER_MODEL | {"tips"}).require(problem)
+    Support(PAPER_MODEL | {"ferries"}).require(problem)
 
 
 def test_a_sweep_that_could_not_be_simulated_is_refused_before_it_solves(monkeypatch, tmp_path):

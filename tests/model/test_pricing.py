@@ -29,13 +29,18 @@ def test_a_violation_names_its_route_and_stop():
     [
         (plan_of(("larg", ["p1"])), "Did you mean 'large'"),
         (plan_of(("large", ["p77"])), "no stop 'p77'"),
-        (plan_of(("large", ["depot", "p1"])), "leave it out"),
         (plan_of(zone="z9"), "zone 'z9'"),
     ],
 )
 def test_an_unknown_name_is_bad_input(plan, message):
     with pytest.raises(voltsweep.InputError, match=message):
         voltsweep.check(case("paper-fuzzy"), plan)
+
+
+@pytest.mark.parametrize("stops", [["depot", "p1"], ["p1", "depot"], ["p1", "depot", "p2"]])
+def test_the_depot_among_the_stops_of_a_single_trip_is_explained(stops):
+    violations = voltsweep.check(case("paper-fuzzy"), plan_of(("large", stops))).violations
+    assert any(fault.kind == "trips" and "so leave it out" in fault.message for fault in violations)
 
 
 @pytest.mark.parametrize("missing", ["haul", "zones"])

@@ -23,7 +23,7 @@ def routing(plan):
 def assert_agrees(plan, expected):
     assert plan.feasible == expected["feasible"]
     assert plan.total == pytest.approx(expected["total"], abs=1e-6)
-    assert plan.costs.model_dump() == pytest.approx(expected["costs"], abs=1e-6)
+    assert plan.costs.model_dump() == pytest.approx({"time": 0, **expected["costs"]}, abs=1e-6)
     assert sorted({violation.kind for violation in plan.violations}) == expected["violations"]
 
 

@@ -28,7 +28,7 @@ SWEEP = {
     "seeds": 3,
     "budget": {"evaluations": 40},
 }
-PARTS = ["vehicles", "distance", "windows", "energy", "stations", "recharge"]
+PARTS = ["vehicles", "distance", "windows", "energy", "stations", "recharge", "time"]
 
 
 @pytest.fixture(scope="module")

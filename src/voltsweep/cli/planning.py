@@ -16,6 +16,7 @@ from voltsweep.errors import InputError
 
 if TYPE_CHECKING:
     from voltsweep import Plan, Risk
+    from voltsweep.model.plan import PricedRoute
 
 _MOST_VIOLATIONS_SHOWN = 50
 _TROUBLES = {"p_overload": "overload", "p_flat_battery": "flat battery", "p_late": "late"}
@@ -193,20 +194,42 @@ def say_plan(plan: "Plan") -> None:
 
 
 def _say_routes(plan: "Plan") -> None:
+    from voltsweep.model.plan import BREAK
+
+    routes = [(part.name, number, route) for part in plan.parts for number, route in enumerate(part.routes, start=1)]
     rows = [
-        [part.name, str(number), route.vehicle, figure(route.costs.total), " ".join(route.stops)]
-        for part in plan.parts
-        for number, route in enumerate(part.routes, start=1)
+        [
+            zone,
+            str(number),
+            route.vehicle,
+            figure(route.costs.total),
+            str(route.trips),
+            figure(route.duration),
+            _stops(route),
+        ]
+        for zone, number, route in routes
     ]
-    say_table(["zone", "route", "vehicle", "cost", "stops"], rows, left=(0, 2, 4))
+    table = [["zone", "route", "vehicle", "cost", "trips", "duration", "stops"], *rows]
+    if not any(route.trips > 1 or route.costs.time or BREAK in route.stops for _, _, route in routes):
+        table = [[*row[:4], row[-1]] for row in table]
+    say_table(table[0], table[1:], left=(0, 2, len(table[0]) - 1))
+
+
+def _stops(route: "PricedRoute") -> str:
+    """Under partial charging, a station has the kWh that it adds."""
+    return " ".join(
+        visit.stop if route.charges is None or visit.charged is None else f"{visit.stop}(+{figure(visit.charged)})"
+        for visit in route.timetable[:-1]
+    )
 
 
 def _say_costs(plan: "Plan") -> None:
     from voltsweep.model.plan import COST_PARTS
 
     lines = [(part.name, part.costs) for part in plan.parts] + ([("all", plan.costs)] if len(plan.parts) > 1 else [])
-    rows = [[name, *(figure(getattr(costs, part)) for part in (*COST_PARTS, "total"))] for name, costs in lines]
-    say_table(["cost of", *COST_PARTS, "total"], rows)
+    parts = [part for part in (*COST_PARTS, "total") if part != "time" or plan.costs.time]
+    rows = [[name, *(figure(getattr(costs, part)) for part in parts)] for name, costs in lines]
+    say_table(["cost of", *parts], rows)
 
 
 def _proof(plan: "Plan") -> str:

@@ -1,6 +1,7 @@
 """A job is a pure function, and its key is the hash of its arguments."""
 
 import json
+import math
 import platform
 import re
 import socket
@@ -164,6 +165,8 @@ def plan_figures(problem: Problem, plan: ZonePlan) -> dict[str, Any]:
         **plan.model_dump(exclude={"routes", "violations", "stations_built"}, exclude_none=True),
         "is_haul": problem.is_haul,
         "stations_built": len(plan.stations_built),
+        "trips": sum(route.trips for route in plan.routes),
+        "duration": math.fsum(route.duration for route in plan.routes),
         "vehicles_used": {name: used.count(name) for name in problem.vehicle_types},
         "violation": plan.violations[0].message if plan.violations else None,
     }

@@ -57,16 +57,25 @@ class RunRecord:
         return replace(self, **{name: getattr(earlier, name) for name in outcome})
 
 
+def completed(metrics: Mapping[str, float]) -> Mapping[str, float]:
+    """With what a run of an earlier release did not store, and is known all the same."""
+    if "vehicles_used" not in metrics or "trips" in metrics:
+        return metrics
+    return {"cost_time": 0.0, "trips": metrics["vehicles_used"], **metrics}
+
+
 def measure(summaries: Sequence[Summary]) -> dict[str, float]:
-    """The metrics of a run, or of a single zone. Vehicles are the first echelon's; trucks are counted apart."""
+    """The metrics of a run, or of a single zone. Vehicles, trips and duration are the first echelon's."""
     zones = [summary for summary in summaries if not summary["is_haul"]]
     hauls = [summary for summary in summaries if summary["is_haul"]]
-    costs = {f"cost_{part}": math.fsum(summary["costs"][part] for summary in summaries) for part in COST_PARTS}
+    # A job of an earlier release has no cost of time, one trip for each vehicle, and no duration.
+    costs = {f"cost_{part}": math.fsum(summary["costs"].get(part, 0.0) for summary in summaries) for part in COST_PARTS}
     total = math.fsum(costs.values())
     by_type: dict[str, float] = {}
     for zone in zones:
         for name, used in zone["vehicles_used"].items():
             by_type[f"vehicles_used.{name}"] = by_type.get(f"vehicles_used.{name}", 0) + used
+    durations = [zone["duration"] for zone in zones if "duration" in zone]
     efforts = [Effort.model_validate(summary) for summary in summaries]
     effort = join_efforts(efforts, total, all(summary["feasible"] for summary in summaries))
     shares = [summary["core_share"] for summary in summaries if "core_share" in summary]
@@ -82,6 +91,8 @@ def measure(summaries: Sequence[Summary]) -> dict[str, float]:
         "stations_built": sum(summary["stations_built"] for summary in summaries),
         "vehicles_used": sum(by_type.values()),
         **by_type,
+        "trips": sum(zone.get("trips", sum(zone["vehicles_used"].values())) for zone in zones),
+        **({"duration": math.fsum(durations)} if len(durations) == len(zones) else {}),
         "trucks_used": sum(sum(haul["vehicles_used"].values()) for haul in hauls),
         **{name: value + 0 for name, value in effort.items() if value is not None},  # + 0 makes a flag a number
         **({"budget_seconds": math.fsum(budgets)} if has_budgets else {}),

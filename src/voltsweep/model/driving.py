@@ -231,7 +231,12 @@ def _unloading_faults(problem: Problem, vehicle: VehicleType, stops: list[_Stop]
                 yield Fault("unload", stop.id, f"it unloads here with nothing collected{hint}")
             points, trips = 0, trips + 1
             if trips == problem.most_trips(vehicle) + 1:
-                yield Fault("trips", stop.id, f"this is load {trips} of the day, and trips is {trips - 1}")
+                hint = (
+                    ""
+                    if problem.tips
+                    else "; the depot among the stops is an unloading, so leave it out, or raise trips"
+                )
+                yield Fault("trips", stop.id, f"this is load {trips} of the day, and trips is {trips - 1}{hint}")
     if points:
         yield Fault("unload", problem.depot.id, "it comes back without having emptied its last load at a tip")
 

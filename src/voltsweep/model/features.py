@@ -20,7 +20,7 @@ from voltsweep.model.vehicles import VehicleType
 
 def has_deadlines(problem: Problem) -> bool:
     """Without one, a vehicle can wait or leave later, so that openings and service times change nothing."""
-    return any(place.latest < math.inf for place in (problem.depot, *problem.points))
+    return any(place.latest < math.inf for place in (problem.depot, *problem.points, *problem.tips))
 
 
 def has_hard_windows(problem: Problem) -> bool:

@@ -46,7 +46,7 @@ def price(problem: Problem, routes: Sequence[Route]) -> ZonePlan:
     for number, route in enumerate(routes, start=1):
         where = f"{problem.title}, route {number}"
         _require_known_names(problem, route, where)
-        _require_fitting_charges(problem, route, where)
+        require_fitting_charges(problem, route, where)
         if not route.stops:
             continue
         priced_route, faults = drive(problem, route)
@@ -83,7 +83,7 @@ def _require_known_names(problem: Problem, route: Route, where: str) -> None:
             raise InputError(f"{where}: there is no stop {stop!r}. {suggest(stop, list(problem.places)[1:])}")
 
 
-def _require_fitting_charges(problem: Problem, route: Route, where: str) -> None:
+def require_fitting_charges(problem: Problem, route: Route, where: str) -> None:
     if route.charges is None:
         return
     if problem.rules.charging != "partial":

@@ -1,6 +1,7 @@
 """One routing problem: a zone, or the haul. It holds all that a solver needs and nothing else."""
 
 import math
+from collections.abc import Iterable
 from functools import cached_property
 
 from voltsweep.errors import InputError
@@ -84,6 +85,18 @@ class Problem(Section):
         if vehicle.trips == "auto":
             return math.inf if self.tips else 1
         return math.inf if vehicle.trips is None else vehicle.trips
+
+    @property
+    def reloads_at_depot(self) -> bool:
+        """Whether the depot can be a stop of a feasible route."""
+        return not self.tips and any(self.most_trips(self.vehicle_types[name]) > 1 for name in self.fleet)
+
+    def whereabouts(self, stops: Iterable[str]) -> list[Place]:
+        """The depot, the place of each stop, and the depot again. A break is at the place before it."""
+        path: list[Place] = [self.depot]
+        for stop in stops:
+            path.append(self.places.get(stop, path[-1]))
+        return [*path, self.depot]
 
     def most_load(self, vehicle: VehicleType) -> float:
         """The most kg in a day; inf for no limit."""

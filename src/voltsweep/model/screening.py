@@ -309,8 +309,7 @@ class _ShortestPaths:
         self, legs: Callable[[int], Floats], battery: float | None, outward: bool = False, start: int = _DEPOT
     ) -> Floats:
         """Dijkstra's method. With a `battery`, the sum starts anew at each station within its reach."""
-        problem, rules = self._problem, self._problem.rules
-        reloads = any(problem.most_trips(problem.vehicle_types[name]) > 1 for name in problem.fleet)
+        rules, reloads = self._problem.rules, self._problem.reloads_at_depot
         spent = np.full(len(self._is_station), np.inf)
         in_a_row = np.where(self._is_station, rules.stations_in_a_row + 1, 0)  # the fewest with which it was reached
         waiting = np.zeros(len(spent), dtype=bool)

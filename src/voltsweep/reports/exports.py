@@ -7,7 +7,7 @@ from pathlib import Path
 from voltsweep.errors import InputError, VoltsweepWarning
 from voltsweep.formats.plans.geojson import geojson_text
 from voltsweep.formats.plans.routings import holds_input
-from voltsweep.formats.plans.solutions import solution_fleet, solution_text
+from voltsweep.formats.plans.solutions import require_fit_for_solution, solution_text
 from voltsweep.formats.plans.svg_map import svg_map
 from voltsweep.formats.plans.timetables import timetable_csv, timetable_workbook
 from voltsweep.formats.text.files import replace_file, require_writable
@@ -35,7 +35,7 @@ _WRITERS: dict[str, Callable[[Plan, Instance], str | bytes]] = {
 
 
 def _places(instance: Instance) -> list[Place]:
-    places = [place for zone in instance.zones for place in (zone.depot, *zone.points, *zone.stations)]
+    places = [place for zone in instance.zones for place in zone.places]
     return [*places, instance.haul.centre] if instance.haul else places
 
 
@@ -48,7 +48,7 @@ def check_destination(path: Path, instance: Instance) -> None:
     if path.is_file() and holds_input(path, instance):
         raise InputError(f"{path}: this file describes a city, and a plan would replace it; choose another name")
     if extension == ".sol":
-        solution_fleet(instance, path)
+        require_fit_for_solution(instance, path)
     if extension in (".geojson", ".png", ".svg"):
         for place in _places(instance):
             if place.position is None:

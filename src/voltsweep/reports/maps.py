@@ -27,6 +27,9 @@ _MARKS: dict[str, dict[str, Any]] = {
     "centre": _DEPOT,
     "station": {"marker": "^", "color": "gold", "markeredgecolor": "black", "markersize": 9, "zorder": 5},
     "unused station": {"marker": "^", "color": "white", "markeredgecolor": "grey", "markersize": 7, "zorder": 1},
+    "tip": {"marker": "D", "color": "saddlebrown", "markeredgecolor": "black", "markersize": 7, "zorder": 5},
+    "unused tip": {"marker": "D", "color": "white", "markeredgecolor": "grey", "markersize": 6, "zorder": 1},
+    "break": {"marker": "o", "color": "black", "markerfacecolor": "none", "markersize": 13, "zorder": 6},
     "not served": {"marker": "x", "color": "red"},
 }
 
@@ -60,7 +63,7 @@ def _draw_route(
 ) -> None:
     colour = COLOURS[len(axes.lines) % len(COLOURS)]  # so that zones which share the axes differ too
     path = layout.path_of(problem, route)
-    label = f"{number}: {layout.short(route.vehicle)}" if named else None
+    label = layout.route_label(number, route) if named else None
     x, y = zip(*path, strict=True)
     width, dots = (size * 1.4, size * 5) if few else (size * 0.8, size * 2.5)
     axes.plot(x, y, color=colour, linewidth=width, marker="o", markersize=dots, markeredgewidth=size, label=label)

@@ -25,10 +25,12 @@ _COLUMNS = (
     *_FIGURES,
     "vehicles_used.",
     "trucks_used",
+    "trips",
+    "duration",
     "evaluations",
     "seconds",
 )
-_NUMBERS = (*_BUDGET, *_COSTS, *_FIGURES, "seconds")
+_NUMBERS = (*_BUDGET, *_COSTS, *_FIGURES, "trips", "duration", "seconds")
 
 
 def pages(items: Iterable[Item]) -> Iterator[list[Item]]:

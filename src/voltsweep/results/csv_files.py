@@ -14,7 +14,7 @@ from voltsweep.formats.text.files import replace_file, spreadsheet_text
 from voltsweep.results.columns import PAGE
 from voltsweep.results.runs import runs_of, trace_pages, zones_of
 
-_COUNTS = ("budget.evaluations", "stations_built", "vehicles_used", "trucks_used", "evaluations")
+_COUNTS = ("budget.evaluations", "stations_built", "vehicles_used", "trucks_used", "trips", "evaluations")
 
 
 def write_tables(stored: StoredStudy) -> None:

@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 import pandas as pd
 
 from voltsweep.engine.ledger import Ledger
-from voltsweep.engine.records import RunRecord, measure
+from voltsweep.engine.records import RunRecord, completed, measure
 from voltsweep.engine.stored_study import StoredStudy
 from voltsweep.results.columns import gathered, in_order, pages
 from voltsweep.results.rpi import Standings, competes, percent_above
@@ -118,7 +118,7 @@ class Runs:
                     "run": record.key,
                     **record.asked,
                     "status": record.status,
-                    **record.metrics,
+                    **completed(record.metrics),
                     **record.extra_metrics,
                     **labels,
                     "reason": record.reason,

@@ -220,7 +220,10 @@ def _route(route: object, number: int, problem: Problem) -> Route:
     if route.charges is not None:
         amounts = _listed(route.charges, f"the charges of route {number} must be a sequence of kWh")
         charges = tuple(_amount(amount, f"each charge of route {number}") for amount in amounts)
-    return Route(str(route.vehicle), tuple(_stop(stop, number, problem) for stop in stops), charges)
+    ids = tuple(_stop(stop, number, problem) for stop in stops)
+    if problem.depot.id in ids and not problem.reloads_at_depot:
+        raise WrongAnswer(f"on route {number}, '{problem.depot.id}' is the depot; leave it out of the stops")
+    return Route(str(route.vehicle), ids, charges)
 
 
 def _stop(stop: object, route: int, problem: Problem) -> str:

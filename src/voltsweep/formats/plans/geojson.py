@@ -1,14 +1,16 @@
-"""A plan as GeoJSON: a line for each route, and a point for each place."""
+"""A plan as GeoJSON: a line for each route, and a point for each place and each break."""
 
 import json
+from collections import Counter
 from collections.abc import Iterator
 from datetime import timedelta
 from typing import Any
 
+from voltsweep.formats.plans.map_layout import breaks_of
 from voltsweep.formats.plans.timetables import clock_text, kind_of
 from voltsweep.model.instance import Instance
 from voltsweep.model.places import Point
-from voltsweep.model.plan import Plan, ZonePlan
+from voltsweep.model.plan import Plan, Visit, ZonePlan
 from voltsweep.model.problem import Problem, problems_of
 
 
@@ -24,21 +26,32 @@ def _feature(shape: str, coordinates: Any, **properties: Any) -> dict[str, Any]:
     return {"type": "Feature", "geometry": {"type": shape, "coordinates": coordinates}, "properties": properties}
 
 
+def _arrival(visit: Visit, instance: Instance) -> dict[str, Any]:
+    seconds = visit.arrival * instance.units.time_s
+    by_the_clock = instance.clock_times and seconds < 1e9
+    return {"arrival": visit.arrival} | (
+        {"arrival_clock": clock_text(timedelta(seconds=seconds))} if by_the_clock else {}
+    )
+
+
 def _features(problem: Problem, part: ZonePlan, instance: Instance) -> Iterator[dict[str, Any]]:
     served: dict[str, dict[str, Any]] = {}
     for number, route in enumerate(part.routes, start=1):
-        which = {"route": number, "vehicle": route.vehicle}
-        path = [problem.places[stop].position for stop in (problem.depot.id, *route.stops, problem.depot.id)]
+        which: dict[str, Any] = {"route": number, "vehicle": route.vehicle}
+        path = [place.position for place in problem.whereabouts(route.stops)]
         totals = {"distance": route.distance, "energy_kwh": route.energy_kwh, "cost": route.costs.total}
+        totals |= {"trips": route.trips, "duration": route.duration}
         yield _feature("LineString", path, kind="route", zone=part.name, **which, stops=route.stops, **totals)
-        for visit in route.timetable:
-            served[visit.stop] = {**which, "arrival": visit.arrival}
-            seconds = visit.arrival * instance.units.time_s
-            if instance.clock_times and seconds < 1e9:
-                served[visit.stop]["arrival_clock"] = clock_text(timedelta(seconds=seconds))
+        served |= {visit.stop: which | _arrival(visit, instance) for visit in route.timetable}
+        for visit, place in breaks_of(problem, route):
+            details = {"at": place.id, **which, **_arrival(visit, instance)}
+            yield _feature("Point", place.position, kind="break", zone=part.name, **details)
+    visits = Counter(stop for route in part.routes for stop in route.stops)
     for place in problem.places.values():
         kind = kind_of(place, problem)
         details = {"built": place.id in part.stations_built} if kind == "station" else {}
         if isinstance(place, Point):
             details = served.get(place.id, {})
+        elif kind == "tip":
+            details = {"unloadings": visits[place.id]}
         yield _feature("Point", place.position, kind=kind, zone=part.name, id=place.id, **details)

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 
 from voltsweep.model.places import Place
-from voltsweep.model.plan import Plan, PricedRoute, ZonePlan
+from voltsweep.model.plan import Plan, PricedRoute, Visit, ZonePlan
 from voltsweep.model.problem import Problem
 
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#6a3d9a", "#8c564b", "#9a9a00")
@@ -46,7 +46,16 @@ def width_of_a_step_east(problem: Problem) -> float:
 
 
 def path_of(problem: Problem, route: PricedRoute) -> list[Position]:
-    return [position(problem.places[stop]) for stop in (problem.depot.id, *route.stops, problem.depot.id)]
+    return [position(place) for place in problem.whereabouts(route.stops)]
+
+
+def route_label(number: int, route: PricedRoute) -> str:
+    return f"{number}: {short(route.vehicle)}" + (f", {route.trips} loads" if route.trips > 1 else "")
+
+
+def breaks_of(problem: Problem, route: PricedRoute) -> list[tuple[Visit, Place]]:
+    visits = zip(route.timetable, problem.whereabouts(route.stops)[1:], strict=True)
+    return [(visit, place) for visit, place in visits if visit.stop not in problem.places]
 
 
 def landmarks(problem: Problem, part: ZonePlan) -> dict[str, Sequence[Place]]:
@@ -56,6 +65,9 @@ def landmarks(problem: Problem, part: ZonePlan) -> dict[str, Sequence[Place]]:
         "centre" if problem.is_haul else "depot": [problem.depot],
         "station": [station for station in problem.stations if station.id in visited],
         "unused station": [station for station in problem.stations if station.id not in visited],
+        "tip": [tip for tip in problem.tips if tip.id in visited],
+        "unused tip": [tip for tip in problem.tips if tip.id not in visited],
+        "break": [place for route in part.routes for _, place in breaks_of(problem, route)],
         "not served": [point for point in problem.points if point.id not in visited],
     }
     return {kind: places for kind, places in kinds.items() if places}

@@ -95,7 +95,9 @@ def holds_input(path: Path, instance: Instance) -> bool:
         if path.suffix.lower() in (".json", ".geojson"):
             document = read_document(path)
             keys = document.keys() if isinstance(document, dict) else set()
-            return "feasible" not in keys and bool(keys & {"vehicle_types", "distances", "rows", "features"})
+            return "feasible" not in keys and bool(
+                keys & {"vehicle_types", "distances", "durations", "rows", "features"}
+            )
         if path.suffix.lower() in (".csv", ".xlsx"):
             grids = read_grids(TableFile.model_construct(file=str(path)), score).values()
             return any(grid.score and "arrival" not in grid.header for grid in grids)

@@ -12,8 +12,9 @@ from voltsweep.errors import InputError, VoltsweepWarning
 from voltsweep.formats.benchmarks.lines import type_names
 from voltsweep.formats.text.quantities import read_number
 from voltsweep.model.instance import Instance
-from voltsweep.model.plan import Plan, Route, Routing
+from voltsweep.model.plan import BREAK, Plan, Route, Routing
 from voltsweep.model.pricing import price_plan
+from voltsweep.model.problem import problems_of
 
 _ROUTE_LINE = re.compile(r"\s*route\s*#?\s*(\d+)\s*:(.*)", re.IGNORECASE)
 _COST_LINE = re.compile(r"^[ \t]*(?:total )?cost\b[ \t:=]*(.*)", re.IGNORECASE | re.MULTILINE)
@@ -41,14 +42,27 @@ def solution_fleet(instance: Instance, path: Path) -> dict[str, int | None]:
     return usable
 
 
-def _numbered_stops(instance: Instance) -> dict[int, str]:
-    zone = instance.zones[0]
-    return {number: place.id for number, place in enumerate((*zone.points, *zone.stations), start=1)}
+def require_fit_for_solution(instance: Instance, path: Path) -> None:
+    solution_fleet(instance, path)
+    if instance.rules.charging == "partial" and instance.zones[0].stations:
+        raise InputError(f"{path}: a .sol file cannot hold the amounts of partial charging. Use a .json plan.")
+
+
+def _stops_by_word(instance: Instance) -> dict[str, str]:
+    """The depot is 0, and the points, the stations and the tips follow."""
+    return {str(number): place.id for number, place in enumerate(instance.zones[0].places)}
+
+
+def _possible_stops(instance: Instance) -> dict[str, str]:
+    problem, stops = problems_of(instance)[0], _stops_by_word(instance)
+    if not problem.reloads_at_depot:
+        del stops["0"]
+    return stops | ({BREAK: BREAK} if any(problem.vehicle_types[name].break_ for name in problem.fleet) else {})
 
 
 def read_solution(text: str, instance: Instance, path: Path) -> tuple[Routing, str | None]:
     """The routes, and the cost as the file spells it."""
-    fleet, stops = solution_fleet(instance, path), _numbered_stops(instance)
+    fleet, stops = solution_fleet(instance, path), _possible_stops(instance)
     names, last_numbers = list(fleet), list(accumulate(count or 0 for count in fleet.values()))
     routes, driven = [], set()
     for number, line in enumerate(text.split("\n"), start=1):
@@ -74,22 +88,23 @@ def read_solution(text: str, instance: Instance, path: Path) -> tuple[Routing, s
     return Routing({instance.zones[0].name: routes}), cost[1].strip() if cost else None
 
 
-def _stops(text: str, stops: dict[int, str], where: str) -> tuple[str, ...]:
+def _stops(text: str, stops: dict[str, str], where: str) -> tuple[str, ...]:
     words = re.findall(r"[^\s,;]+", text)
     if len(words) > 1 and words[0] == words[-1] == "0":
         words = words[1:-1]
-    for word in words:
-        if not word.isdecimal() or len(word) > 9 or int(word) not in stops:
+    keys = [str(int(word)) if word.isdecimal() and len(word) <= 9 else word.lower() for word in words]
+    for word, key in zip(words, keys, strict=True):
+        if key not in stops:
             raise InputError(
                 f"{where}: there is no stop {word[:40]!r}. A .sol file holds positions among the "
-                f"points, not ids, and leaves out the depot; here they go from 1 to {len(stops)}."
+                f"points, not ids, and leaves out the depot; here they go from 1 to {len(stops.keys() - {'0', BREAK})}."
             )
-    return tuple(stops[int(word)] for word in words)
+    return tuple(stops[key] for key in keys)
 
 
 def solution_text(plan: Plan, instance: Instance) -> str:
-    """Stations are numbered on from the last point. In a mixed fleet, an unused vehicle has an empty route."""
-    numbers = {stop: number for number, stop in _numbered_stops(instance).items()}
+    """In a mixed fleet, an unused vehicle has an empty route."""
+    words = {BREAK: BREAK} | {stop: word for word, stop in _stops_by_word(instance).items()}
     fleet = solution_fleet(instance, Path(f"{instance.name}.sol"))
     routes: dict[int, tuple[str, ...]] = {}
     first = 1
@@ -100,7 +115,7 @@ def solution_text(plan: Plan, instance: Instance) -> str:
             raise InputError(f"the plan uses more of '{name}' than the fleet has, which only a .json plan can hold")
         routes |= enumerate(own + [()] * min(places - len(own), _MOST_UNUSED_VEHICLES_WRITTEN), start=first)
         first += places
-    lines = [" ".join([f"Route #{at}:", *(str(numbers[stop]) for stop in stops)]) for at, stops in routes.items()]
+    lines = [" ".join([f"Route #{at}:", *(words[stop] for stop in stops)]) for at, stops in routes.items()]
     return "\n".join([*lines, f"Cost {round(plan.total, 6):.15g}\n"])
 
 

@@ -18,11 +18,15 @@ _MARGIN = 0.08
 _PIXELS_PER_LETTER = 6.2
 _NOT_IN_XML = re.compile("[\0-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 _SQUARE, _TRIANGLE = "m-5 -5h10v10h-10z", "m0 -7l6.5 11h-13z"
+_DIAMOND, _RING = "m0 -7l7 7l-7 7l-7 -7z", "m-8 0a8 8 0 1 0 16 0a8 8 0 1 0 -16 0"
 _MARKS = {
     "depot": (_SQUARE, 'fill="black"'),
     "centre": (_SQUARE, 'fill="black"'),
     "station": (_TRIANGLE, 'fill="gold" stroke="black"'),
     "unused station": (_TRIANGLE, 'fill="white" stroke="grey"'),
+    "tip": (_DIAMOND, 'fill="saddlebrown" stroke="black"'),
+    "unused tip": (_DIAMOND, 'fill="white" stroke="grey"'),
+    "break": (_RING, 'fill="none" stroke="black" stroke-width="1.2"'),
     "not served": ("m-4 -4l8 8m0 -8l-8 8", 'stroke="red" stroke-width="1.5"'),
 }
 
@@ -99,7 +103,7 @@ def _panel(title: str, parts: Sequence[Part], width: int, height: int) -> tuple[
             elements.append(_route(path, colour, few, size, arrows=len(path) if few else int(named)))
             if named:
                 line = f'<path d="M-8 0h16" stroke="{colour}" stroke-width="2.5"/>'
-                legend[f"{number}: {layout.short(route.vehicle)}"] = line
+                legend[layout.route_label(number, route)] = line
     for problem, part in drawable:
         landmarks = layout.landmarks(problem, part)
         legend |= {kind: _marks(kind, [(0, 0)]) for kind in landmarks}

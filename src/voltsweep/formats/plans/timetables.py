@@ -8,15 +8,16 @@ from datetime import timedelta
 from typing import Any
 
 from voltsweep.formats.text.files import spreadsheet_text
+from voltsweep.model.fields import ALWAYS_OPEN
 from voltsweep.model.instance import Instance
 from voltsweep.model.places import Place, TimedPlace
-from voltsweep.model.plan import Plan, PricedRoute, ZonePlan
+from voltsweep.model.plan import BREAK, Plan, PricedRoute, ZonePlan
 from voltsweep.model.problem import Problem, problems_of
 
 _MOMENTS = ("arrival", "departure", "earliest", "latest")
 _TIMES = (*_MOMENTS, "early", "late")
 _COLUMNS = ("zone", "route", "vehicle", "stop", "kind", *_TIMES, "distance", "load_kg", "battery_kwh")
-_OPTIONAL_COLUMNS = ("x", "y", "lat", "lon", "violation")
+_OPTIONAL_COLUMNS = ("charged_kwh", "x", "y", "lat", "lon", "violation")
 _MOST_PAGE_BREAKS = 1000  # Excel's limit is just above
 
 
@@ -38,13 +39,18 @@ def _route_rows(problem: Problem, route: PricedRoute) -> Iterator[dict[str, Any]
         position = {"x": place.x, "y": place.y, "lat": place.lat, "lon": place.lon}
         return {"stop": place.id, "kind": kind_of(place, problem), **window, **position}
 
-    battery = problem.vehicle_types[route.vehicle].battery
+    vehicle = problem.vehicle_types[route.vehicle]
+    battery, (earliest, latest) = vehicle.battery, vehicle.break_.window if vehicle.break_ else ALWAYS_OPEN
+    resting = {"stop": BREAK, "kind": BREAK, "earliest": earliest or None, "latest": latest}
     yield {**at(problem.depot), "departure": route.departure, "distance": 0.0, "load_kg": 0.0, "battery_kwh": battery}
-    for visit in route.timetable:
+    for visit, place in zip(route.timetable, problem.whereabouts(route.stops)[1:], strict=True):
+        charged = visit.charged if route.charges is not None else None
         yield {
-            **at(problem.places[visit.stop]),
+            **at(place),
+            **({} if visit.stop in problem.places else resting),
+            "charged_kwh": None if charged is None else round(charged, 3),
             "arrival": visit.arrival,
-            "departure": None if visit.stop == problem.depot.id else visit.departure,
+            "departure": None if visit is route.timetable[-1] else visit.departure,
             "early": visit.early or None,
             "late": visit.late or None,
             "distance": round(visit.distance, 3),
@@ -59,7 +65,8 @@ def _zone_rows(problem: Problem, part: ZonePlan) -> Iterator[dict[str, Any]]:
         broken[violation.route, violation.stop].append(violation.message)
     for number, route in enumerate(part.routes, start=1):
         for row in _route_rows(problem, route):
-            messages = broken.pop((number, row["stop"]), []) if "arrival" in row else []
+            leaves_depot = row["stop"] == problem.depot.id and row["departure"] is not None
+            messages = [] if leaves_depot else broken.pop((number, row["stop"]), [])
             yield {
                 "zone": part.name,
                 "route": number,

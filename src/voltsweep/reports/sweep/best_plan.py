@@ -108,7 +108,8 @@ def _profile(problem: Problem, route: PricedRoute) -> Figure:
         for visit in route.timetable:
             charge.append((visit.distance, visit.battery or 0.0))
             if visit.stop in stations:
-                charge.append((visit.distance, vehicle.battery))
+                added = math.inf if visit.charged is None else visit.charged  # an older plan does not say
+                charge.append((visit.distance, min(vehicle.battery, (visit.battery or 0.0) + added)))
                 grid[0].plot(*charge[-2], "^", color="gold", markeredgecolor="black", markersize=9, zorder=3)
         along, left = zip(*charge, strict=True)
         grid[0].fill_between(along, left, color=INK, alpha=0.08, linewidth=0)

@@ -1,4 +1,4 @@
-"""Where the cost arises: zone by zone, as in the paper's Tables 17 and 18, and in its six parts."""
+"""Where the cost arises: zone by zone, as in the paper's Tables 17 and 18, and in its parts."""
 
 from collections.abc import Iterator, Mapping
 
@@ -26,7 +26,7 @@ from voltsweep.results.wording import significant, whole
 
 _MOST_BY_ZONE = 8  # settings
 # Paul Tol's light scheme, which no algorithm has.
-_COLOURS = ("#77aadd", "#99ddff", "#ee8866", "#eedd88", "#44bb99", "#ffaabb")
+_COLOURS = ("#77aadd", "#99ddff", "#ee8866", "#eedd88", "#44bb99", "#ffaabb", "#bbcc33")
 _LEAST_LABELLED = 0.05  # of the longest bar
 
 
@@ -79,8 +79,8 @@ def parts(results: Results) -> Iterator[Item]:
         else "No instance has a feasible plan in every row, so the rows are means over different ones."
     )
     table = found.means.assign(total=found.means.sum(axis=1)).reset_index()
-    yield Chart("cost-parts", "The six parts of the cost", f"{basis} The haul is included.", _bars(found.means))
-    yield Table("cost-parts", "The six parts of the cost", basis, table)
+    yield Chart("cost-parts", "The parts of the cost", f"{basis} The haul is included.", _bars(found.means))
+    yield Table("cost-parts", "The parts of the cost", basis, table)
 
 
 def _bars(means: pd.DataFrame) -> Figure:

@@ -17,8 +17,9 @@ from voltsweep.formats.plans.solutions import read_solution
 from voltsweep.formats.text.documents import parse_json
 from voltsweep.formats.text.files import decode
 from voltsweep.formats.text.validation import abridged, validate
-from voltsweep.model.fields import Count, Text
+from voltsweep.model.fields import Count, NonNegative, Text
 from voltsweep.model.plan import Route
+from voltsweep.model.pricing import require_fitting_charges
 from voltsweep.model.problem import Problem
 from voltsweep.solvers.programs.inputs import Written, alone
 from voltsweep.solvers.programs.supervisor import ProgramFault, Stopwatch
@@ -45,6 +46,7 @@ class Answer(NamedTuple):
 class _AnsweredRoute(BaseModel):
     vehicle: Text | None = None
     stops: list[Text]
+    charges: tuple[NonNegative, ...] | None = None
 
 
 class _AnsweredPart(BaseModel):
@@ -127,7 +129,10 @@ def _route(route: _AnsweredRoute, problem: Problem, written: Written, where: str
                 f"{where}: there is no stop {stop!r}. Stops are ids of the instance file, such as "
                 f"{next(iter(written.stops))!r}, without the depot."
             )
-    return Route(vehicle or next(iter(problem.fleet)), tuple(written.stops[stop] for stop in route.stops))
+    stops = tuple(written.stops[stop] for stop in route.stops)
+    answered = Route(vehicle or next(iter(problem.fleet)), stops, route.charges)
+    require_fitting_charges(problem, answered, where)
+    return answered
 
 
 class Messages:

@@ -1,5 +1,6 @@
 """The formats in which a program can be given a zone: our own JSON, VRPLIB, and Schneider's E-VRPTW."""
 
+import json
 import math
 import re
 from collections import Counter
@@ -12,6 +13,7 @@ from voltsweep.model.features import FEATURES, Support, can_run_flat, has_hard_w
 from voltsweep.model.instance import Instance, Zone
 from voltsweep.model.legs import Leg
 from voltsweep.model.places import Place, TimedPlace
+from voltsweep.model.plan import BREAK
 from voltsweep.model.problem import Problem
 from voltsweep.model.vehicles import VehicleType
 
@@ -77,7 +79,10 @@ def _windows(problem: Problem, time_per_leg: float) -> dict[str, tuple[float, fl
 
 def alone(problem: Problem) -> Instance:
     """A zone, or the haul, as an instance of its own."""
-    zone = {name: getattr(problem, name) for name in ("name", "depot", "points", "stations", "distances")}
+    zone = {
+        name: getattr(problem, name)
+        for name in ("name", "depot", "points", "stations", "tips", "distances", "durations")
+    }
     zone["fleet"] = {name: problem.fleet[name] for name in sorted(problem.fleet, key=_with_numbers_in_order)}
     return Instance.model_construct(
         name=problem.name,
@@ -96,8 +101,15 @@ def _with_numbers_in_order(name: str) -> str:
 
 def _write_json(problem: Problem) -> Written:
     """With the defaults spelled out, so that a program need not know them."""
-    stops = {place.id: place.id for place in (*problem.points, *problem.stations)}
-    return Written(alone(problem).model_dump_json(exclude_none=True) + "\n", stops, names_vehicles=True)
+    stops = [place.id for place in (*problem.points, *problem.stations, *problem.tips)]
+    stops += [problem.depot.id] if problem.reloads_at_depot else []
+    document = alone(problem).model_dump(mode="json", exclude_none=True)
+    for name, vehicle in document["vehicle_types"].items():
+        trips = problem.most_trips(problem.vehicle_types[name])
+        vehicle["trips"] = None if trips == math.inf else trips
+        stops += [BREAK] if BREAK in vehicle else []
+    text = json.dumps(document, ensure_ascii=False, separators=(",", ":"))
+    return Written(text + "\n", {stop: stop for stop in stops}, names_vehicles=True)
 
 
 def vehicle_limit(problem: Problem) -> int | None:

@@ -108,6 +108,7 @@ class ArchivedRun(_Entry):
 class ArchivedRoute(_Entry):
     vehicle: str
     stops: list[str]
+    charges: list[float] | None = None
 
 
 class ArchivedPart(_Entry):

@@ -235,12 +235,14 @@ class _Repricing:
         self, record: RunRecord, problem: Problem, part: ArchivedPart, job: ArchivedJob
     ) -> tuple[ZonePlan, ArchivedJob] | None:
         try:
-            plan = price(problem, [Route(route.vehicle, route.stops) for route in part.routes])
+            plan = price(problem, [Route(route.vehicle, route.stops, route.charges) for route in part.routes])
         except InputError as error:
             self._differs(record, str(error)[:300])
             return None
         # A job may be shared with a study that has other names for its zones, and releases word violations their way.
         summary = job.summary | plan_figures(problem, plan) | {"name": part.name}
+        if "duration" not in job.summary:  # an earlier release solved it, so the tables leave that empty
+            del summary["duration"]
         if not plan.feasible and job.summary.get("violation"):
             summary["violation"] = job.summary["violation"]
         trace = [*job.trace[:-1], (*job.trace[-1][:2], plan.total)] if job.trace else []

@@ -340,7 +340,7 @@ def _plan_lines(study: StoredStudy, instances: Mapping[str, str]) -> Iterator[by
 
 
 def _routes_of(plan: Mapping[str, Any]) -> dict[str, Any]:
-    routes = [{"vehicle": route["vehicle"], "stops": route["stops"]} for route in plan["routes"]]
+    routes = [{key: route[key] for key in ("vehicle", "stops", "charges") if key in route} for route in plan["routes"]]
     return {"name": plan["name"], "routes": routes}
 
 

@@ -12,16 +12,16 @@ from typing import Annotated, Any, NamedTuple
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
 
-from voltsweep.model.features import PAPER_MODEL, Support
+from voltsweep.model.features import PAPER_MODEL, WORKING_DAY, Support
 from voltsweep.model.fields import Count, PositiveCount, Section
 from voltsweep.model.fuzzy import Triangle
-from voltsweep.model.places import Point, TimedPlace
+from voltsweep.model.places import Depot, Point, Station, Tip
 from voltsweep.model.plan import PricedRoute, ZonePlan
 from voltsweep.model.problem import TOLERANCE, Problem
 
 RISKS = ("p_overload", "p_flat_battery", "p_late")
 QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
-SIMULATION_SUPPORTS = Support(PAPER_MODEL, "the simulation cannot model")
+SIMULATION_SUPPORTS = Support(PAPER_MODEL | WORKING_DAY, "the simulation cannot model")
 _Z95 = NormalDist().inv_cdf(0.975)
 
 Interval = tuple[float, float]
@@ -87,12 +87,12 @@ def simulate_plan(problems: Sequence[Problem], parts: Sequence[ZonePlan], sampli
         SIMULATION_SUPPORTS.require(problem)
         draws = _Draws(problem, samples, (sampling.seed, position))
         for number, route in enumerate(part.routes, start=1):
-            trips = _drive_many(problem, route, draws)
-            troubles = np.stack([trips.overloaded, trips.flat, trips.late])
+            days = _drive_many(problem, route, draws)
+            troubles = np.stack([days.overloaded, days.flat, days.late])
             anywhere |= troubles
-            totals += trips.cost
+            totals += days.cost
             where: dict[str, Any] = {"zone": part.name, "route": number, "vehicle": route.vehicle}
-            routes.append(RouteRisk(**where, **_probabilities(troubles), cost_mean=trips.cost.mean()))
+            routes.append(RouteRisk(**where, **_probabilities(troubles), cost_mean=days.cost.mean()))
     return Risk(
         **_probabilities(anywhere),
         **sampling.model_dump(),
@@ -153,7 +153,7 @@ class _Draws:
         return stream.triangular(triangle.low, triangle.middle, triangle.high, self.samples)
 
 
-class _Trips(NamedTuple):
+class _Days(NamedTuple):
     """A value per sample."""
 
     overloaded: np.ndarray
@@ -162,14 +162,21 @@ class _Trips(NamedTuple):
     cost: np.ndarray
 
 
-def _drive_many(problem: Problem, route: PricedRoute, draws: _Draws) -> _Trips:
+def _drive_many(problem: Problem, route: PricedRoute, draws: _Draws) -> _Days:
     """The vehicle leaves when the plan says and keeps to its stops, even overloaded or with a flat battery."""
     vehicle, rules, prices = problem.vehicle_types[route.vehicle], problem.rules, problem.prices
-    load, drain, deepest_drain, most_late = np.zeros((4, draws.samples))
+    load, collected, heaviest, drain, deepest_drain, most_late, charging_time = np.zeros((7, draws.samples))
     clock = np.full(draws.samples, route.departure)
     cost = np.full(draws.samples, route.costs.vehicles + route.costs.distance)
-    path = [problem.depot, *(problem.places[stop] for stop in route.stops), problem.depot]
-    for origin, place in pairwise(path):
+    rest, rested = vehicle.break_, False
+    for visit, (origin, place) in zip(route.timetable, pairwise(problem.whereabouts(route.stops)), strict=True):
+        if visit.stop not in problem.places:
+            if rest:  # straight after a station, it overlaps with the charging
+                stay, start = np.maximum(rest.duration, charging_time), clock - charging_time
+                np.maximum(most_late, start - rest.latest, out=most_late)
+                clock, rested = np.maximum(start, rest.earliest + rest.duration - stay) + stay, True
+            charging_time[:] = 0.0
+            continue
         leg, speed = problem.leg(vehicle, origin, place), draws.on_the_road(vehicle.speed)
         empty, per_kg = leg.energy_at(speed)
         kwh = draws.on_the_road(vehicle.energy_factor) * (empty + per_kg * load)
@@ -177,7 +184,15 @@ def _drive_many(problem: Problem, route: PricedRoute, draws: _Draws) -> _Trips:
         clock += leg.time_at(speed)
         drain += kwh
         np.maximum(deepest_drain, drain, out=deepest_drain)
-        if isinstance(place, TimedPlace):
+        charging_time[:] = 0.0
+        if isinstance(place, Station):
+            added = drain if route.charges is None else np.minimum(drain, visit.charged or 0.0)
+            time = added / (vehicle.charge_rate_at(place) or np.inf)
+            cost += prices.recharge * time
+            charging_time += time if rules.charging_takes_time else 0.0
+            clock += charging_time
+            drain = drain - added
+        elif isinstance(place, Point | Tip | Depot):
             early, late = np.maximum(0.0, place.earliest - clock), np.maximum(0.0, clock - place.latest)
             np.maximum(most_late, late, out=most_late)
             cost += 0.0 if rules.windows == "hard" else prices.late * late
@@ -185,13 +200,16 @@ def _drive_many(problem: Problem, route: PricedRoute, draws: _Draws) -> _Trips:
                 cost += prices.early * early
             else:
                 clock += early
-        if place.kind == "station":
-            charging_time = drain / vehicle.charge_rate if vehicle.charge_rate else 0.0
-            cost += prices.recharge * charging_time
-            clock += charging_time if rules.charging_takes_time else 0.0
-            drain[:] = 0.0
-        if isinstance(place, Point):
-            load += draws.waste(place)
-            clock += place.service
+            clock += 0.0 if visit is route.timetable[-1] else place.service
+            if isinstance(place, Point):
+                waste = draws.waste(place)
+                load, collected = load + waste, collected + waste
+                np.maximum(heaviest, load, out=heaviest)
+            else:
+                load = np.zeros(draws.samples)
+    duration = clock - route.departure
+    cost += vehicle.time_cost * duration
+    latest_return = min(route.departure + (vehicle.shift or np.inf), rest.latest if rest and not rested else np.inf)
+    overloaded = np.maximum(heaviest - vehicle.capacity, collected - (vehicle.day_load or np.inf)) > TOLERANCE
     flat = deepest_drain > (vehicle.battery or np.inf) + TOLERANCE
-    return _Trips(load > vehicle.capacity + TOLERANCE, flat, most_late > TOLERANCE, cost)
+    return _Days(overloaded, flat, np.maximum(most_late, clock - latest_return) > TOLERANCE, cost)
