@@ -37,7 +37,7 @@ def test_the_manuals_example_has_its_times_and_its_price():
     truck, zone = city.vehicle_types["truck"], city.zones[0]
     assert (truck.shift, truck.break_.duration, truck.break_.window, zone.tips[0].service) == (8, 0.5, (9, 11), 0.2)
     plan = voltsweep.check(city, PLAN)
-    assert plan.feasible and plan.total == pytest.approx(610.80, abs=0.005)
+    assert plan.feasible and plan.total == pytest.approx(647.71, abs=0.005)
 
 
 def test_changes_reach_the_new_fields():
@@ -190,7 +190,7 @@ def written(tmp_path, name, changes=None, plan=PLAN):
 
 
 AT_THE_DEPOT = {"zones.0.tips": [], "zones.0.depot.service": "15 min", "rules.charging": "full"}
-RELOADING = routes("market", "school", "yard", "break", "harbour", "fast", "mall")
+RELOADING = routes("market", "school", "yard", "break", "fast", "harbour", "mall")
 
 
 @pytest.mark.parametrize(

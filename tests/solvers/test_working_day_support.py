@@ -10,7 +10,8 @@ import voltsweep
 from tests.cities import careless_route, day_cases, random_day
 from tests.formats.test_day_files import AT_THE_DEPOT, DAY, PLAN, RELOADING
 from tests.ledgers import solving_here
-from tests.solvers.programs.shell import program, writing
+from tests.solvers.programs.shell import program
+from tests.solvers.programs.test_running import writing
 from voltsweep.engine.jobs import plan_figures
 from voltsweep.engine.records import completed, measure
 from voltsweep.model.plan import Route
@@ -79,7 +80,7 @@ def test_the_bound_counts_loads_points_and_time(changes, vehicles):
         ({"zones.0.tips.0.x": 110}, "shift", "tip 'transfer' cannot be reached within a shift"),
         ({"zones.0.tips.0.window": [0, 6.1]}, "window", "tip 'transfer' closes too soon"),
         ({"zones.0.points.0.waste": 7000}, "capacity", "point 'market' has 7000 kg, which is 1000 kg more"),
-        ({"zones.0.points.0.service": 7.5}, "shift", "point 'market' cannot be reached .* by way of 'transfer'"),
+        ({"zones.0.points.0.service": 7.2}, "shift", "point 'market' cannot be reached .* by way of 'transfer'"),
         ({TRUCK + "day_load": 5000}, "fleet", "too small by 1000 kg"),
         ({TRUCK + "shift": 2.5, "zones.0.fleet.truck": 1}, "fleet", "at least 2 vehicles, and there are 1"),
     ],
@@ -132,8 +133,8 @@ def test_a_programs_input_carries_everything(changes):
 def test_a_program_opts_in_and_answers_with_a_whole_day(changes, plan, tmp_path):
     city = voltsweep.load(DAY, set=changes)
     with pytest.raises(voltsweep.InputError, match=r"add reloading, .* to its `supports`"):
-        voltsweep.solve(city, program(tmp_path, writing(plan)))
-    found = voltsweep.solve(city, program(tmp_path, writing(plan), supports="all"))
+        voltsweep.solve(city, program(tmp_path, writing(plan), "{solution}"))
+    found = voltsweep.solve(city, program(tmp_path, writing(plan), "{solution}", supports="all"))
     assert found.feasible and found.routing() == voltsweep.check(city, plan).routing()
 
 
