@@ -54,6 +54,7 @@ nav:
   - Your problem:
       - your-city.md
       - model.md
+      - working-day.md
       - formats.md
   - Solvers:
       - algorithms.md

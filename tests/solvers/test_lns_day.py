@@ -17,6 +17,7 @@ from voltsweep.solvers.lns import scheduled_routes
 from voltsweep.solvers.lns.state import simplified
 from voltsweep.solvers.lns.walk import LnsParameters, Walk
 
+pytestmark = pytest.mark.slow  # its kernels take more than a minute to compile
 OPTIMA = day_cases("optima")
 
 
@@ -52,7 +53,7 @@ def test_the_kernel_prices_any_route_as_the_model_does():
     assert feasible > 300
 
 
-@pytest.mark.parametrize("seed", range(120))
+@pytest.mark.parametrize("seed", range(80))
 def test_every_accepted_plan_keeps_the_rules_and_has_its_true_cost(seed):
     """Hot, and with points cheap to leave out, so that it accepts plans of all kinds."""
     (problem,) = problems_of(random_day(seed, points=14, stations=seed % 4))

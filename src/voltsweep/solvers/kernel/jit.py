@@ -20,6 +20,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 COMPILED_PACKAGES = ("kernel", "lns", "paper", "exact")
 # What those packages take from elsewhere, but for classes, plain functions and frozensets, which a kernel cannot use.
 BORROWED_VALUES = (EARTH_RADIUS_M, ROUNDING_GUARD, TOLERANCE, AIR_DENSITY, GRAVITY, JOULES_PER_KWH)
+_TYPES: Any = numba.types
 _INLINED = {"_nrt": False, "forceinline": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 _DAY_VERSIONS: dict[Callable[..., Any], Callable[..., Any]] = {}
 
@@ -43,7 +44,7 @@ def _compile(function: Function, **options: object) -> Function:
         config.CACHE_DIR = previous
     # To numba each constant has a type of its own, and it would compile a kernel anew for each that it is passed.
     template = kernel.get_call_template
-    kernel.get_call_template = lambda types, keywords: template(tuple(map(numba.types.unliteral, types)), keywords)
+    kernel.get_call_template = lambda types, keywords: template(tuple(map(_TYPES.unliteral, types)), keywords)
     return cast(Function, kernel)
 
 
@@ -96,11 +97,10 @@ def for_day(extended: Callable[..., Any]) -> Callable[[Function], Function]:
 
 def _is_of_a_day(kind: Any) -> bool:
     """The records of such a problem's vehicles and of its partial routes have a field `shift`."""
-    if isinstance(kind, numba.types.BaseNamedTuple):
+    if isinstance(kind, _TYPES.BaseNamedTuple):
         return any(map(_is_of_a_day, kind.types))
-    return "shift" in getattr(
-        getattr(kind, "dtype", None) if isinstance(kind, numba.types.Array) else kind, "fields", ()
-    )
+    record = kind.dtype if isinstance(kind, _TYPES.Array) else kind
+    return "shift" in getattr(record, "fields", ())
 
 
 def _share_with_kernels() -> None:

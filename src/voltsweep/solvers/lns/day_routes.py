@@ -263,8 +263,8 @@ def _priced(tables: Tables, vehicle: Records, work: Work, stops: Ints, break_at:
 def _charge_while_waiting(tables: Tables, vehicle: Records, day: DayWork, stops: Ints, break_at: int) -> int:
     """The amounts that the heads of a route decide on. Returns the number of visits to stations."""
     charges, used, visits = day.spare_charges, day.used, 0
-    head, origin = leave_depot(vehicle, tables.nodes[DEPOT]), DEPOT
-    used[0] = 0.0
+    head: Records = leave_depot(vehicle, tables.nodes[DEPOT])
+    origin, used[0] = DEPOT, 0.0
     for position in range(len(stops) + 1):
         stop, before = _stop_at(stops, position), head.drain
         leg = leg_between(tables, vehicle, origin, stop)

@@ -217,7 +217,7 @@ def _append_trips(tables: Tables, stops: Ints, target: Ints, size: int, reverse:
     if len(stops) == 0:
         return size
     has_tip = is_tip(tables, stops[-1])
-    count = len(stops) - has_tip
+    count: int = len(stops) - has_tip
     for index in range(count):
         target[size + index] = stops[count - 1 - index if reverse else index]
     target[size + count] = stops[-1] if has_tip else tip_nodes(tables).start

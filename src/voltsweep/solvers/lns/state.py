@@ -270,7 +270,8 @@ def _shortcuts(tables: Tables) -> Floats:
 
 def _fleet(tables: Tables) -> Records:
     own = tables.vehicles.dtype
-    fleet = np.zeros(len(tables.vehicles), list(dict([*_FLEET.descr, *own.descr]).items()))
+    fields = {name: record[name] for record in (_FLEET, own) for name in record.names or ()}
+    fleet = np.zeros(len(tables.vehicles), list(fields.items()))
     fleet["day_load"], fleet["day_points"] = tables.vehicles["capacity"], np.inf
     fleet["least_pace"], fleet["finalists"] = tables.vehicles["pace"], _FINALISTS if tables.windows == PENALTY else 1
     for name in own.names:
