@@ -11,6 +11,8 @@ import voltsweep
 from tests.command import VOLTSWEEP, background
 from tests.command import voltsweep as run
 
+pytestmark = pytest.mark.integration
+
 PROJECT = Path(__file__).parents[1]
 PAGES = [PROJECT / "README.md", *sorted((PROJECT / "docs").glob("*.md"))]
 

@@ -11,6 +11,8 @@ from tests.cities import CASES
 from tests.command import VOLTSWEEP, voltsweep
 from tests.workshop import Workshop
 
+pytestmark = pytest.mark.integration
+
 CITY = CASES / "paper-fuzzy.yaml"
 
 

@@ -17,6 +17,8 @@ from voltsweep.formats.plans.routings import read_plan
 from voltsweep.model.pricing import price_plan
 from voltsweep.starter.folder import write_starter
 
+pytestmark = pytest.mark.integration
+
 DOCS = Path(__file__).parents[2] / "docs"
 
 

@@ -4,6 +4,8 @@ from tests.workshop import Workshop
 from voltsweep.cli import progress
 from voltsweep.engine.options import Progress
 
+pytestmark = pytest.mark.integration
+
 COMPILING = """
 import time
 from unruly import search

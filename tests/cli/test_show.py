@@ -11,6 +11,8 @@ from tests import command
 from tests.ledgers import stored_study_of
 from voltsweep.cli.main import app
 
+pytestmark = pytest.mark.integration
+
 POINTS = [{"id": str(n), "lat": 48 + n % 3 / 50, "lon": 11 + n / 70, "waste": 10} for n in range(1, 7)]
 CITY = {
     "name": "town",

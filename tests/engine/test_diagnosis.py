@@ -12,6 +12,8 @@ from voltsweep.engine import diagnosis
 from voltsweep.engine.diagnosis import check_store
 from voltsweep.engine.store import Store
 
+pytestmark = pytest.mark.integration
+
 
 @pytest.fixture
 def store(tmp_path):

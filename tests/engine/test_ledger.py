@@ -16,6 +16,8 @@ from voltsweep.engine.store import Store, check_study_name
 from voltsweep.errors import InputError
 from voltsweep.mlflow.publisher import Publisher
 
+pytestmark = pytest.mark.integration
+
 
 def origin_after_opening(store, name, source=None):
     with closing(Ledger(Store(store), create=True)) as ledger:

@@ -15,6 +15,8 @@ from voltsweep.solvers.contract import Budget
 from voltsweep.studies.study_text import read_study_text
 from voltsweep.studies.sweep.expansion import expand
 
+pytestmark = pytest.mark.integration
+
 V1 = {"cpu.cfs_quota_us": "-1", "cpu.cfs_period_us": "100000", "job/cpu.cfs_period_us": "100000"}
 
 

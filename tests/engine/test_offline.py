@@ -2,9 +2,13 @@ import ipaddress
 import re
 from pathlib import Path
 
+import pytest
+
 from tests import needs
 from tests.command import voltsweep
 from tests.namespaces import loopback_only
+
+pytestmark = pytest.mark.integration
 
 DEMO = Path(__file__).parents[2] / "sweeps" / "demo.yaml"
 

@@ -25,6 +25,8 @@ from voltsweep import InputError, VoltsweepError, VoltsweepWarning
 from voltsweep.engine.ledger import Ledger
 from voltsweep.engine.store import Store
 
+pytestmark = pytest.mark.integration
+
 SWEEP = tiny_sweep(instances=4, algorithms=["tests.unruly:search"], seeds=12)
 JOBS = 4 * 12 * 2  # a zone and the haul
 

@@ -27,7 +27,10 @@ from voltsweep.model.screening import obstacles
 from voltsweep.starter.draft import draft_city
 from voltsweep.starter.folder import city_text
 
-pytestmark = pytest.mark.filterwarnings("ignore::voltsweep.errors.VoltsweepWarning", "error::RuntimeWarning")
+pytestmark = [
+    pytest.mark.integration,
+    pytest.mark.filterwarnings("ignore::voltsweep.errors.VoltsweepWarning", "error::RuntimeWarning"),
+]
 
 ROUNDS = int(os.environ.get("VOLTSWEEP_DAMAGE_ROUNDS", 150))
 SCRAPS = [*"\"',;:\t\n\r[]{}#*&!|-.0 \0\\", "", "nan", "1e999", "1e-320", "-1", "9" * 5000, "null", "²", "\\ud800", "٣"]

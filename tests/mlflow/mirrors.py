@@ -15,7 +15,7 @@ from voltsweep.engine.stored_study import StoredStudy
 from voltsweep.hashing import digest
 from voltsweep.mlflow.database import local_uri
 from voltsweep.mlflow.summary import summary_of
-from voltsweep.mlflow.writer import Order, Writer
+from voltsweep.mlflow.writer import Writer, WriterTask
 
 HOSTILE = "<b onclick=x>&amp; [a](http://b) *c* `d` | ![e](f) _g_ www.h.example :smile:"
 
@@ -25,7 +25,7 @@ def catch_up(stored, uri=None, summary=summary_of, **order):
     finishing, stored = threading.Event(), StoredStudy(stored.ledger, stored.name)
     finishing.set()
     summed_up = summary(stored, is_final=True)
-    return Writer(stored, Order(uri, **order), io.StringIO()).run(finishing, lambda: summed_up)
+    return Writer(stored, WriterTask(uri, **order), io.StringIO()).run(finishing, lambda: summed_up)
 
 
 def save(stored, *records):

@@ -25,6 +25,8 @@ from voltsweep.engine.store import Store
 from voltsweep.engine.stored_study import StoredStudy
 from voltsweep.mlflow import limits, run_index
 
+pytestmark = pytest.mark.integration
+
 NOTE = "mlflow.note.content"
 
 

@@ -14,6 +14,8 @@ from voltsweep.engine.ledger import Ledger
 from voltsweep.engine.store import Store
 from voltsweep.engine.stored_study import StoredStudy
 
+pytestmark = pytest.mark.integration
+
 NOTE, STATE = "mlflow.note.content", "voltsweep.state"
 
 

@@ -28,7 +28,9 @@ from voltsweep.errors import InputError, VoltsweepError, VoltsweepWarning
 from voltsweep.mlflow import database, server, tables
 from voltsweep.mlflow.publisher import Publisher
 from voltsweep.mlflow.summary import summary_of
-from voltsweep.mlflow.writer import Order, Writer
+from voltsweep.mlflow.writer import Writer, WriterTask
+
+pytestmark = pytest.mark.integration
 
 FILES = {"plan.json", "map.svg", "timetable.csv"}
 
@@ -138,7 +140,7 @@ def test_a_database_that_is_deleted_while_it_is_written_is_filled_again(study, m
 
     def write():
         with closing(Ledger(store)) as ledger:
-            return Writer(StoredStudy(ledger, "study"), Order(), io.StringIO()).run(finishing, lambda: summary)
+            return Writer(StoredStudy(ledger, "study"), WriterTask(), io.StringIO()).run(finishing, lambda: summary)
 
     with ThreadPoolExecutor() as threads:
         writing = threads.submit(write)

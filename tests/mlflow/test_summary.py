@@ -30,6 +30,8 @@ from voltsweep.cli.main import app
 from voltsweep.mlflow.changes import Palette
 from voltsweep.mlflow.summary import summary_of
 
+pytestmark = pytest.mark.integration
+
 NOTE = "mlflow.note.content"
 
 

@@ -20,6 +20,8 @@ from voltsweep.mlflow.client import Client
 from voltsweep.mlflow.summary import summary_of
 from voltsweep.mlflow.writer import open_destination
 
+pytestmark = pytest.mark.integration
+
 
 @pytest.fixture(autouse=True)
 def stopped_clock(monkeypatch):

@@ -23,6 +23,8 @@ from voltsweep.reports.sweep.instances import instances
 from voltsweep.reports.sweep.outline import sweep_outline
 from voltsweep.results.ranking import Results
 
+pytestmark = pytest.mark.integration
+
 REFERENCES = """instance;total;Vidal 2012;note
 gen-1x4-s1;100,5;100,75;optimal
 gen-1x4-s2;200,25;-;

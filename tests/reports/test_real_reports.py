@@ -19,6 +19,8 @@ from tests.reports.pages import figures, findings, table
 from voltsweep.engine.ledger import Ledger
 from voltsweep.engine.store import Store
 
+pytestmark = pytest.mark.integration
+
 SWEEP = tiny_sweep(
     6,
     {"gwo": {"population": [5, 9]}, "ts": {}},

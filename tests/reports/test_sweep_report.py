@@ -12,6 +12,8 @@ from voltsweep.reports.canvas import COLOURS, looks_of
 from voltsweep.reports.writing import write_report, write_report_or_warn
 from voltsweep.studies.outputs import refresh_outputs
 
+pytestmark = pytest.mark.integration
+
 # Table 21 of Ghobadi et al. (2022).
 COSTS = {
     "ts": [8144.68, 4165.41, 4468.56, 8154.22, 4565.74, 4562.17, 7268.46, 7636.54, 8234.19, 4985.33],

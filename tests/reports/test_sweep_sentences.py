@@ -10,6 +10,8 @@ from voltsweep.reports.document import Caution, Finding, Prose, Table, cells_of
 from voltsweep.reports.sweep.outline import sweep_outline
 from voltsweep.results.ranking import results_of
 
+pytestmark = pytest.mark.integration
+
 SECTIONS = ("Progress", "What was not run", "Ranking", "Is it chance?", "Along each axis")
 THREE = {"gwo": {"population": [5, 6]}, "ts": {}}
 

@@ -12,6 +12,8 @@ from voltsweep.results.ranking import Results
 from voltsweep.results.sensitivity import Sensitivity
 from voltsweep.results.statistics import Family, compare_pairs, friedman, undivided_groups
 
+pytestmark = pytest.mark.integration
+
 
 def scores(**columns):
     frame = pd.DataFrame(columns, dtype=float)

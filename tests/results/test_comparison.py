@@ -11,6 +11,8 @@ from tests.ledgers import costing, instance_number, stored_study_of, tiny_sweep
 from tests.released import unpack
 from voltsweep.cli.main import app
 
+pytestmark = pytest.mark.integration
+
 MINE = {"algorithm": "tests.unruly:search"}
 
 

@@ -13,6 +13,8 @@ from voltsweep.results.findings import sweep_findings
 from voltsweep.results.ranking import Results
 from voltsweep.results.summary import summaries, summary_frame
 
+pytestmark = pytest.mark.integration
+
 
 def judged(store, costs):
     """`costs` has a total for each instance of each setting."""

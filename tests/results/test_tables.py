@@ -15,6 +15,8 @@ from voltsweep.results.csv_files import write_tables
 from voltsweep.results.rpi import Standings
 from voltsweep.results.runs import runs_of
 
+pytestmark = pytest.mark.integration
+
 FILES = ("results.csv", "zones.csv")
 
 

@@ -20,6 +20,8 @@ from voltsweep.results.ranking import Results
 from voltsweep.results.summary import summaries
 from voltsweep.results.traces import added_up, primal_integral
 
+pytestmark = pytest.mark.integration
+
 STEADY = {"trace": [[1, 1.0, 150.0], [5, 2.0, 105.0], [9, 6.0, 100.0]]}
 
 

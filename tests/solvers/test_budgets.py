@@ -21,6 +21,8 @@ from voltsweep.model.problem import problems_of
 from voltsweep.solvers.clocks import wait
 from voltsweep.solvers.registry import make_solver
 
+pytestmark = pytest.mark.integration
+
 ROUTES = [Route("van", ("a", "b", "c"))]
 SPIN = "import time\nwhile time.process_time() < 0.15: pass"
 

@@ -7,8 +7,12 @@ import sys
 from importlib import import_module
 from pathlib import Path
 
+import pytest
+
 import voltsweep
 from voltsweep.solvers.kernel.jit import BORROWED_VALUES, COMPILED_PACKAGES
+
+pytestmark = pytest.mark.integration
 
 SOURCE = Path(voltsweep.__file__).parent
 INSIDE = tuple(f"voltsweep.solvers.{name}" for name in COMPILED_PACKAGES)

@@ -15,6 +15,8 @@ from voltsweep.solvers import lns
 from voltsweep.solvers.contract import Budget
 from voltsweep.solvers.lns.walk import LnsParameters
 
+pytestmark = pytest.mark.integration
+
 EXPECTED = json.loads((CASES / "expected.json").read_text())
 
 

@@ -11,6 +11,8 @@ from voltsweep.solvers.paper.decoding import INFEASIBLE, array_length, decode, n
 from voltsweep.solvers.registry import make_solver
 from voltsweep.solvers.run import solve_problem
 
+pytestmark = pytest.mark.integration
+
 
 def solved(problem, name, seed=1, evaluations=None, **parameters):
     return solve_problem(problem, make_solver(name, parameters), seed, Budget(evaluations=evaluations)).plan

@@ -9,6 +9,8 @@ from voltsweep.model.pricing import price
 from voltsweep.model.problem import problems_of
 from voltsweep.solvers.registry import installed_names, make_solver
 
+pytestmark = pytest.mark.integration
+
 pyvrp = pytest.importorskip("pyvrp")
 PLAIN = {"vehicle_types.*.battery": None, "prices.energy": 0, "rules.windows": "hard"}
 

@@ -23,7 +23,7 @@ from voltsweep.solvers.registry import make_solver
 from voltsweep.solvers.run import admit
 from voltsweep.studies.simulation.risk import Sampling, simulate_plan
 
-pytestmark = pytest.mark.filterwarnings("ignore::voltsweep.VoltsweepWarning")
+pytestmark = [pytest.mark.integration, pytest.mark.filterwarnings("ignore::voltsweep.VoltsweepWarning")]
 TRUCK = "vehicle_types.truck."
 
 

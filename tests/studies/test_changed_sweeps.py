@@ -1,7 +1,11 @@
 from collections import Counter
 
+import pytest
+
 import voltsweep
 from tests.workshop import Workshop
+
+pytestmark = pytest.mark.integration
 
 
 def test_a_changed_sweep_runs_only_what_is_new_and_mlflow_follows(tmp_path):

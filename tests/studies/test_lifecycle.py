@@ -22,6 +22,8 @@ from voltsweep.cli.main import app
 from voltsweep.engine.ledger import Ledger
 from voltsweep.engine.store import Store
 
+pytestmark = pytest.mark.integration
+
 MINE = ["tests.unruly:search"]
 
 

@@ -14,6 +14,8 @@ from voltsweep.model.pricing import price
 from voltsweep.model.problem import problems_of
 from voltsweep.studies.simulation.risk import RISKS, Sampling, simulate_plan
 
+pytestmark = pytest.mark.integration
+
 SAMPLES = 200_000
 
 

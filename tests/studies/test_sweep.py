@@ -19,6 +19,8 @@ from tests.browser import open_page
 from tests.cities import CASES
 from tests.namespaces import loopback_only
 
+pytestmark = pytest.mark.integration
+
 CITY = CASES / "three-zones-and-haul.yaml"
 SWEEP = {
     "name": "pair",

@@ -6,6 +6,8 @@ from tests.cities import CASES
 from voltsweep.studies.study_text import read_study_text
 from voltsweep.studies.sweep.expansion import expand
 
+pytestmark = pytest.mark.integration
+
 SWEEP = {"name": "s", "instances": [{"generate": {"zones": 2, "points": 5}}], "algorithms": {"gwo": {}}}
 
 

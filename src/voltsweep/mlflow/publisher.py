@@ -88,7 +88,7 @@ class Publisher:
     """Nothing here waits for MLflow until the study is done."""
 
     def __init__(self, ledger: Ledger, study: str, options: Options, **order: object) -> None:
-        """`order` has further fields of the writer's `Order`."""
+        """`order` has further fields of the writer's `WriterTask`."""
         self._ledger, self._study, self._options, self._order = ledger, study, options, order
         self._uri = usable_uri(options.tracking_uri) if options.tracking_uri and options.mlflow else None
         self.destination = public_address(options.tracking_uri) if options.tracking_uri else "mlflow.db"

@@ -38,7 +38,7 @@ _REVIEW_SECONDS, _REVIEW_SHARE = 5.0, 0.03
 _FIRST_SUMMARY_SECONDS = 10.0  # a shorter study is summed up only by its driver, which has its results at hand
 
 
-class Order(NamedTuple):
+class WriterTask(NamedTuple):
     """What the writer is to do for a study."""
 
     tracking_uri: str | None = None
@@ -53,7 +53,7 @@ class Refused(Exception):
 
 
 class Writer:
-    def __init__(self, stored: StoredStudy, order: Order, reports: TextIO) -> None:
+    def __init__(self, stored: StoredStudy, order: WriterTask, reports: TextIO) -> None:
         self._study, self._order, self._reports = stored, order, reports
         self._index = RunIndex(stored)
         self._writes, self._written_at, self._told_at = 0, -math.inf, -math.inf
@@ -230,7 +230,7 @@ def main() -> None:
     summary: Future[StudySummary | None] = Future()
     threading.Thread(target=_listen, args=(finishing, summary), daemon=True).start()
     stored = StoredStudy(Ledger(Store(Path(told.pop("store")))), told.pop("study"))
-    caught_up = Writer(stored, Order(**told), reports).run(finishing, summary.result)
+    caught_up = Writer(stored, WriterTask(**told), reports).run(finishing, summary.result)
     sys.stderr.flush()
     os._exit(0 if caught_up else 1)  # a plain exit would wait for the thread that reads stdin
 

@@ -12,6 +12,8 @@ from voltsweep.model.plan import Route
 from voltsweep.model.pricing import price
 from voltsweep.model.problem import problems_of
 
+pytestmark = pytest.mark.integration
+
 CITY = CASES / "three-zones-and-haul.yaml"
 
 

@@ -18,6 +18,8 @@ from voltsweep.solvers.contract import Budget
 from voltsweep.solvers.exact import ALGORITHM
 from voltsweep.solvers.exact.search import ExactParameters, search
 
+pytestmark = pytest.mark.integration
+
 HARD_ZONE = problems_of(case("large/wide-25"))[0]
 
 

@@ -16,6 +16,8 @@ from voltsweep.solvers.contract import Budget
 from voltsweep.solvers.exact import route_model
 from voltsweep.solvers.exact.search import ExactParameters, search
 
+pytestmark = pytest.mark.integration
+
 EXPECTED = json.loads((CASES / "expected.json").read_text())
 MODELS = pytest.mark.parametrize("model", ["auto", "links"])
 BATTERY = {"battery": 10, "consumption": {"per_distance": 1}}

@@ -15,6 +15,8 @@ from voltsweep.solvers.paper import gwo, sampling, tabu
 from voltsweep.solvers.paper.decoding import array_length, new_decoder, numbered_routes
 from voltsweep.solvers.paper.local_search import encode
 
+pytestmark = pytest.mark.integration
+
 METHODS = pytest.mark.parametrize("method", [gwo, tabu], ids=["gwo", "ts"])
 
 

@@ -9,6 +9,8 @@ from tests.solvers.programs.shell import BEST, CITY, program, solve
 from tests.test_docs import blocks
 from voltsweep.solvers.registry import make_solver
 
+pytestmark = pytest.mark.integration
+
 ECHO = f'echo "$@" >&2; {BEST}'
 
 

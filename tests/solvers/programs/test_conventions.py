@@ -21,6 +21,8 @@ from voltsweep.solvers.programs.inputs import VrplibDialect
 from voltsweep.solvers.programs.program import ProgramFailed
 from voltsweep.solvers.registry import make_solver
 
+pytestmark = pytest.mark.integration
+
 POSITIONS = [(0.4, 0.1), (0.3, 0.3), (-0.4, 0.2), (-0.1, -0.4), (1.2, 0.2)]  # in km, so rounding loses nearly all
 TOWN = {"zones.0.points": [{"id": f"p{at}", "x": x, "y": y, "waste": 10} for at, (x, y) in enumerate(POSITIONS)]}
 ON_THE_GLOBE = {

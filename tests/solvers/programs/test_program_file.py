@@ -20,6 +20,8 @@ from voltsweep.solvers.registry import make_solver
 from voltsweep.solvers.run import solve_instance, zone_seed
 from voltsweep.studies.schemas import FOLDER
 
+pytestmark = pytest.mark.integration
+
 ECHO = f'for argument; do printf "<%s>" "$argument" >&2; done; {BEST}'
 
 

@@ -21,6 +21,8 @@ from voltsweep.solvers.programs.program import ProgramFailed
 from voltsweep.solvers.registry import make_solver
 from voltsweep.solvers.run import solve_problem
 
+pytestmark = pytest.mark.integration
+
 PYTHON = f"{sys.executable} -S -c"
 ONE_EACH = """
 import json, sys

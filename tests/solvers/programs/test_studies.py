@@ -14,6 +14,8 @@ from tests import needs
 from tests.command import voltsweep as command
 from tests.solvers.programs.shell import CITY, program
 
+pytestmark = pytest.mark.integration
+
 PROJECT = Path(__file__).parents[3]
 
 

@@ -16,6 +16,8 @@ import voltsweep
 from voltsweep.solvers.python.functions import packed
 from voltsweep.studies.study_text import read_study_text
 
+pytestmark = pytest.mark.integration
+
 CELL = """\
 import dataclasses, enum, functools, logging, re, typing
 from random import seed as reseed, shuffle

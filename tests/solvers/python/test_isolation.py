@@ -10,6 +10,8 @@ import pytest
 import voltsweep
 from tests.solvers.programs.shell import CITY
 
+pytestmark = pytest.mark.integration
+
 POOLED = """\
 import multiprocessing, os
 from dataclasses import dataclass

@@ -22,6 +22,8 @@ from voltsweep.engine.ledger import Ledger, Origin
 from voltsweep.engine.store import Store
 from voltsweep.studies.archive.anonymity import Anonymiser
 
+pytestmark = pytest.mark.integration
+
 SOLVER = """
 import os, pathlib
 from voltsweep import Parameters, Route, Solution

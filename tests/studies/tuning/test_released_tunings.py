@@ -13,7 +13,7 @@ from voltsweep import VoltsweepWarning
 from voltsweep.engine.ledger import Ledger
 from voltsweep.engine.store import Store
 
-pytestmark = pytest.mark.parametrize("release", RELEASES)
+pytestmark = [pytest.mark.integration, pytest.mark.parametrize("release", RELEASES)]
 
 
 def tune(folder, name):

@@ -11,6 +11,8 @@ from optuna.testing import pytest_samplers as contract
 import voltsweep
 from voltsweep import InputError
 
+pytestmark = pytest.mark.integration
+
 
 class TestOptunasContract(
     contract.BasicSamplerTestCase, contract.RelativeSamplerTestCase, contract.SingleOnlySamplerTestCase

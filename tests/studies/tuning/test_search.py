@@ -20,7 +20,7 @@ from voltsweep.studies.tuning.history import Proposals, RoundEntry
 from voltsweep.studies.tuning.preparation import prepare
 from voltsweep.studies.tuning.search import FORBIDDEN
 
-pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
+pytestmark = [pytest.mark.integration, pytest.mark.filterwarnings("error::RuntimeWarning")]
 
 UNIT, STYLES = {"low": 0, "high": 1}, ["plain", "bold"]
 SPACE = {"size": {"low": 2, "high": 200, "log": True}, "rate": UNIT}

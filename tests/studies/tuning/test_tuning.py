@@ -26,6 +26,8 @@ from voltsweep.studies.tuning import sampler
 from voltsweep.studies.tuning.preparation import prepare
 from voltsweep.studies.tuning.run import run_tuning
 
+pytestmark = pytest.mark.integration
+
 TUNE = ("tune", "tuning.yaml", "--no-mlflow")
 
 

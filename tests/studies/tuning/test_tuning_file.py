@@ -12,6 +12,8 @@ from voltsweep import InputError, VoltsweepWarning
 from voltsweep.studies.study_text import read_study_text
 from voltsweep.studies.tuning.preparation import prepare
 
+pytestmark = pytest.mark.integration
+
 SHIPPED = sorted((Path(__file__).parents[3] / "tuning").glob("*.yaml"))
 
 
