@@ -25,13 +25,16 @@ from voltsweep.solvers.run import warm_up
 
 PAPER_CASES = Path(__file__).parents[1] / "tests" / "cases" / "large"
 PEER = "pyvrp"
+DIMACS = {"rules.rounding": "dimacs"}
 WITH_LOCAL_SEARCH = "+local_search"
 
 
 class Table(NamedTuple):
     seconds: float
     solvers: tuple[str, ...] = ("lns",)
-    rounding: str | None = None
+    changes: dict[str, str] | None = None
+    folder: str | None = None  # by default the table's name
+    references: str = "best.csv"
     vehicles_first: bool = False  # compare distances, and only where the numbers of vehicles are equal
     public: bool = True
     memory: bool = False  # start a process for each run, and report its peak
@@ -39,11 +42,15 @@ class Table(NamedTuple):
 
 
 TABLES = {
-    "solomon": Table(5, ("lns", PEER), rounding="dimacs"),
-    "homberger": Table(60, ("lns", PEER), rounding="dimacs", memory=True),
+    "solomon": Table(5, ("lns", PEER), DIMACS),
+    "homberger": Table(60, ("lns", PEER), DIMACS, memory=True),
     "hfvrp": Table(30, ("lns", PEER), equal=0.6),
     "schneider-small": Table(5, vehicles_first=True),
     "schneider-large": Table(30, vehicles_first=True),
+    "schneider-partial": Table(
+        30, ("lns",), {"rules.charging": "partial"}, "schneider-large", "best-partial.csv", vehicles_first=True
+    ),
+    "kim": Table(60, equal=0.05),
     "wcci": Table(30),
     "paper": Table(5, public=False),
     "algorithms": Table(
@@ -68,7 +75,7 @@ def algorithm_named(label: str) -> tuple[str, dict[str, bool]]:
 
 def measure(run: Run) -> dict[str, object]:
     table = run.table
-    city = voltsweep.load(run.file, set={"rules.rounding": table.rounding} if table.rounding else None)
+    city = voltsweep.load(run.file, set=table.changes)
     found = voltsweep.solve(city, *algorithm_named(run.solver), seed=run.seed, seconds=table.seconds)
     kept_at = run.plans and run.plans / f"{run.file.stem}-{run.solver}-{run.seed}.json"
     (plan,) = voltsweep.check(city, found.to_dict(), out=kept_at).parts
@@ -120,13 +127,13 @@ def parse_runs() -> tuple[list[Run], argparse.Namespace]:
     table = table._replace(seconds=options.seconds or table.seconds)
     if min(table.seconds, options.seeds, options.jobs) <= 0:
         parser.error("--seconds, --seeds and --jobs must be greater than 0")
-    folder = (options.data or Path()) / options.table if table.public else PAPER_CASES
-    if not (folder / "best.csv").is_file():
-        parser.error(f"there is no {folder / 'best.csv'}; name the folder of the public files with --data")
+    folder = (options.data or Path()) / (table.folder or options.table) if table.public else PAPER_CASES
+    if not (folder / table.references).is_file():
+        parser.error(f"there is no {folder / table.references}; name the folder of the public files with --data")
     if PEER in table.solvers and PEER not in installed_names():
         print("PyVRP is left out; install it with: pip install 'voltsweep[pyvrp]'", file=sys.stderr)
         table = table._replace(solvers=tuple(solver for solver in table.solvers if solver != PEER))
-    references = read_references(folder / "best.csv")
+    references = read_references(folder / table.references)
     runs = [
         Run(table, file, references[file.stem], solver, seed, options.plans)
         for file in sorted(folder.iterdir())
@@ -135,7 +142,7 @@ def parse_runs() -> tuple[list[Run], argparse.Namespace]:
         for solver in table.solvers
     ]
     if not runs:
-        parser.error(f"no file in {folder} has a row in best.csv and matches '{options.only}'")
+        parser.error(f"no file in {folder} has a row in {table.references} and matches '{options.only}'")
     return runs, options
 
 

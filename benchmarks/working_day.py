@@ -1,13 +1,16 @@
-"""Made-up zones with a working day: lns beside PyVRP, and how soon lns finds the least fleet.
+"""lns on working days: beside PyVRP, how soon it finds the least fleet, and against published totals.
 
 python -m benchmarks.working_day reloading [--seconds 30] [--jobs 2]
 python -m benchmarks.working_day fleet [--jobs 2]
+python -m benchmarks.working_day published FILE [--seconds 2]   # JSON lines, each with an `instance` and a `total`
 """
 
 import argparse
+import json
 import multiprocessing
 import random
 from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
 from statistics import mean
 
 import voltsweep
@@ -74,16 +77,30 @@ def fleet(pool):
         print(f"  after {SHORT_RUN:,}: {[trucks for _, trucks in short]}, and {mean(cost for cost, _ in short):.1f}")
 
 
+def published(pool, file, seconds):
+    cases = [json.loads(line) for line in file.read_text().splitlines()]
+    runs = [pool.submit(solve, case["instance"], "lns", 1, {"seconds": seconds}) for case in cases]
+    above = [run.result()[0] - case["total"] for run, case in zip(runs, cases, strict=True)]
+    for case, by in zip(cases, above, strict=True):
+        if abs(by) > 1e-6:
+            print(f"{case['instance']['name']}: {by:+g} against {case['total']:g}{', proved' * case.get('proved', 0)}")
+    print(f"of {len(cases)}, {sum(by > 1e-6 for by in above)} are above and {sum(by < -1e-6 for by in above)} below")
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("table", choices=["reloading", "fleet"])
+    parser.add_argument("table", choices=["reloading", "fleet", "published"])
+    parser.add_argument("file", type=Path, nargs="?")
     parser.add_argument("--seconds", type=float, default=30)
     parser.add_argument("--zones", type=int, default=2, help="of each size")
     parser.add_argument("--jobs", type=int, default=1, help="runs at a time: at most one for each core")
     asked = parser.parse_args()
     voltsweep.solve(with_reloading(5, 1), evaluations=1)  # compiles
     with ProcessPoolExecutor(asked.jobs, multiprocessing.get_context("spawn")) as pool:
-        reloading(pool, asked.seconds, asked.zones) if asked.table == "reloading" else fleet(pool)
+        if asked.table == "published":
+            published(pool, asked.file, asked.seconds)
+        else:
+            reloading(pool, asked.seconds, asked.zones) if asked.table == "reloading" else fleet(pool)
 
 
 if __name__ == "__main__":
