@@ -105,7 +105,7 @@ class Leg(NamedTuple):
             speed = speed * (no_time + (1 - no_time) * length / (self._timed_length + no_time))
         metres = length * units.distance_m
         metres_per_second = speed * units.distance_m / units.time_s
-        sine = maths.maximum(-1.0, maths.minimum(1.0, climb / (metres + (metres == 0))))
+        sine = maths.maximum(-metres, maths.minimum(metres, climb)) / (metres + (metres == 0))
         rolling = physics.rolling * maths.sqrt(1 - sine**2)
         newtons_per_kg = maths.maximum(0.0, physics.acceleration + GRAVITY * (sine + rolling))  # no recuperation
         air_newtons = 0.5 * physics.drag * physics.frontal_area * AIR_DENSITY * metres_per_second**2

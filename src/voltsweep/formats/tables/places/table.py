@@ -24,7 +24,6 @@ from voltsweep.model.limits import MAX_POINTS, MAX_STATIONS, MAX_TIPS
 Where = Mapping[str, Sequence[str]]
 
 _MOST_VALUES_SHOWN = 30
-_MOST_ROWS = {"points": MAX_POINTS, "stations": MAX_STATIONS, "tips": MAX_TIPS}
 
 _TOTAL = re.compile(r"(grand )?tota+l|sum|somm|gesamt", re.IGNORECASE)
 
@@ -80,7 +79,7 @@ class PlaceTable:
         if not grid.rows and self._of_points:
             raise InputError(f"{grid.source}: there is no row below the header; for no points, write `points: []`")
         rows = self._of_zone(self.filter.kept(where), where, zone)
-        limit, what = _MOST_ROWS[self._kind], self._kind
+        limit, what = {"points": MAX_POINTS, "stations": MAX_STATIONS, "tips": MAX_TIPS}[self._kind], self._kind
         if len(rows) > limit and zone is not None:
             raise InputError(
                 f"{grid.source}: zone '{zone}' would have {len(rows):,} rows of it, and the limit is {limit:,} {what} "
