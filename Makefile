@@ -3,7 +3,7 @@ PYTHON ?= $(shell for python in python3 python3.11 python3.12 python3.13 python3
 BIN := .venv/bin
 INSTALL = $(or $(PYTHON),$(error voltsweep needs Python 3.11 or later. Name it with PYTHON=...)) install.py .venv
 
-.PHONY: demo paper install test test-slow lint wheel peers
+.PHONY: demo paper install test-fast test test-slow lint docs wheel peers
 
 demo: .venv/installed
 	$(BIN)/voltsweep sweep sweeps/demo.yaml
@@ -12,6 +12,10 @@ paper: .venv/installed
 	$(BIN)/python sweeps/paper/run.py
 
 install: .venv/installed
+
+# While you edit: no Ray, no server and no browser.
+test-fast: .venv/installed-dev
+	$(BIN)/pytest -m "not integration and not slow" --numprocesses 2 --dist loadfile
 
 test: .venv/installed-dev
 	$(BIN)/pytest -m "not slow" --numprocesses 2 --dist loadfile
@@ -25,6 +29,9 @@ lint: .venv/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: .venv/installed-dev
+	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build --strict
 
 wheel: .venv/installed
 	$(BIN)/python -m pip wheel --quiet --disable-pip-version-check --no-deps --wheel-dir dist .

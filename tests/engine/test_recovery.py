@@ -132,6 +132,7 @@ def test_a_released_ledger_is_repaired_with_its_tunings(release, tmp_path, monke
 
 
 def test_a_deleted_folder_comes_back_the_same(store):
+    sweep(store.root)  # the store is a copy, and its report still names the original
     folder = store.folder("study")
     before = files_in(folder)
     shutil.rmtree(folder)
@@ -140,6 +141,7 @@ def test_a_deleted_folder_comes_back_the_same(store):
 
 
 def test_a_cut_table_is_set_aside_and_a_lost_figure_drawn_again(store):
+    sweep(store.root)  # as above
     folder = store.folder("study")
     before, figure = files_in(folder), next(folder.glob("figures/*.svg"))
     os.truncate(folder / "results.csv", 700)

@@ -181,7 +181,7 @@ FEATURES = {
     "recharge_price": Feature(_recharge_price, ("prices.recharge",), part_of="battery"),
     "no_charge_first": Feature(_no_charge_first, ("rules.charge_first",), part_of="battery"),
     "station_limit": Feature(_station_limit, ("rules.stations_in_a_row",), part_of="battery"),
-    "reloading": _RELOADING._replace(fields=(*_RELOADING.fields, "depot.service")),
+    "reloading": _RELOADING._replace(fields=(*_RELOADING.fields, "vehicle_types.trips=auto", "depot.service")),
     "tips": Feature(
         lambda problem: "tips to unload at (tips)" if problem.tips else None,
         ("tips", *_keys("tips", "id x y lat lon elevation window service")),
@@ -277,7 +277,8 @@ def _unaccounted(sections: list[BaseModel], path: str, accounted: frozenset[str]
                 default = field.get_default(call_default_factory=True)
                 yield from [key] if any(value != default for value in values) else []
             elif key in with_choices:
-                yield from (f"{key}: {word}" for word in sorted(set(values)) if f"{key}={word}" not in accounted)
+                words = sorted({value for value in values if isinstance(value, str)})
+                yield from (f"{key}: {word}" for word in words if f"{key}={word}" not in accounted)
             elif key in with_parts:
                 yield from _unaccounted([part for value in values for part in _parts(value)], f"{key}.", accounted)
 
