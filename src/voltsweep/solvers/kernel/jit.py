@@ -11,6 +11,7 @@ from numba.extending import overload, register_jitable
 
 from voltsweep.hashing import digest, digest_sources
 from voltsweep.model.legs import AIR_DENSITY, EARTH_RADIUS_M, GRAVITY, JOULES_PER_KWH, ROUNDING_GUARD
+from voltsweep.model.plan import BREAK
 from voltsweep.model.problem import TOLERANCE
 from voltsweep.solvers.cache_folders import cache_folder_named
 from voltsweep.solvers.kernel.tables import SHARED_WITH_KERNELS, unsigned
@@ -19,7 +20,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 COMPILED_PACKAGES = ("kernel", "lns", "paper", "exact")
 # What those packages take from elsewhere, but for classes, plain functions and frozensets, which a kernel cannot use.
-BORROWED_VALUES = (EARTH_RADIUS_M, ROUNDING_GUARD, TOLERANCE, AIR_DENSITY, GRAVITY, JOULES_PER_KWH)
+BORROWED_VALUES = (EARTH_RADIUS_M, ROUNDING_GUARD, TOLERANCE, AIR_DENSITY, GRAVITY, JOULES_PER_KWH, BREAK)
 _TYPES: Any = numba.types
 _INLINED = {"_nrt": False, "forceinline": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 _DAY_VERSIONS: dict[Callable[..., Any], Callable[..., Any]] = {}
