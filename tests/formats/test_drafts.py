@@ -15,7 +15,7 @@ from voltsweep.model.pricing import price
 from voltsweep.model.problem import problems_of
 from voltsweep.starter.folder import write_from_table
 
-pytestmark = [pytest.mark.integration, pytest.mark.filterwarnings("ignore::voltsweep.errors.VoltsweepWarning")]
+pytestmark = pytest.mark.filterwarnings("ignore::voltsweep.errors.VoltsweepWarning")
 
 
 def drafted(folder, file, zone=None, crs=None, **options):

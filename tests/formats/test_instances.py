@@ -11,8 +11,6 @@ from voltsweep.formats.instances.loading import load_instance, write_instance
 from voltsweep.model.instance import Instance
 from voltsweep.model.limits import MAX_POINTS
 
-pytestmark = pytest.mark.integration
-
 CITY = """
 vehicle_types:
   van: &van {capacity: 900, speed: 30, consumption: {per_distance: 0.4}}

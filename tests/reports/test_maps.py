@@ -12,8 +12,6 @@ from voltsweep.model.problem import problems_of
 from voltsweep.reports.canvas import house_style
 from voltsweep.reports.sweep.best_plan import _maps
 
-pytestmark = pytest.mark.integration
-
 
 def town(zones=1, vehicle="van", ids="abcdefgh", step=1):
     """With a route to each point."""

@@ -19,7 +19,7 @@ from tests.reports.pages import figures, findings, table
 from voltsweep.engine.ledger import Ledger
 from voltsweep.engine.store import Store
 
-pytestmark = pytest.mark.integration
+pytestmark = pytest.mark.slow
 
 SWEEP = tiny_sweep(
     6,

@@ -2,6 +2,7 @@
 
 from contextlib import closing
 from dataclasses import replace
+from io import StringIO
 
 import pandas as pd
 import pytest
@@ -35,7 +36,12 @@ def test_they_are_what_a_release_wrote(tmp_path, monkeypatch, release, study):
         released = [(stored.folder / name).read_text() for name in FILES]
         for name in FILES:
             (stored.folder / name).unlink()
-        assert written(stored, monkeypatch, page=7) == released
+        for text, as_released in zip(written(stored, monkeypatch, page=7), released, strict=True):
+            now, then = (pd.read_csv(StringIO(file), dtype=str, keep_default_na=False) for file in (text, as_released))
+            assert now.drop(columns=["cost_time", "trips", "duration"]).to_csv() == then.to_csv()
+            solved = now[now["total_cost"] != ""]
+            assert set(solved["cost_time"].astype(float)) == {0} and set(solved["duration"]) <= {"", "0.0"}
+            assert list(solved["trips"].astype(float)) == list(solved["vehicles_used"].astype(float))
 
 
 def test_they_do_not_depend_on_where_pages_end(tmp_path, monkeypatch):

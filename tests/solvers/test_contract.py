@@ -14,8 +14,6 @@ from voltsweep.solvers.meter import Meter
 from voltsweep.solvers.registry import BUILT_IN, installed_names, make_solver
 from voltsweep.solvers.run import solve_problem, warm_up
 
-pytestmark = pytest.mark.integration
-
 OWN = f"{Path(__file__).parents[2] / 'sweeps' / 'own' / 'nearest.py'}:search"
 SETTINGS = {
     **{name: (name, {}) for name in BUILT_IN if name in installed_names()},

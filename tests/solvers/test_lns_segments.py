@@ -18,8 +18,6 @@ from voltsweep.solvers.lns.segments import battery_lasts, drive, joined_cost, re
 from voltsweep.solvers.lns.state import simplified
 from voltsweep.solvers.lns.walk import LnsParameters, Walk
 
-pytestmark = pytest.mark.integration
-
 
 class Join(NamedTuple):
     windows: int

@@ -6,8 +6,6 @@ import voltsweep
 from tests.cities import CASES
 from voltsweep.formats.tables.references import read_references
 
-pytestmark = pytest.mark.integration
-
 
 @pytest.mark.parametrize("algorithm", ["lns", "exact"])
 @pytest.mark.parametrize(

@@ -5,7 +5,7 @@ import pytest
 import voltsweep
 from tests.workshop import Workshop
 
-pytestmark = pytest.mark.integration
+pytestmark = pytest.mark.slow
 
 
 def test_a_changed_sweep_runs_only_what_is_new_and_mlflow_follows(tmp_path):

@@ -150,7 +150,7 @@ def test_a_newer_store_is_refused_untouched(folder, tmp_path):
     assert {path: path.is_file() and path.read_bytes() for path in store.rglob("*")} == before
 
 
-def test_the_link_from_ui_opens_on_the_runs_even_in_a_moved_store(folder, tmp_path):
+def test_the_link_from_ui_leads_to_the_runs_even_in_a_moved_store(folder, tmp_path):
     moved = shutil.copytree(folder / "runs", tmp_path / "on a laptop, 100%")
     hidden = (folder / "runs").rename(folder / "hidden")
     try:
@@ -163,6 +163,8 @@ def test_the_link_from_ui_opens_on_the_runs_even_in_a_moved_store(folder, tmp_pa
             sockets = [found for process in ui.family() for found in process.net_connections()]
             assert {found.laddr.ip for found in sockets if found.status == psutil.CONN_LISTEN} <= {"127.0.0.1"}
             page.goto(re.search(r"http\S+", ui.output).group())
+            runs = page.get_by_text("Runs", exact=True).and_(page.locator("p a"))  # in the summary's description
+            page.goto(page.url.partition("#")[0] + runs.get_attribute("href"))
             page.get_by_text("12 matching runs").wait_for()
             for column in ("rpi", "total_cost"):
                 page.get_by_role("columnheader").get_by_text(column, exact=True).wait_for()

@@ -11,9 +11,8 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-import yaml
-
 from voltsweep.errors import VoltsweepWarning
+from voltsweep.formats.text.documents import parse_document
 
 _FILES = ("tuning.json", "best.yaml", "optuna.log")
 _USUAL_TRIALS, _USUAL_RACE = 40, 3
@@ -40,9 +39,9 @@ def documents_of(folder: Path, definition: str, runs: Iterable[dict[str, Any]]) 
 def _budget(definition: str) -> list[Any]:
     """Solves, trials and race."""
     try:
-        given = yaml.safe_load(definition)["optuna"]
+        given = parse_document(definition, Path("tuning.yaml"))["optuna"]
         solves, trials, race = (given.get(key) and int(float(given[key])) for key in ("solves", "trials", "race"))
-    except (yaml.YAMLError, LookupError, TypeError, ValueError, AttributeError):
+    except (LookupError, TypeError, ValueError, AttributeError):
         solves = trials = race = None
     return [solves, trials or (None if solves else _USUAL_TRIALS), race or _USUAL_RACE]
 

@@ -11,8 +11,6 @@ from scipy import stats
 from voltsweep.studies.tuning.arrays import catalogue, choose_design, count_rows
 from voltsweep.studies.tuning.effects import Effects, signal_to_noise
 
-pytestmark = pytest.mark.integration
-
 
 def effects_of(levels):
     named = {name: list(range(count)) for name, count in zip("abcdefghijklmnop", levels, strict=False)}
