@@ -87,6 +87,15 @@ def varied_cases():
     yield from ((voltsweep.generate(2, 60, seed=1), *search) for search in SEARCHES)
 
 
+def differs(ours, theirs):
+    """A field that only this version has is no difference."""
+    if isinstance(ours, dict) and isinstance(theirs, dict):
+        return any(name not in ours or differs(ours[name], value) for name, value in theirs.items())
+    if isinstance(ours, list) and isinstance(theirs, list):
+        return len(ours) != len(theirs) or any(map(differs, ours, theirs))
+    return ours != theirs
+
+
 def compare_results(ours, theirs):
     counts = defaultdict(lambda: [0, 0, 0])
     for city, algorithm, values, evaluations in varied_cases():
@@ -95,8 +104,9 @@ def compare_results(ours, theirs):
             for process in (ours, theirs)
         )
         feasible = one != "refused" and all(plan["feasible"] for plan in one["plans"])
-        counts[algorithm] = [sum(pair) for pair in zip(counts[algorithm], (1, feasible, one != other), strict=True)]
-        if one != other:
+        different = differs(one, other)
+        counts[algorithm] = [sum(pair) for pair in zip(counts[algorithm], (1, feasible, different), strict=True)]
+        if different:
             print(f"DIFFERENT: {algorithm} {values} on {city.name}")
     for algorithm, (cases, feasible, different) in counts.items():
         print(f"{algorithm:7} {cases:4} cases, {feasible:4} of them feasible, {different} different")
