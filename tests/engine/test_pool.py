@@ -92,10 +92,11 @@ def test_a_matrix_and_a_large_plugin_are_stored_once_whatever_the_jobs_and_varia
 
 def test_commits_do_not_grow_with_the_runs(tmp_path, monkeypatch):
     monkeypatch.setattr(sessions, "COMMIT_SECONDS", 3600)
-    shop = Workshop(tmp_path, seeds=20)
-    sweep(shop)
-    commits = int.from_bytes((shop.store / "ledger.db").read_bytes()[24:28])  # SQLite's count of changes
-    assert commits <= 7
+    commits = []
+    for seeds in (2, 20):
+        sweep(shop := Workshop(tmp_path / str(seeds), seeds=seeds))
+        commits.append(int.from_bytes((shop.store / "ledger.db").read_bytes()[24:28]))  # SQLite's count of changes
+    assert commits[0] == commits[1] < 20
 
 
 def test_workers_are_let_go_and_a_batch_script_is_told_before_the_report(tmp_path, monkeypatch):
