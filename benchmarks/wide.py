@@ -39,7 +39,10 @@ def write_sweep(folder, runs):
 
 
 def runs_in_mlflow(store):
-    query = "SELECT count(*) FROM runs JOIN latest_metrics USING (run_uuid) WHERE status = 'FINISHED' AND key = 'rpi'"
+    query = (
+        "SELECT count(*) FROM runs JOIN latest_metrics USING (run_uuid) JOIN experiments USING (experiment_id) "
+        "WHERE experiments.name = 'wide' AND status = 'FINISHED' AND key = 'rpi'"
+    )
     with closing(sqlite3.connect(store / "mlflow.db")) as database:
         return database.execute(query).fetchone()[0]
 

@@ -7,6 +7,7 @@ python -m benchmarks.working_day published FILE [--seconds 2]   # JSON lines, ea
 
 import argparse
 import json
+import math
 import multiprocessing
 import random
 from concurrent.futures import ProcessPoolExecutor
@@ -45,13 +46,15 @@ def with_reloading(points, seed):
 
 FLEET_CITIES = {
     "one load": city(300, 1, capacity=21_000),
+    "one load, and time binds": city(300, 11, capacity=30_000, fixed_cost=80),
     "several loads": with_reloading(300, 1),
+    "several loads, and a price on time": with_reloading(300, 12),
 }
 
 
 def solve(instance, algorithm, seed, budget):
     plan = voltsweep.solve(instance, algorithm, seed=seed, **budget)
-    return plan.total if plan.feasible else float("inf"), len(plan.zones[0].routes)
+    return plan.total if plan.feasible else math.inf, len(plan.zones[0].routes)
 
 
 def reloading(pool, seconds, seeds):
@@ -80,7 +83,10 @@ def fleet(pool):
 def published(pool, file, seconds):
     cases = [json.loads(line) for line in file.read_text().splitlines()]
     runs = [pool.submit(solve, case["instance"], "lns", 1, {"seconds": seconds}) for case in cases]
-    above = [run.result()[0] - case["total"] for run, case in zip(runs, cases, strict=True)]
+    for case in cases:
+        case["total"] = math.inf if case["total"] is None else case["total"]  # it has no feasible plan
+    totals = [(run.result()[0], case["total"]) for run, case in zip(runs, cases, strict=True)]
+    above = [0 if ours == theirs else ours - theirs for ours, theirs in totals]
     for case, by in zip(cases, above, strict=True):
         if abs(by) > 1e-6:
             print(f"{case['instance']['name']}: {by:+g} against {case['total']:g}{', proved' * case.get('proved', 0)}")

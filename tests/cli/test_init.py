@@ -39,7 +39,7 @@ def test_options_for_the_table_and_the_studies_of_a_drafted_city(tmp_path):
     said = voltsweep("init", ".", "--from", FILES / "prefixed.csv", *options, cwd=tmp_path).stdout
     assert "2 points in 1 zone" in said and "amounts" not in said
     with pytest.warns(VoltsweepWarning) as caught:
-        assert len(sweep(tmp_path / "sweep.yaml", store=tmp_path / "store", dry_run=True)) == 9
+        assert len(sweep(tmp_path / "sweep.yaml", store=tmp_path / "store", dry_run=True)) == 15
         tune(tmp_path / "tuning.yaml", store=tmp_path / "store", dry_run=True)
     assert all("ignored columns" in str(warning.message) for warning in caught)
     assert "--from FILE" in voltsweep("init", "other", "--zone", "district", cwd=tmp_path, status=2).stderr

@@ -136,6 +136,26 @@ def test_a_sweep_resumes_after_its_head_dies(tmp_path):
     shop.assert_mirrored()
 
 
+def test_a_driver_that_is_inside_ray_as_its_head_dies_still_says_how_to_go_on(tmp_path):
+    script = f"""
+import os, time, ray
+from voltsweep.engine.cluster.connection import connect
+with connect("auto", None):
+    print("joined", flush=True)
+    while not os.path.exists({str(tmp_path / "dead")!r}):
+        time.sleep(0.05)
+    ray.nodes()
+"""
+    with machines(1) as cluster:
+        head = cluster.head("--num-cpus", 1, "--include-dashboard", "false")
+        driver = cluster.start(0, sys.executable, "-c", script, env={"RAY_USAGE_STATS_ENABLED": "0"})
+        driver.wait_for("joined")
+        head.kill_all()
+        (tmp_path / "dead").touch()
+        driver.wait_for("Ray is about to end this process")
+        assert "run the same command again" in driver.output
+
+
 def test_a_node_with_another_voltsweep_or_none_is_named_before_any_work(tmp_path):
     shop = Workshop(tmp_path / "shop")
     older = shutil.copytree(Path(voltsweep.__file__).parent, tmp_path / "older" / "voltsweep")

@@ -53,7 +53,7 @@ def test_what_all_are_taken_to_support_never_grows():
 
 def test_every_field_of_an_instance_reaches_its_problems():
     """A new field must be handed on by `problems_of`. Of the rules, only those that touch trucks go to the haul."""
-    not_routed = {"format", "clock_times"}
+    not_routed = {"format"}
     turned_into_others = {"zones", "waste_spread", "haul", "haul_window"}
     given = {*Instance.model_fields, *Zone.model_fields} - not_routed - turned_into_others
     zone, haul = problems_of(random_city(1, haul=True))

@@ -11,6 +11,7 @@ from voltsweep.errors import VoltsweepWarning
 
 if TYPE_CHECKING:
     from voltsweep.mlflow.server import Viewing
+    from voltsweep.model.instance import Instance
     from voltsweep.starter.draft import Draft
     from voltsweep.studies.lifecycle import Deletion
     from voltsweep.studies.sweep.expansion import Sweep
@@ -51,8 +52,14 @@ class Listener:
     def solver_printed(self, text: str) -> None:
         """In a failed run whose plan was asked for."""
 
+    def planned(self, instance: "Instance") -> None:
+        """The plan that is about to be returned is for this instance."""
+
     def drafted(self, draft: "Draft") -> None:
         """What `init` made of a table."""
+
+    def guessed(self, guesses: dict[str, str]) -> None:
+        """What `init` has marked as guesses, by what each is about."""
 
 
 AnyListener = TypeVar("AnyListener", bound=Listener)

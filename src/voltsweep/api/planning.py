@@ -16,6 +16,7 @@ from voltsweep.model.instance import Instance
 from voltsweep.model.plan import Plan, Routing
 from voltsweep.model.pricing import price_plan
 from voltsweep.model.problem import problems_of
+from voltsweep.model.usage import loopholes, routes_of
 from voltsweep.solvers.clocks import limited_to
 from voltsweep.solvers.contract import Budget
 from voltsweep.solvers.names import Named, name_of
@@ -98,8 +99,8 @@ def solve(
         evaluations: A budget of plans priced, which gives the same result on any machine. With no budget, the
             algorithm's own parameters end the search.
         set: Changes to the instance, as for `load`.
-        out: A file for the plan. Its extension chooses the format: `.json`, `.csv`, `.xlsx`, `.geojson`, `.sol`, `.png`
-            or `.svg`.
+        out: A file for the plan. Its extension chooses the format: `.json`, `.sol`, a timetable (`.csv`,
+            `.xlsx`), a map (`.png`, `.svg`, `.geojson`), drivers' sheets (`.html`), or `.gpx` for a navigator.
         job_timeout: The seconds after which a program is stopped, on one zone.
 
     Returns:
@@ -123,6 +124,7 @@ def solve(
     solver = locate(name, stored.home()).solver({**stored.params, **(params or {})})
     with limited_to(job_timeout):
         plan = solve_instance(city, solver, seed, budget)
+    _tell_of(plan, city)
     if out:
         write_plan(plan, city, Path(out))
     return plan
@@ -142,6 +144,7 @@ def check(
     """
     city = load(instance, set=set)
     priced = price_plan(city, _routing_of(plan, city))
+    _tell_of(priced, city)
     if out:
         from voltsweep.reports.exports import write_plan
 
@@ -250,11 +253,18 @@ def init(
     if table is not None:
         draft, files = write_from_table(Path(folder), Path(table), zone, crs, dict(options or {}))
         listener().drafted(draft)
+        listener().guessed(draft.guesses)
     elif zone is not None or crs is not None or options:
         raise InputError("--zone, --crs and --with describe a table; name it with --from FILE")
     else:
-        write_starter(Path(folder))
+        listener().guessed(write_starter(Path(folder)))
     return [Path(folder, name) for name in files]
+
+
+def _tell_of(plan: Plan, instance: Instance) -> None:
+    listener().planned(instance)
+    for warning in loopholes(routes_of(problems_of(instance), plan.parts)):
+        warnings.warn(warning, VoltsweepWarning, stacklevel=4)
 
 
 def _routing_of(plan: PlanSource, instance: Instance) -> Routing:

@@ -18,10 +18,12 @@ from voltsweep.engine.stored_study import StoredStudy
 from voltsweep.errors import InputError
 from voltsweep.mlflow.publisher import sync_study
 from voltsweep.mlflow.server import browse
+from voltsweep.model.instance import Instance
 from voltsweep.model.plan import Plan
 from voltsweep.reports.exports import write_plan
 from voltsweep.reports.writing import warm_up, write_report, write_report_or_warn
 from voltsweep.results.runs import Runs
+from voltsweep.results.scenarios import plan_of_scenario
 from voltsweep.studies.outputs import restore_outputs, rewrite_outputs
 from voltsweep.studies.rebuilds import keep_earlier_study, sweep_rebuild
 from voltsweep.studies.study import Study, list_studies
@@ -88,7 +90,8 @@ def show(
 
     Args:
         name: A study in the store.
-        run: One of its runs, by its key, the beginning of its key, or its name.
+        run: One of its runs, by its key, the beginning of its key, or its name. The key of a scenario, from
+            `scenarios.csv`, gives that scenario's answer.
         store: The folder that holds all studies.
         out: A file for that run's plan, as for `solve`.
 
@@ -102,13 +105,23 @@ def show(
         return list_studies(root) if name is None else Study(name, root)
     with closing(Ledger(Store(root))) as ledger:
         stored = StoredStudy(ledger, name)
-        record = stored.find(run)
-        if record.status == "failed" and (printed := stored.output(record).rstrip()):
-            listener().solver_printed(printed)
-        plan = stored.plan(record)  # of a failed run it says why there is none
-        if out:
-            write_plan(plan, stored.instance(record), Path(out))
-        return plan
+        plan, instance = _stored_plan(stored, run)
+    listener().planned(instance)
+    if out:
+        write_plan(plan, instance, Path(out))
+    return plan
+
+
+def _stored_plan(stored: StoredStudy, key: str) -> tuple[Plan, Instance]:
+    try:
+        record = stored.find(key)
+    except InputError:
+        if answer := plan_of_scenario(stored, key):
+            return answer
+        raise
+    if record.status == "failed" and (printed := stored.output(record).rstrip()):
+        listener().solver_printed(printed)
+    return stored.plan(record), stored.instance(record)  # of a failed run it says why there is none
 
 
 @checked

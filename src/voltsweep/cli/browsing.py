@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 import voltsweep
-from voltsweep.api.listener import Listener, listening
+from voltsweep.api.listener import listening
 from voltsweep.cli.options import DEFAULT_STORE, AsJson, PlanOut, StoreFolder, StudyName, TrackingUri, command_for
-from voltsweep.cli.planning import say_plan
+from voltsweep.cli.plan_view import PlanPrinter
 from voltsweep.cli.progress import ProgressPrinter, resumable
 from voltsweep.cli.terminal import counted, figure, note, say, say_json, say_table
 from voltsweep.engine.options import Progress
@@ -25,18 +25,18 @@ _BEST_RUNS_SHOWN = 5
 
 def show(
     name: Annotated[str | None, typer.Argument(metavar="[NAME]", help="A study in the store.")] = None,
-    run: Annotated[str | None, typer.Argument(metavar="[RUN]", help="A run's key, or its beginning.")] = None,
+    run: Annotated[
+        str | None, typer.Argument(metavar="[RUN]", help="A run's or a scenario's key, or its beginning.")
+    ] = None,
     store: StoreFolder = DEFAULT_STORE,
     as_json: AsJson = False,
     out: PlanOut = None,
 ) -> None:
     """List the studies; or show one's progress, one run's plan, or what a failed run printed."""
     if name is not None and run is not None:
-        with listening(_OutputPrinter(as_json)):
+        with listening(_OutputPrinter(as_json)) as printer:
             plan = voltsweep.show(name, run, store=store, out=out)
-        if out:
-            note(f"Wrote {out}")
-        say_json(plan.to_dict()) if as_json else say_plan(plan)
+        printer.show(plan, out, as_json)
         return
     if out:
         raise InputError("--out writes the plan of one run: voltsweep show NAME RUN --out FILE")
@@ -46,12 +46,18 @@ def show(
         return
     study = voltsweep.show(name, store=store)
     if as_json:
-        say_json({**study.progress, "verdict": study.verdict, "summary": _records(study.summary)})
+        say_json(
+            {
+                **study.progress,
+                "verdict": study.verdict,
+                **{name: _records(getattr(study, name)) for name in ("summary", "scenarios")},
+            }
+        )
     else:
         _say_study(study, command_for("show", name, store))
 
 
-class _OutputPrinter(Listener):
+class _OutputPrinter(PlanPrinter):
     def __init__(self, as_json: bool) -> None:
         self._say = note if as_json else say
 
@@ -70,7 +76,7 @@ def _say_studies(studies: list[dict[str, Any]]) -> None:
 
 
 def _say_study(study: "Study", command: str) -> None:
-    from voltsweep.cli.summary_view import say_summary
+    from voltsweep.cli.summary_view import say_fleet, say_summary
 
     progress = study.progress
     holder = f" ({progress['running_as']})" if progress["running_as"] else ""
@@ -87,6 +93,7 @@ def _say_study(study: "Study", command: str) -> None:
     if runs.empty:
         return
     say()
+    say_fleet(study.scenarios)
     say_summary(study.summary)
     best = runs[runs["rpi"] == 0].head(_BEST_RUNS_SHOWN).to_dict("records")
     if best:

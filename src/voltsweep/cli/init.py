@@ -74,14 +74,26 @@ class _DraftPrinter(Listener):
         taken = {key: repr(heading) for key, heading in draft.options["columns"].items() if heading is not None}
         unused = [repr(heading[:40]) for heading in draft.unused]
         shown = ", ".join(unused[:_MOST_HEADINGS_SHOWN]) + (", …" if unused[_MOST_HEADINGS_SHOWN:] else "")
+        keep = draft.options.get("keep") or []
+        kept = ", ".join(map(repr, keep if isinstance(keep, list) else [keep]))
         zones = draft.zone_heading and repr(draft.zone_heading)
         _say_pairs(
-            {"id": "none; the rows are numbered", **taken, "crs": draft.system, "zones": zones, "not used": shown}
+            {
+                "id": "none; the rows are numbered",
+                **taken,
+                "crs": draft.system,
+                "zones": zones,
+                "kept": kept,
+                "not used": shown,
+            }
         )
         for note in draft.notes:
             say(note)
-        say("\nGuesses, each marked GUESS in city.yaml:")
-        _say_pairs(dict(draft.guesses))
+        say()
+
+    def guessed(self, guesses: dict[str, str]) -> None:
+        say("Guesses, each marked GUESS in city.yaml:")
+        _say_pairs(dict(guesses))
         say()
 
 

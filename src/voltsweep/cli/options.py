@@ -24,7 +24,11 @@ Changes = Annotated[
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON document, and nothing else, on stdout.")]
 PlanOut = Annotated[
     Path | None,
-    typer.Option("--out", metavar="FILE", help="Write the plan: .json, .csv, .xlsx, .geojson, .sol, .png or .svg."),
+    typer.Option(
+        "--out",
+        metavar="FILE",
+        help="Write the plan: .json, .csv, .xlsx, .html (drivers' sheets), .gpx, .geojson, .sol, .png or .svg.",
+    ),
 ]
 Seed = Annotated[int, typer.Option("--seed", min=0, metavar="N", help="The same seed gives the same result.")]
 StoreFolder = Annotated[Path, typer.Option("--store", metavar="DIR", help="The folder that holds all studies.")]

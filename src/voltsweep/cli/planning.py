@@ -1,4 +1,4 @@
-"""The commands that work on one instance, and a plan on the terminal."""
+"""The commands that work on one instance."""
 
 import json
 import logging
@@ -10,15 +10,15 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 import voltsweep
+from voltsweep.api.listener import listening
 from voltsweep.cli.options import AsJson, Changes, InstanceFile, PlanFile, PlanOut, Seed, assignments
-from voltsweep.cli.terminal import INFEASIBLE, counted, figure, note, say, say_json, say_table
+from voltsweep.cli.plan_view import PlanPrinter
+from voltsweep.cli.terminal import counted, figure, say, say_json, say_table
 from voltsweep.errors import InputError
 
 if TYPE_CHECKING:
-    from voltsweep import Plan, Risk
-    from voltsweep.model.plan import PricedRoute
+    from voltsweep import Risk
 
-_MOST_VIOLATIONS_SHOWN = 50
 _TROUBLES = {"p_overload": "overload", "p_flat_battery": "flat battery", "p_late": "late"}
 
 
@@ -58,7 +58,7 @@ def solve(
     notices = logging.getLogger("voltsweep.solvers")
     notices.addHandler(logging.StreamHandler())
     notices.setLevel(logging.INFO)
-    with redirect_stdout(sys.stderr):  # a user's own algorithm may print
+    with redirect_stdout(sys.stderr), listening(PlanPrinter()) as printer:  # a user's own algorithm may print
         plan = voltsweep.solve(
             instance,
             algorithm,
@@ -73,15 +73,16 @@ def solve(
             out=out,
             job_timeout=job_timeout,
         )
-    _answer_with_plan(plan, out, as_json)
+    printer.answer(plan, out, as_json)
 
 
 def check(
     instance: InstanceFile, plan: PlanFile, changes: Changes = None, out: PlanOut = None, as_json: AsJson = False
 ) -> None:
     """Price a plan from anywhere, and list the rules it breaks."""
-    priced = voltsweep.check(instance, plan, set=assignments(changes, "--set"), out=out)
-    _answer_with_plan(priced, out, as_json)
+    with listening(PlanPrinter()) as printer:
+        priced = voltsweep.check(instance, plan, set=assignments(changes, "--set"), out=out)
+    printer.answer(priced, out, as_json)
 
 
 def simulate(
@@ -164,81 +165,3 @@ def algorithms(
         if not parameters:
             rows.append([algorithm, "", "", "no parameters"])
     say_table(["algorithm", "parameter", "default", "meaning"], rows, left=(0, 1, 3))
-
-
-def _answer_with_plan(plan: "Plan", out: Path | None, as_json: bool) -> None:
-    if out:
-        note(f"Wrote {out}")
-    say_json(plan.to_dict()) if as_json else say_plan(plan)
-    if not plan.feasible:
-        raise typer.Exit(INFEASIBLE)
-
-
-def say_plan(plan: "Plan") -> None:
-    if any(part.routes for part in plan.parts):
-        _say_routes(plan)
-        say()
-        _say_costs(plan)
-        say()
-        say(f"{plan.instance}: {'feasible' if plan.feasible else 'NOT feasible'}, total cost {figure(plan.total)}")
-    else:
-        say(f"{plan.instance}: {'nothing to collect' if plan.feasible else 'NOT feasible'}, and no routes")
-    for violation in plan.violations[:_MOST_VIOLATIONS_SHOWN]:
-        say(f"  {violation.kind}: {violation.message}")
-    if len(plan.violations) > _MOST_VIOLATIONS_SHOWN:
-        say(f"  … and {len(plan.violations) - _MOST_VIOLATIONS_SHOWN:,} more; --json lists them all")
-    if plan.evaluations:
-        say(f"The search made {counted(plan.evaluations, 'evaluation')} in {figure(plan.seconds)} s.")
-    if plan.optimal is not None:
-        say(_proof(plan))
-
-
-def _say_routes(plan: "Plan") -> None:
-    from voltsweep.model.plan import BREAK
-
-    routes = [(part.name, number, route) for part in plan.parts for number, route in enumerate(part.routes, start=1)]
-    rows = [
-        [
-            zone,
-            str(number),
-            route.vehicle,
-            figure(route.costs.total),
-            str(route.trips),
-            figure(route.duration),
-            _stops(route),
-        ]
-        for zone, number, route in routes
-    ]
-    table = [["zone", "route", "vehicle", "cost", "trips", "duration", "stops"], *rows]
-    if not any(route.trips > 1 or route.costs.time or BREAK in route.stops for _, _, route in routes):
-        table = [[*row[:4], row[-1]] for row in table]
-    say_table(table[0], table[1:], left=(0, 2, len(table[0]) - 1))
-
-
-def _stops(route: "PricedRoute") -> str:
-    """Under partial charging, a station has the kWh that it adds."""
-    return " ".join(
-        visit.stop if route.charges is None or visit.charged is None else f"{visit.stop}(+{figure(visit.charged)})"
-        for visit in route.timetable[:-1]
-    )
-
-
-def _say_costs(plan: "Plan") -> None:
-    from voltsweep.model.plan import COST_PARTS
-
-    lines = [(part.name, part.costs) for part in plan.parts] + ([("all", plan.costs)] if len(plan.parts) > 1 else [])
-    parts = [part for part in (*COST_PARTS, "total") if part != "time" or plan.costs.time]
-    rows = [[name, *(figure(getattr(costs, part)) for part in parts)] for name, costs in lines]
-    say_table(["cost of", *parts], rows)
-
-
-def _proof(plan: "Plan") -> str:
-    if plan.optimal:
-        return "It is proved optimal."
-    if plan.proved_infeasible:
-        return "It is proved that no feasible plan exists."
-    if not plan.feasible:
-        return "No feasible plan was found in time. One may exist: try a larger --seconds."
-    if plan.mip_gap is None:
-        return "It is not proved optimal, and no bound was reached."
-    return f"It is not proved optimal: no plan costs less than {figure(plan.bound)}, a gap of {plan.mip_gap:.2%}."

@@ -11,6 +11,8 @@ from voltsweep.cli.terminal import counted, figure, note, say, say_table
 from voltsweep.engine.records import RunRecord
 from voltsweep.results.doubts import doubts
 from voltsweep.results.ranking import Results
+from voltsweep.results.scenario_findings import fleet_warnings
+from voltsweep.results.scenarios import FLEET_EXPLAINED, fleet_answer, fleet_texts, scenarios_table
 from voltsweep.results.summary import summary_frame
 
 _MOST_REASONS_SHOWN = 5
@@ -19,11 +21,25 @@ _MOST_ROWS_SHOWN = 100
 
 def say_runs(results: Results) -> None:
     """The summary, and what a reader must know beside it."""
+    answer = fleet_answer(results.stored)
+    say_fleet(scenarios_table(answer))
     say_summary(summary_frame(results))
     say()
     note_troubles(results.read.troubled)
-    for warning in doubts(results.read):
+    for warning in doubts(results.read) + fleet_warnings(answer):
         note(f"warning: {warning}")
+
+
+def say_fleet(scenarios: pd.DataFrame) -> None:
+    """From the rows of scenarios.csv."""
+    if scenarios["run"].isna().all():
+        return
+    header, *rows = fleet_texts(scenarios.head(_MOST_ROWS_SHOWN))
+    say_table(header, rows, left=(0, 1, 12))
+    if len(rows) < len(scenarios):
+        say(f"These are the first {len(rows)} of {len(scenarios):,} scenarios. scenarios.csv has all.")
+    say(FLEET_EXPLAINED)
+    say()
 
 
 def say_summary(summary: pd.DataFrame) -> None:

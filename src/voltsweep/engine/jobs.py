@@ -127,7 +127,7 @@ class SolveJob:
         return warm_up_key(self.solver, self.shared.problem)
 
     def to_compile(self) -> str | None:
-        return self.solver.name if must_compile(self.solver) else None
+        return self.solver.name if must_compile(self.solver, self.shared.problem) else None
 
     def prepare(self) -> None:
         warm_up(self.solver, self.shared.problem)
@@ -142,8 +142,7 @@ class SolveJob:
             "core_share": self._low_core_share(outcome.plan),
         }
         summary |= {name: value for name, value in where_they_apply.items() if value is not None}
-        packed_plan = zlib.compress(outcome.plan.model_dump_json(exclude_none=True).encode(), level=1)
-        return JobResult(json.dumps(summary), json.dumps(outcome.trace), packed_plan)
+        return JobResult(json.dumps(summary), json.dumps(outcome.trace), packed(outcome.plan))
 
     def _low_core_share(self, plan: ZonePlan) -> float | None:
         """A search that ends early, or counts processor time, would find the same with a whole core."""
@@ -151,6 +150,10 @@ class SolveJob:
         if not budget.seconds or budget.clock == "cpu" or seconds < max(budget.seconds / 2, _SHORTEST_JUDGED_SECONDS):
             return None
         return round(used / seconds, 2) if used < STARVED_BELOW * seconds else None
+
+
+def packed(plan: ZonePlan) -> bytes:
+    return zlib.compress(plan.model_dump_json(exclude_none=True).encode(), level=1)
 
 
 def _summary(problem: Problem, plan: ZonePlan) -> dict[str, Any]:

@@ -154,7 +154,7 @@ class Ledger:
         rows = [(key, zlib.compress(json.dumps(instance).encode(), level=1)) for key, instance in instances.items()]
         if rows:
             with self._database.transaction() as connection:
-                connection.executemany("INSERT OR IGNORE INTO cities VALUES (?, ?)", rows)
+                connection.executemany("INSERT OR REPLACE INTO cities VALUES (?, ?)", rows)
 
     def city(self, key: str) -> Any:
         return json.loads(self._values("cities", "instance", [key], _text)[key])

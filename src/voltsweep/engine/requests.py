@@ -44,6 +44,12 @@ class City:
         return digest([self.name, self.variant, dict(self.vary), self.content_key])
 
     @cached_property
+    def columns(self) -> dict[str, Any]:
+        """What results.csv says of it."""
+        varied = {f"vary.{path.replace('*', 'all')}": plain(value) for path, value in self.vary.items()}
+        return {"instance": self.name, "variant": self.variant, **varied}
+
+    @cached_property
     def case(self) -> str:
         """What sets it apart from the instance's other variants, in a few words."""
         variant = [] if self.variant == BASE_VARIANT else [self.variant]
@@ -77,7 +83,7 @@ class RunRequest:
             "algorithm": self.solver.name,
             "seed": self.seed,
             **{f"param.{name}": plain(value) for name, value in self.solver.values.items()},
-            **{f"vary.{path.replace('*', 'all')}": plain(value) for path, value in city.vary.items()},
+            **city.columns,
             **{f"budget.{name}": value for name, value in self.budget.model_dump().items()},
         }
         return RunRecord(

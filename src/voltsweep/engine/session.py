@@ -332,7 +332,8 @@ class _Recorder:
 
     def keep_cities(self, cities: Iterable[City]) -> None:
         new = {city.key: city for city in cities if city.key not in self._cities}
-        known = self._ledger.known_cities(new)
+        # A city's key leaves out its notes, which may have changed.
+        known = self._ledger.known_cities(key for key, city in new.items() if not city.instance.has_notes)
         self._ledger.save_cities({key: city.instance.to_dict() for key, city in new.items() if key not in known})
         self._cities.update(new)
 

@@ -14,7 +14,7 @@ from voltsweep.formats.text.files import replace_file
 from voltsweep.model.instance import Instance
 from voltsweep.model.plan import Plan, ZonePlan, join_plans
 
-_SHORTEST_KEY_PREFIX = 4
+SHORTEST_KEY_PREFIX = 4
 
 
 class StoredStudy:
@@ -39,7 +39,7 @@ class StoredStudy:
 
     def find(self, run: str) -> RunRecord:
         """By its name, its key, or the beginning of its key."""
-        by_prefix = len(run) >= _SHORTEST_KEY_PREFIX
+        by_prefix = len(run) >= SHORTEST_KEY_PREFIX
         found = [
             record
             for record in self.ledger.stream(self.name)

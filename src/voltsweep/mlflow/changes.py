@@ -207,7 +207,7 @@ class Palette:
 
 def _group(tags: Mapping[str, str]) -> str | None:
     """A tuning has a setting for every trial, so its runs go by their stage."""
-    return tags.get(STAGE_TAG) or tags.get(SETTING_TAG)
+    return tags.get(STAGE_TAG) or tags.get(SETTING_TAG) or tags.get("scenario")
 
 
 @cache

@@ -14,7 +14,7 @@ from voltsweep.mlflow.views import OUR_VIEW_TAGS, run_views, summary_views, view
 
 _LAST_LINE = "*voltsweep writes this description. What you add below this line is kept.*"
 _FIRST_RELEASE = re.compile(r"\A\[The study's report\]\([^)]*\)")
-_MOST_ROWS, _MOST_SENTENCES, _LONGEST_SENTENCE = 30, 16, 700
+_MOST_ROWS, _MOST_SCENARIOS, _MOST_SENTENCES, _LONGEST_SENTENCE = 30, 20, 16, 700
 _LONGEST = 12_000  # which leaves room for what users add
 _COUNTS = {"rank": "rank", "runs": "runs", "feasible": "feasible"}
 _MEANS = {
@@ -64,7 +64,9 @@ def _description(index: RunIndex, summary: StudySummary, links: Mapping[str, str
         statements[:1] = [f"{headline} **Read with care: see below.**" for headline in statements[:1]]
     linked = " · ".join(f"[{title}]({path})" for title, path in links.items())
     table = _table([run for run in summary.of_scope(SETTING) if run.metrics.keys() & {"runs", *CONTEST_METRICS}])
-    text = "\n\n".join([*statements[:1], linked, *cautions, _progress(index), *table, *statements[1:]])
+    text = "\n\n".join(
+        [*statements[:1], linked, *_fleet_table(summary.fleet), *cautions, _progress(index), *table, *statements[1:]]
+    )
     return text if len(text) <= _LONGEST else text[:_LONGEST].rpartition("\n")[0]
 
 
@@ -82,6 +84,14 @@ def _progress(index: RunIndex) -> str:
     counts = Counter(row.status for row in index.rows.values() if row.current and row.role == "solve")
     done = f"{index.size - counts['pending']:,} of {index.size:,} runs are done"
     return f"{done}; {counts['infeasible']:,} infeasible, {counts['failed']:,} failed."
+
+
+def _fleet_table(texts: Sequence[Sequence[str]]) -> Iterator[str]:
+    if texts:
+        header, *rows = texts
+        yield markdown.table(header, [list(map(markdown.name, row)) for row in rows[:_MOST_SCENARIOS]])
+        if len(rows) > _MOST_SCENARIOS:
+            yield f"These are the first {_MOST_SCENARIOS} of {len(rows):,} scenarios."
 
 
 def _table(runs: Sequence[SummaryRun]) -> Iterator[str]:

@@ -17,11 +17,12 @@ from voltsweep.mlflow.entries import CURVE_METRIC
 
 if TYPE_CHECKING:
     from voltsweep.results.ranking import Results
+    from voltsweep.results.scenarios import Scenario
     from voltsweep.results.summary import SettingSummary
     from voltsweep.results.tuning import TuningFindings
 
 RUNS_LOADED = 100  # by the UI, at a time
-SETTING, SCENARIO, POINTS = "setting", "scenario", "points"  # a summary run's scope
+SETTING, SCENARIO, FLEET, POINTS = "setting", "scenario", "fleet", "points"  # a summary run's scope
 CONTEST_METRICS = ("mean_rpi", "mean_primal_integral")  # a tuning's choices and the defaults have one of these
 TIMED_CURVE_METRIC = "convergence_by_ms"
 _POINTS_PER_RUN = 160  # with a gap after each: the UI draws 320 steps of a metric, and samples more
@@ -62,6 +63,8 @@ class StudySummary:
     statements: list[str] = field(default_factory=list)  # the first is the headline
     cautions: list[str] = field(default_factory=list)
     final_figures: dict[str, dict[str, float]] = field(default_factory=dict)  # by run of the study
+    fleet: list[list[str]] = field(default_factory=list)  # the fleet answer as text, with its headings
+    opens_on_fleet: bool = False
     is_final: bool = False
 
     def of_scope(self, scope: str) -> list[SummaryRun]:
@@ -82,6 +85,8 @@ def point_metric(name: str) -> str:
 def _of_sweep(stored: StoredStudy, is_final: bool) -> StudySummary:
     from voltsweep.results.findings import sweep_findings  # pandas and SciPy take a second, which few writers need
     from voltsweep.results.ranking import results_of
+    from voltsweep.results.scenario_findings import is_about_a_fleet
+    from voltsweep.results.scenarios import fleet_answer, fleet_texts, scenarios_table
     from voltsweep.results.summary import summaries
 
     results = results_of(stored)
@@ -97,8 +102,13 @@ def _of_sweep(stored: StoredStudy, is_final: bool) -> StudySummary:
     _add_curves(results, scenarios if len(scenarios) <= RUNS_LOADED else [])
     findings, table = sweep_findings(results), results.runs
     figures = table.set_index("run")[[name for name in MOVING_METRICS if name in table and name not in _FOLLOWED]]
+    answer = fleet_answer(stored)
+    fleet = list(map(_fleet_run, answer.scenarios.values())) if len(answer.scenarios) <= RUNS_LOADED else []
     return replace(
         summary,
+        runs=summary.runs + fleet,
+        fleet=fleet_texts(scenarios_table(answer)) if answer.scenarios else [],
+        opens_on_fleet=bool(fleet) and is_about_a_fleet(results),
         statements=[finding.text for finding in findings.statements],
         cautions=[caution.text for caution in findings.cautions],
         final_figures={str(key): _numbers(row) for key, row in figures.dropna(how="all").to_dict("index").items()},
@@ -116,6 +126,13 @@ def _sweep_run(row: "SettingSummary") -> SummaryRun:
     key, name = digest([row.setting, row.scenario]), f"{row.setting} · {row.scenario or 'base'}"
     tags |= {SCENARIO: row.scenario or "base"}
     return SummaryRun(key, name, SCENARIO, params | {SCENARIO: row.scenario}, metrics, tags, {}, its_runs)
+
+
+def _fleet_run(row: "Scenario") -> SummaryRun:
+    metrics = _numbers(row.figures | {"vehicles_bound": row.vehicles_bound})
+    tags = {SCENARIO: row.name} | ({"run": row.answer.run} if row.answer else {})
+    its_runs = {f"params.`{limits.safe_name(name)}`": value for name, value in row.columns.items()}
+    return SummaryRun(digest([FLEET, row.columns]), row.name, FLEET, row.columns, metrics, tags, {}, its_runs)
 
 
 def _add_curves(results: "Results", runs: Sequence[SummaryRun]) -> None:

@@ -15,6 +15,7 @@ from voltsweep.mlflow.entries import CURVE_METRIC
 from voltsweep.mlflow.run_index import MOST_MAPS, RunIndex
 from voltsweep.mlflow.summary import (
     CONTEST_METRICS,
+    FLEET,
     POINTS,
     RUNS_LOADED,
     SCENARIO,
@@ -33,6 +34,19 @@ _NAME, _CREATED = "attributes.`Run Name`", "attributes.start_time"
 _SWEEP_COLUMNS = ("rpi", "rpi_low", "rpi_high", "total_cost", "feasible_share", "rank", "runs", "seconds")
 _OCCASIONAL_COLUMNS = ("gap", "primal_integral")
 _TUNING_COLUMNS = (*CONTEST_METRICS, "estimate", "mean_response")
+_FLEET_COLUMNS = (
+    "vehicles_used",
+    "vehicles_bound",
+    "total_cost",
+    "trips",
+    "distance",
+    "hours",
+    "energy_kwh",
+    "lowest_battery_kwh",
+    "chargers_built",
+    "most_at_one_charger",
+    "late_stops",
+)
 _BARS = ("rpi", "total_cost", "feasible_share", "seconds", "primal_integral")
 _PIXELS_PER_LETTER, _WIDEST_NAME, _FIGURE_PIXELS, _CHART_PIXELS, _BAR_PIXELS = 6.6, 560, 105, 300, 20
 _OWN_CHARTS = "Model metrics"  # where the UI puts a chart for every metric
@@ -94,7 +108,7 @@ def summary_views(summary: StudySummary, is_sweep: bool) -> list[View]:
     params = [] if is_sweep else [axis.name for axis in summary.axes if axis.name.startswith("param.")]
 
     def state(scope: str, runs: Sequence[SummaryRun], groups: Sequence[_ChartGroup]) -> dict[str, Any]:
-        usual = _SWEEP_COLUMNS if is_sweep else _TUNING_COLUMNS
+        usual = _FLEET_COLUMNS if scope == FLEET else _SWEEP_COLUMNS if is_sweep else _TUNING_COLUMNS
         shown = [name for name in (*usual, *_OCCASIONAL_COLUMNS) if _any_has(runs, name)] or usual
         columns = [f"metrics.`{name}`" for name in shown]
         columns += [f"params.`{limits.safe_name(name)}`" for name in params]
@@ -116,6 +130,12 @@ def summary_views(summary: StudySummary, is_sweep: bool) -> list[View]:
         fits = len(scenarios) <= RUNS_LOADED
         groups = _mean_groups(scenarios, "scenario") if fits else _elsewhere("Too many rows to chart")
         views.append(View(f"{FIRST_VIEW}-scenarios", "By scenario", state(SCENARIO, scenarios, groups)))
+    if fleet := summary.of_scope(FLEET):
+        bars = _bar_group("fleet", "Each scenario's cheapest plan", fleet, ("vehicles_used", "total_cost"))
+        view = View(f"{FIRST_VIEW}-fleet", "Fleet", state(FLEET, fleet, [bars]))
+        if summary.opens_on_fleet:
+            return [view._replace(key=FIRST_VIEW), views[0]._replace(key=f"{FIRST_VIEW}-settings"), *views[1:]]
+        views.append(view)
     return views
 
 

@@ -74,7 +74,7 @@ def drive(problem: Problem, route: Route) -> tuple[PricedRoute, list[Fault]]:
         *_battery_faults(vehicle, stops),
         *_station_faults(problem, stops),
         *_time_faults(problem, vehicle, stops, priced),
-        *_break_faults(vehicle, stops, timetable),
+        *_break_faults(problem, vehicle, stops, timetable),
     ]
     return priced, faults
 
@@ -274,22 +274,29 @@ def _time_faults(problem: Problem, vehicle: VehicleType, stops: list[_Stop], rou
     if problem.rules.windows == "hard":
         for stop, visit in zip(stops, route.timetable, strict=True):
             if visit.late > TOLERANCE and stop.kind != "break":
-                reason = f"it arrives at {visit.arrival:g}, which is {visit.late:g} after the window closes"
-                yield Fault("window", visit.stop, reason)
+                at, late = problem.moment_text(visit.arrival), problem.duration_text(visit.late)
+                how = f"{late} late" if problem.clock_times else f"which is {late} after the window closes"
+                yield Fault("window", visit.stop, f"it arrives at {at}, {how}")
     if vehicle.shift is not None and route.duration > vehicle.shift + TOLERANCE:
-        yield Fault("shift", problem.depot.id, f"it is out for {route.duration:g}, and the shift is {vehicle.shift:g}")
+        out, shift = problem.duration_text(route.duration), problem.duration_text(vehicle.shift)
+        over = (
+            f"{shift}, which is {problem.duration_text(route.duration - vehicle.shift)} less" if out == shift else shift
+        )
+        yield Fault("shift", problem.depot.id, f"it is out for {out}, and the shift is {over}")
 
 
-def _break_faults(vehicle: VehicleType, stops: list[_Stop], timetable: tuple[Visit, ...]) -> Iterator[Fault]:
+def _break_faults(
+    problem: Problem, vehicle: VehicleType, stops: list[_Stop], timetable: tuple[Visit, ...]
+) -> Iterator[Fault]:
     taken = [visit for stop, visit in zip(stops, timetable, strict=True) if stop.kind == "break"]
-    rest, back = vehicle.break_, timetable[-1]
+    rest, back, at = vehicle.break_, timetable[-1], problem.moment_text
     if rest is None:
         if taken:
             yield Fault("break", BREAK, "this type of vehicle has no break")
     elif len(taken) > 1:
         yield Fault("break", BREAK, f"the break is taken {len(taken)} times")
     elif taken and taken[0].late > TOLERANCE:
-        yield Fault("break", BREAK, f"the break starts at {taken[0].arrival:g}, and must start by {rest.latest:g}")
+        yield Fault("break", BREAK, f"the break starts at {at(taken[0].arrival)}, and must start by {at(rest.latest)}")
     elif not taken and back.arrival > rest.latest + TOLERANCE:
-        reason = f"it is back at {back.arrival:g} without a break, which must start by {rest.latest:g}"
+        reason = f"it is back at {at(back.arrival)} without a break, which must start by {at(rest.latest)}"
         yield Fault("break", back.stop, reason)

@@ -229,6 +229,7 @@ WORKING_DAY = frozenset(
         *("durations", "manhattan", "partial_charging", "station_power", "own_station_price"),
     }
 )
+_ONLY_FOR_READERS = ("clock_times", *(f"{places}.notes" for places in ("depot", "points", "stations", "tips")))
 
 
 @dataclass(frozen=True)
@@ -263,7 +264,7 @@ class Support:
 
 
 def accounted_fields() -> frozenset[str]:
-    return CORE_FIELDS.union(*(feature.fields for feature in FEATURES.values()))
+    return CORE_FIELDS.union(_ONLY_FOR_READERS, *(feature.fields for feature in FEATURES.values()))
 
 
 def _unaccounted(sections: list[BaseModel], path: str, accounted: frozenset[str]) -> Iterator[str]:

@@ -176,6 +176,10 @@ class Instance(Section):
         if self.rules.metric == "manhattan" and place.geographic and not distances:
             raise ValueError(f"rules.metric: manhattan needs x and y, but '{place.id}' has lat and lon")
 
+    @property
+    def has_notes(self) -> bool:
+        return any(place.notes for zone in self.zones for place in zone.places)
+
     def points_of(self, zone: Zone) -> tuple[Point, ...]:
         """A zone's points, with `waste_spread` applied to each amount that is a single number."""
         spread = self.waste_spread

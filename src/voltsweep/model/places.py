@@ -22,6 +22,7 @@ class Place(Section):
     lat: Annotated[Number, Field(ge=-90, le=90)] | None = None
     lon: Annotated[Number, Field(ge=-180, le=180)] | None = None
     elevation: Number = 0.0
+    notes: dict[Text, Text] | None = None  # by heading: what sheets and timetables show, such as an address
 
     @model_validator(mode="after")
     def _one_whole_pair_of_coordinates(self) -> Self:

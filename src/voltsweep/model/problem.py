@@ -3,9 +3,13 @@
 import math
 from collections.abc import Iterable
 from functools import cached_property
+from typing import TypeVar
+
+from pydantic import Field
 
 from voltsweep.errors import InputError
 from voltsweep.hashing import digest
+from voltsweep.model.clock import clock_text, duration_text
 from voltsweep.model.fields import Section
 from voltsweep.model.fuzzy import Triangle
 from voltsweep.model.instance import Haul, Instance, Prices, Rules, Zone
@@ -17,6 +21,8 @@ TOLERANCE = 1e-6
 HAUL = "haul"
 TRUCK = "truck"
 MAX_TRUCKLOADS = 5_000
+
+_AnyPlace = TypeVar("_AnyPlace", bound=Place)
 
 
 class Problem(Section):
@@ -35,6 +41,7 @@ class Problem(Section):
     distances: Matrix | None = None
     tips: tuple[Tip, ...] = ()
     durations: Matrix | None = None
+    clock_times: bool = Field(default=False, exclude=True)  # it only words messages, so it is no part of the key
 
     @cached_property
     def key(self) -> str:
@@ -60,6 +67,12 @@ class Problem(Section):
     @property
     def title(self) -> str:
         return "the haul" if self.is_haul else f"zone '{self.name}'"
+
+    def moment_text(self, time: float) -> str:
+        return clock_text(time * self.units.time_s) if self.clock_times else f"{time:g}"
+
+    def duration_text(self, time: float) -> str:
+        return duration_text(time * self.units.time_s) if self.clock_times else f"{time:g}"
 
     def load(self, point: Point) -> float:
         """The kg that a plan reserves for a point (equations 73-74)."""
@@ -134,13 +147,19 @@ def _zone_problem(instance: Instance, zone: Zone) -> Problem:
         prices=instance.prices,
         vehicle_types=vehicle_types,
         fleet={name: count for name, count in sorted(zone.fleet.items()) if count != 0},
-        depot=zone.depot,
-        points=points,
-        stations=zone.stations,
+        depot=_without_notes(zone.depot),
+        points=tuple(map(_without_notes, points)),
+        stations=tuple(map(_without_notes, zone.stations)),
         distances=zone.distances,
-        tips=zone.tips,
+        tips=tuple(map(_without_notes, zone.tips)),
         durations=zone.durations,
+        clock_times=instance.clock_times,
     )
+
+
+def _without_notes(place: _AnyPlace) -> _AnyPlace:
+    """So that a corrected address solves nothing again, and reaches no solver."""
+    return place.model_copy(update={"notes": None}) if place.notes else place
 
 
 def _haul_problem(instance: Instance, haul: Haul, zone_problems: list[Problem]) -> Problem:
@@ -160,7 +179,7 @@ def _haul_problem(instance: Instance, haul: Haul, zone_problems: list[Problem]) 
     loads = []
     sites = {haul.centre.id: haul.centre.id}
     for zone, amount in zip(instance.zones, amounts, strict=True):
-        where = zone.depot.model_dump(exclude={"id", "window", "service"})
+        where = zone.depot.model_dump(exclude={"id", "window", "service", "notes"})
         for number, kg in enumerate(_truckloads(amount, truck.capacity), start=1):
             waste = {"1": Triangle(kg, kg, kg)}
             name = f"{zone.name}#{number}"
@@ -176,10 +195,11 @@ def _haul_problem(instance: Instance, haul: Haul, zone_problems: list[Problem]) 
         prices=Prices(early=haul.penalty, late=haul.penalty),
         vehicle_types={TRUCK: VehicleType.model_validate(truck.model_dump(exclude={"count"}))},
         fleet={} if truck.count == 0 else {TRUCK: truck.count},
-        depot=Depot(**haul.centre.model_dump()),
+        depot=Depot(**haul.centre.model_dump(exclude={"notes"})),
         points=tuple(loads),
         distances=_between_loads(haul.distances, sites) if haul.distances else None,
         durations=_between_loads(haul.durations, sites) if haul.durations else None,
+        clock_times=instance.clock_times,
     )
 
 

@@ -235,14 +235,14 @@ class _LoneTrips:
         nodes, pace = [self._nodes[stop.id] for stop in stops], _pace(problem, vehicle)
         ways = [self._ways(_DEPOT, False)[nodes[0]], *(self._ways(node, True)[nodes[0]] for node in nodes[1:])]
         home = pace * float(self._ways(_DEPOT, True)[nodes[-1]])
-        clock, duration = depot.earliest, home
+        clock, duration, at = depot.earliest, home, problem.moment_text
         for stop, way in zip(stops, ways, strict=True):
             arrival = clock + pace * float(way)
             if hard and arrival > stop.latest + _SLACK:
                 what = "closes too soon: its window" if stop is first else f"is served too late for '{stop.id}': that"
                 reason = (
-                    f"{what} ends at {stop.latest:g}, and no vehicle can be there before "
-                    f"{arrival:g}; widen the window, or open '{depot.id}' earlier"
+                    f"{what} ends at {at(stop.latest)}, and no vehicle can be there before "
+                    f"{at(arrival)}; widen the window, or open '{depot.id}' earlier"
                 )
                 return _Obstacle("window", arrival - stop.latest, reason)
             clock = max(arrival, stop.earliest) + stop.service
@@ -250,14 +250,15 @@ class _LoneTrips:
         by_tip = "" if stops[-1] is first else f" by way of '{stops[-1].id}'"
         if hard and (back := clock + home) > depot.latest + _SLACK:
             reason = (
-                f"cannot be served in time: no vehicle can be back from it{by_tip} before {back:g}, and the window of "
-                f"'{depot.id}' ends at {depot.latest:g}; close that later, or open the {first.kind} earlier"
+                f"cannot be served in time: no vehicle can be back from it{by_tip} before {at(back)}, and the window "
+                f"of '{depot.id}' ends at {at(depot.latest)}; close that later, or open the {first.kind} earlier"
             )
             return _Obstacle("window", back - depot.latest, reason)
         if vehicle.shift and duration > vehicle.shift + _SLACK:
+            least, shift = map(problem.duration_text, (float(f"{duration:.4g}"), vehicle.shift))
             reason = (
-                f"cannot be reached within a shift: there and back{by_tip} takes '{name}' at least {duration:.4g}, "
-                f"and its shift is {vehicle.shift:g}; lengthen the shift, or check the position"
+                f"cannot be reached within a shift: there and back{by_tip} takes '{name}' at least {least}, "
+                f"and its shift is {shift}; lengthen the shift, or check the position"
             )
             return _Obstacle("shift", duration - vehicle.shift, reason)
         return None

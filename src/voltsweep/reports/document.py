@@ -12,8 +12,8 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from voltsweep.formats.text.files import spreadsheet_text
-from voltsweep.results.findings import Caution as Caution
-from voltsweep.results.findings import Finding as Finding
+from voltsweep.results.wording import Caution as Caution
+from voltsweep.results.wording import Finding as Finding
 from voltsweep.results.wording import decimal, even_places, whole
 
 Formats = Mapping[str, Callable[[float], str]]  # by column; any other number gets `even_format`

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from voltsweep.errors import InputError, VoltsweepWarning
+from voltsweep.formats.plans.driver_stops import gpx_text
 from voltsweep.formats.plans.geojson import geojson_text
 from voltsweep.formats.plans.routings import holds_input
 from voltsweep.formats.plans.solutions import require_fit_for_solution, solution_text
@@ -23,10 +24,18 @@ def _png_map(plan: Plan, instance: Instance) -> bytes:
     return png_map(plan, instance)
 
 
+def _sheets(plan: Plan, instance: Instance) -> str:
+    from voltsweep.reports.sheets import sheets_html  # and so is jinja2
+
+    return sheets_html(plan, instance)
+
+
 _WRITERS: dict[str, Callable[[Plan, Instance], str | bytes]] = {
     ".json": lambda plan, _: json_text(plan.to_dict()),
     ".csv": timetable_csv,
     ".xlsx": timetable_workbook,
+    ".html": _sheets,
+    ".gpx": gpx_text,
     ".geojson": geojson_text,
     ".sol": solution_text,
     ".png": _png_map,
@@ -49,6 +58,9 @@ def check_destination(path: Path, instance: Instance) -> None:
         raise InputError(f"{path}: this file describes a city, and a plan would replace it; choose another name")
     if extension == ".sol":
         require_fit_for_solution(instance, path)
+    if extension == ".gpx" and (flat := next((place for place in _places(instance) if not place.geographic), None)):
+        remedy = "give the places lat and lon, or their table its `crs`"
+        raise InputError(f"{path}: a navigator needs latitude and longitude, and '{flat.id}' has none; {remedy}")
     if extension in (".geojson", ".png", ".svg"):
         for place in _places(instance):
             if place.position is None:
@@ -56,7 +68,7 @@ def check_destination(path: Path, instance: Instance) -> None:
 
 
 def write_plan(plan: Plan, instance: Instance, path: Path) -> None:
-    """As JSON, a timetable (.csv, .xlsx), GeoJSON, a VRPLIB .sol or a map (.png, .svg)."""
+    """In the form that the extension asks for."""
     check_destination(path, instance)
     if [zone.name for zone in plan.zones] != [zone.name for zone in instance.zones]:
         raise InputError(f"{path}: the plan is for other zones than those of the instance '{instance.name}'")

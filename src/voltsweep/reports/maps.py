@@ -14,7 +14,7 @@ from matplotlib.ticker import MaxNLocator
 
 from voltsweep.errors import VoltsweepWarning
 from voltsweep.formats.plans import map_layout as layout
-from voltsweep.formats.plans.map_layout import COLOURS, MOST_LABELS
+from voltsweep.formats.plans.map_layout import MOST_LABELS
 from voltsweep.model.instance import Instance
 from voltsweep.model.plan import Plan, PricedRoute, ZonePlan
 from voltsweep.model.problem import Problem, problems_of
@@ -43,9 +43,10 @@ def draw_routes(
         axes.set_axis_off()
         axes.text(0.5, 0.5, title, ha="center", transform=axes.transAxes, parse_math=False)
         return
-    few = len(problem.places) <= MOST_LABELS
+    few, names = len(problem.places) <= MOST_LABELS, layout.legend_routes(part)
     for number, route in enumerate(part.routes, start=1):
-        _draw_route(axes, problem, route, number, named=len(part.routes) <= len(COLOURS), few=few, size=size)
+        badge = number if legend and not few and len(part.routes) > 1 else None
+        _draw_route(axes, problem, route, names.get(number), badge, few, size)
     for kind, places in layout.landmarks(problem, part).items():
         x, y = zip(*map(layout.position, places), strict=True)
         [marks] = axes.plot(x, y, linestyle="none", label=kind, **_MARKS[kind])
@@ -59,16 +60,20 @@ def draw_routes(
 
 
 def _draw_route(
-    axes: Axes, problem: Problem, route: PricedRoute, number: int, named: bool, few: bool, size: float
+    axes: Axes, problem: Problem, route: PricedRoute, label: str | None, badge: int | None, few: bool, size: float
 ) -> None:
-    colour = COLOURS[len(axes.lines) % len(COLOURS)]  # so that zones which share the axes differ too
+    colour, dashes = layout.route_look(len(axes.lines))  # so that zones which share the axes differ too
     path = layout.path_of(problem, route)
-    label = layout.route_label(number, route) if named else None
     x, y = zip(*path, strict=True)
-    width, dots = (size * 1.4, size * 5) if few else (size * 0.8, size * 2.5)
-    axes.plot(x, y, color=colour, linewidth=width, marker="o", markersize=dots, markeredgewidth=size, label=label)
+    width, dots = (size * 1.4, size * 5) if few else (size * 0.9, size * 2.5)
+    style: dict[str, Any] = {"color": colour, "linewidth": width, "linestyle": (0, dashes) if dashes else "-"}
+    axes.plot(x, y, marker="o", markersize=dots, markeredgewidth=size, label=label, **style)
+    if badge:
+        ring = {"boxstyle": "circle,pad=0.15", "facecolor": "white", "edgecolor": colour, "linewidth": 0.8}
+        text = axes.text(*layout.badge_position(path), str(badge), bbox=ring, ha="center", va="center", zorder=7)
+        text.set(fontsize=6.5, fontweight="bold", color=colour, in_layout=False)
     legs = [(start, end) for start, end in pairwise(path) if start != end]
-    for start, end in legs if few else legs[: 1 if named else 0]:
+    for start, end in legs if few else legs[: 1 if label else 0]:
         tail, head = ((start[0] + t * (end[0] - start[0]), start[1] + t * (end[1] - start[1])) for t in (0.54, 0.55))
         arrow = {"arrowstyle": "-|>", "color": colour, "shrinkA": 0, "shrinkB": 0, "linewidth": 0.5}
         axes.annotate("", xy=head, xytext=tail, arrowprops=arrow)
@@ -99,7 +104,7 @@ def _add_legend(axes: Axes, only: Collection[str] | None = None) -> None:
     entries = {label: line for label, line in entries.items() if only is None or label in only}
     room = axes.get_window_extent().width
     place: dict[str, Any] = {"loc": "upper center", "bbox_to_anchor": (0.5, 0)}
-    spacing: dict[str, Any] = {"borderaxespad": 4, "columnspacing": 1, "handlelength": 1.5, "handletextpad": 0.5}
+    spacing: dict[str, Any] = {"borderaxespad": 4, "columnspacing": 1, "handlelength": 2.6, "handletextpad": 0.5}
     for columns in range(_MOST_LEGEND_COLUMNS, 0, -1):
         box = axes.legend(
             entries.values(), entries, ncols=columns, fontsize=_LEGEND_POINTS, frameon=False, **place, **spacing

@@ -1,4 +1,4 @@
-"""Write results.csv, zones.csv and traces.csv."""
+"""Write results.csv, zones.csv, traces.csv and scenarios.csv."""
 
 import csv
 import io
@@ -13,6 +13,7 @@ from voltsweep.engine.stored_study import StoredStudy
 from voltsweep.formats.text.files import replace_file, spreadsheet_text
 from voltsweep.results.columns import PAGE
 from voltsweep.results.runs import runs_of, trace_pages, zones_of
+from voltsweep.results.scenarios import fleet_answer, has_scenarios, scenarios_table
 
 _COUNTS = ("budget.evaluations", "stations_built", "vehicles_used", "trucks_used", "trips", "evaluations")
 
@@ -22,6 +23,10 @@ def write_tables(stored: StoredStudy) -> None:
     replace_file(stored.folder / "results.csv", _csv_pieces(runs.iloc[rows] for rows in _slices(len(runs))))
     replace_file(stored.folder / "zones.csv", _csv_pieces(map(zones.table, _slices(len(zones.figures)))))
     replace_file(stored.folder / "traces.csv", _trace_pieces(stored))
+    if has_scenarios(stored) and (answer := fleet_answer(stored)).scenarios:
+        replace_file(stored.folder / "scenarios.csv", _csv_pieces([scenarios_table(answer)]))
+    else:
+        (stored.folder / "scenarios.csv").unlink(missing_ok=True)
 
 
 def _trace_pieces(stored: StoredStudy) -> Iterator[bytes]:

@@ -12,17 +12,19 @@ from voltsweep.results.doubts import doubts
 from voltsweep.results.holes import holes, omitting_rules
 from voltsweep.results.ranking import DECIMALS, Results
 from voltsweep.results.runs import Asked, once
-from voltsweep.results.sensitivity import Axis, Curve, axis_curves, sensitivity_of
-from voltsweep.results.statistics import ALPHA, MOST_SETTINGS, Comparison, compare_pairs, fewest_instances, sweep_tests
+from voltsweep.results.scenario_findings import axis_findings, fleet_findings
+from voltsweep.results.statistics import ALPHA, MOST_SETTINGS, Comparison, compare_pairs, sweep_tests
 from voltsweep.results.traces import WORST_GAP, is_timed
 from voltsweep.results.wording import (
+    Caution,
+    Finding,
+    Sentences,
     count_of,
     decimal,
     listed,
     p_clause,
     places_apart,
     places_to_show,
-    signed,
     significant,
 )
 
@@ -31,26 +33,9 @@ _MOST_TOLD = 3
 _NOTABLE_TIME_RATIO = 1.5
 
 
-class Finding(NamedTuple):
-    """A plain sentence that says what came out."""
-
-    text: str
-    topic: str = ""
-
-
-class Caution(NamedTuple):
-    """What a reader must know before trusting the findings."""
-
-    text: str
-    topic: str = ""
-
-
 class Findings(NamedTuple):
     statements: list[Finding]  # the first is the headline
     cautions: list[Caution]  # shown under "Read with care"
-
-
-Sentences = Iterator[Finding | Caution]
 
 
 @once
@@ -63,7 +48,7 @@ def sweep_findings(results: Results) -> Findings:
 
 
 def findings_about(results: Results, topic: str) -> Sentences:
-    if can_compare(results) or topic in ("progress", "holes", "troubles"):
+    if can_compare(results) or topic in ("progress", "holes", "fleet", "troubles"):
         yield from (sentence._replace(topic=topic) for sentence in _TOPICS[topic](results))
 
 
@@ -334,58 +319,6 @@ def _fairness(results: Results) -> Sentences:
         yield Caution(f"All had {budgets[0]} per zone, but that is not equal time. {times}")
 
 
-def _axes(results: Results) -> Sentences:
-    for axis, _, curves, moves in axis_curves(results):
-        if len(axis.columns) > 1:
-            yield Caution(
-                f"{listed(axis.names)} move together{f' for {axis.label}' if axis.label else ''}, so their effects "
-                f"cannot be told apart. They are shown as one axis, {axis.name}."
-            )
-        if moves and not curves:
-            yield Caution(
-                f"There is no curve for {axis.title}: no two runs differ in that alone, so its effect cannot be told "
-                "from that of the instance or of other axes."
-            )
-        if curves and (axis.label is None or len(sensitivity_of(results).axes) <= _MOST_TOLD):
-            yield from _along(axis, curves[0])
-
-
-def _along(axis: Axis, curve: Curve) -> Sentences:
-    others = curve.points.drop(index=curve.reference)
-    if lost := list(others.index[(others["runs"] > 0) & (others["feasible"] == 0)]):
-        yield Finding(f"{curve.series} found no feasible plan where {axis.name} is {listed(lost)}.")
-    others = others.dropna(subset="change")
-    if others.empty:
-        return
-    start = f"{axis.name} = {curve.reference}"
-    if not others["differing"].any():
-        yield Finding(
-            f"The plans of {curve.series} cost exactly the same at {listed(list(others.index))} as at {start}."
-        )
-        return
-    told = dict.fromkeys([others["change"].abs().idxmax(), others.index[-1]]) if axis.numeric else others.index
-    changes = [_change(str(level), others.loc[str(level)], curve, len(others)) for level in told]
-    yield Finding(f"Compared with {start}, the plans of {curve.series} cost {listed(changes, _MOST_TOLD)}.")
-
-
-def _change(level: str, point: Any, curve: Curve, tests: int) -> str:
-    change, pairs, differing = round(point["change"], 9), int(point["change_n"]), int(point["differing"])
-    if not differing:
-        return f"exactly the same at {level}"
-    places = places_to_show(change, point["change_low"], point["change_high"])
-    size = f"{decimal(abs(change), places)}% {'more' if change > 0 else 'less'}" if change else "the same on average"
-    ends = [signed(point[end], places) for end in ("change_low", "change_high")]
-    interval = f"95% interval {ends[0]} to {ends[1]}%; " if pairs > 1 else ""
-    if curve.unit == "seed":
-        verdict = "on this one instance"
-    elif point["p"] >= ALPHA and differing < fewest_instances(tests):
-        among = f", of which {differing:,} changed" if differing < pairs else ""
-        verdict = f"too little data to tell, with {count_of(pairs, 'instance')}{among}"
-    else:
-        verdict = p_clause(point["p"]) + ("" if point["p"] < ALPHA else ", which could be chance")
-    return f"{size} at {level} ({interval}{verdict})"
-
-
 def _risk(results: Results) -> Sentences:
     if not (found := risk_curves(results)):
         return
@@ -451,11 +384,12 @@ def trouble_cautions(outcomes: Iterable[tuple[str, str]], consequence: str) -> I
 
 _TOPICS: dict[str, Callable[[Results], Sentences]] = {
     "progress": _progress,
+    "fleet": fleet_findings,
     "holes": _holes,
     "ranking": _ranking,
     "tests": _tests,
     "effort": _effort,
-    "axes": _axes,
+    "axes": axis_findings,
     "risk": _risk,
     "cost parts": _largest_part,
     "troubles": _troubles,

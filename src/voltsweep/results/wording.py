@@ -1,10 +1,28 @@
-"""Numbers and lists as a sentence has them."""
+"""The kinds of sentence that results are told in, and numbers and lists as a sentence has them."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import islice
+from typing import NamedTuple
 
 _LONG_COLUMN, _MOST_COMPARED = 30, 200  # values
+
+
+class Finding(NamedTuple):
+    """A plain sentence that says what came out."""
+
+    text: str
+    topic: str = ""
+
+
+class Caution(NamedTuple):
+    """What a reader must know before trusting the findings."""
+
+    text: str
+    topic: str = ""
+
+
+Sentences = Iterator[Finding | Caution]
 
 
 def count_of(number: int, noun: str) -> str:

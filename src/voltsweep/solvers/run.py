@@ -29,7 +29,7 @@ log = logging.getLogger(__name__)
 
 _MOST_TRACE_POINTS = 1000
 _warm: set[str] = set()
-_screened: dict[str, tuple[Violation, ...]] = {}
+_screened: dict[tuple[str, bool], tuple[Violation, ...]] = {}
 
 
 class Outcome(NamedTuple):
@@ -85,29 +85,30 @@ def warm_up(solver: Solver, problem: Problem | None = None) -> None:
         load_kernels = solver.algorithm.warm_up_for_day or load_kernels
     if key in _warm or not load_kernels:
         return
-    compiled_mark = _compiled_mark(solver)
+    compiled_mark = _compiled_mark(key)
     with FileLock(compiled_mark.with_name("compiling.lock")) if not compiled_mark.exists() else nullcontext() as lock:
         if lock and compiled_mark.exists():
             lock.release()
         elif lock:
-            log.info("Compiling %s for this machine. That happens once, and can take a minute.", solver.name)
+            log.info("Compiling %s for this machine. That happens once, and can take a minute or two.", solver.name)
         load_kernels(solver.parameters)
         compiled_mark.touch()
     _warm.add(key)
 
 
-def must_compile(solver: Solver) -> bool:
+def must_compile(solver: Solver, problem: Problem | None = None) -> bool:
     """Whether `warm_up` would compile here, or wait for another process that does."""
-    return bool(solver.algorithm.warm_up) and warm_up_key(solver) not in _warm and not _compiled_mark(solver).exists()
+    key = warm_up_key(solver, problem)
+    return bool(solver.algorithm.warm_up) and key not in _warm and not _compiled_mark(key).exists()
 
 
-def _compiled_mark(solver: Solver) -> Path:
+def _compiled_mark(key: str) -> Path:
     from numba.core.registry import cpu_target  # an algorithm in plain Python need not load numba
 
     from voltsweep.solvers.kernel.jit import cache_folder
 
     processor = cpu_target.target_context.codegen().magic_tuple()  # machines of two kinds may share a home folder
-    return cache_folder() / f"{digest([warm_up_key(solver), processor])}.compiled"
+    return cache_folder() / f"{digest([key, processor])}.compiled"
 
 
 def solve_problem(problem: Problem, solver: Solver, seed: int, budget: Budget) -> Outcome:
@@ -144,9 +145,9 @@ def zone_seed(problem: Problem, seed: int) -> int:
 
 def _obstacles(problem: Problem) -> tuple[Violation, ...]:
     """Remembered, because a sweep meets each problem many times."""
-    if problem.key not in _screened:
-        _screened[problem.key] = tuple(obstacles(problem))
-    return _screened[problem.key]
+    if (key := (problem.key, problem.clock_times)) not in _screened:
+        _screened[key] = tuple(obstacles(problem))
+    return _screened[key]
 
 
 def _unsearched(problem: Problem, solver: Solver) -> ZonePlan:

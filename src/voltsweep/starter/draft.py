@@ -1,18 +1,14 @@
-"""Draft a city from a table of places: its zones, depots and truck, what is guessed, and what is left out."""
+"""Draft a city from a table of places: its zones and depots, what is guessed, and what is left out."""
 
-import math
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from statistics import fmean, median
+from statistics import median
 from typing import Any, NamedTuple
-
-import numpy as np
 
 from voltsweep.errors import InputError, VoltsweepWarning
 from voltsweep.formats.instances.clock_times import with_plain_times
-from voltsweep.formats.instances.geography import metres_between
 from voltsweep.formats.tables.cells import cell_at, cell_text, on_one_line
 from voltsweep.formats.tables.options import PlacesFile
 from voltsweep.formats.tables.places.candidates import column_headed
@@ -22,15 +18,11 @@ from voltsweep.formats.text.validation import validate
 from voltsweep.model.limits import MAX_POINTS, MAX_ZONES
 from voltsweep.model.places import Point
 from voltsweep.model.vehicles import Units
+from voltsweep.starter.day import GuessedDay, guess_day, lone_trips
 from voltsweep.starter.guesses import Reading, settle_amounts, settle_optional_columns, settle_position
 
 LARGE_ZONE = 1_000
 _UNNAMED = "(empty)"
-
-DETOUR = 1.3
-KM_PER_HOUR, COST_PER_KM, KWH_PER_KM = 20, 0.7, 0.8
-_STOPS_ON_A_ROUTE = 25
-_LEAST_KWH = 150
 
 _USUAL_SERVICE = "2 min"
 _FLAT_METRES = ("m", "metres", "meters")
@@ -96,32 +88,6 @@ def _splits(table: PlaceTable) -> Iterator[tuple[int, int, str]]:
                 yield max(sizes), len(sizes), heading
 
 
-class GuessedTruck(NamedTuple):
-    capacity: float
-    battery: float
-
-
-def _guess_truck(zones: Sequence[ZoneDraft], in_metres: bool) -> GuessedTruck:
-    loads = [sum(np.max(amount) for amount in place["waste"].values()) for zone in zones for place in zone.places]
-    there_and_back = 2 * DETOUR * KWH_PER_KM * max(_farthest_km(zone, in_metres) for zone in zones)
-    capacity = max(*loads, _STOPS_ON_A_ROUTE * fmean(loads)) or 1000
-    return GuessedTruck(_rounded_up(capacity), max(_LEAST_KWH, _rounded_up(2 * there_and_back or 1)))
-
-
-def _farthest_km(zone: ZoneDraft, in_metres: bool) -> float:
-    depot = zone.middle()
-    keys = ("lon", "lat") if "lat" in depot else ("x", "y")
-    start, ends = (depot[keys[0]], depot[keys[1]]), np.array([[place[key] for key in keys] for place in zone.places])
-    lengths: Any = metres_between(start, ends) if "lat" in depot else np.hypot(*(ends - start).T)
-    return float(lengths.max()) / (1000 if in_metres or "lat" in depot else 1)
-
-
-def _rounded_up(value: float) -> float:
-    """To one digit, so that it looks like the guess that it is."""
-    step = 10.0 ** math.floor(math.log10(value))
-    return float(f"{math.ceil(value / step) * step:.2g}")
-
-
 @dataclass(frozen=True)
 class Draft:
     name: str
@@ -129,7 +95,8 @@ class Draft:
     zone_heading: str | None
     zones: list[ZoneDraft]
     depot_id: str
-    truck: GuessedTruck
+    charger_id: str
+    day: GuessedDay
     in_metres: bool
     system: str | None
     unused: list[str]  # headings
@@ -165,12 +132,9 @@ def _draft(name: str, reading: Reading, zone: str | None, in_metres: bool) -> Dr
     if table.columns.at("service") is None and "service" not in reading.defaults:
         reading.defaults["service"] = _USUAL_SERVICE
         guesses["service"] = f"{_USUAL_SERVICE} at each point"
-    truck = _guess_truck(zones, in_metres)
+    day = guess_day([trip for zone in zones for trip in lone_trips(zone.middle(), zone.places, in_metres)])
     guesses["depot"] = "in the middle of the points" + (" of each zone" if len(zones) > 1 else "")
-    guesses["fleet"] = (
-        f"any number of electric trucks for {truck.capacity:,.10g} kg, with {truck.battery:,.10g} kWh, at "
-        f"{KM_PER_HOUR} km/h, and all costs"
-    )
+    guesses |= day.guesses
     if (largest := max(len(zone.rows) for zone in zones)) > LARGE_ZONE:
         notes.append(f"A zone of {largest:,} points takes long to solve well. {_zone_hint(table)}".strip())
     final, projection = reading.table(), table.reader.positions.projection
@@ -181,14 +145,19 @@ def _draft(name: str, reading: Reading, zone: str | None, in_metres: bool) -> Dr
         options=reading.options,
         zone_heading=None if column is None else on_one_line(grid.header[column]),
         zones=zones,
-        depot_id=next(name for name in ("depot", *(f"depot {n}" for n in range(len(cells) + 1))) if name not in cells),
-        truck=truck,
+        depot_id=_free_id("depot", cells),
+        charger_id=_free_id("charger", cells),
+        day=day,
         in_metres=in_metres and "x" in zones[0].places[0],
         system=projection.title if projection else None,
         unused=[heading for at, heading in enumerate(grid.header) if heading and at not in used],
         guesses=guesses,
         notes=notes,
     )
+
+
+def _free_id(word: str, taken: Collection[object]) -> str:
+    return next(name for name in (word, *(f"{word} {n}" for n in range(len(taken) + 1))) if name not in taken)
 
 
 def _leave_out_unreadable_columns(reading: Reading) -> list[str]:

@@ -14,6 +14,7 @@ from voltsweep.engine.stored_study import StoredStudy
 from voltsweep.model.plan import Plan
 from voltsweep.results.ranking import Results
 from voltsweep.results.runs import runs_of, traces_table, zones_of
+from voltsweep.results.scenarios import fleet_answer, scenarios_table
 from voltsweep.results.summary import summary_frame
 from voltsweep.results.tuning import read_findings
 
@@ -48,6 +49,12 @@ class Study:
         """The rows of zones.csv."""
         with closing(Ledger(self._store)) as ledger:
             return zones_of(StoredStudy(ledger, self.name)).table()
+
+    @property
+    def scenarios(self) -> pd.DataFrame:
+        """The rows of scenarios.csv: the fleet answer. It has none unless the sweep has variants or `vary`."""
+        with closing(Ledger(self._store)) as ledger:
+            return scenarios_table(fleet_answer(StoredStudy(ledger, self.name)))
 
     @property
     def traces(self) -> pd.DataFrame:

@@ -3,9 +3,11 @@
 import logging
 import resource
 import socket
+import sys
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
+from threading import Event, Thread
 from typing import Any
 from unittest.mock import patch
 from urllib.parse import urlsplit
@@ -27,6 +29,7 @@ _LOCAL_OBJECT_STORE_BYTES = 256 * 2**20
 _ANSWER_SECONDS = 5
 _PAUSES_BETWEEN_TRIES = (0.5, 1, 2)
 _MOST_OPEN_FILES = 65_536
+_WATCH_SECONDS, _UNWIND_SECONDS = 2, 10
 _QUIET: dict[str, Any] = {"configure_logging": False, "log_to_driver": False, "logging_level": logging.INFO}
 
 
@@ -35,8 +38,9 @@ def connect(address: str | None, workers: int | None) -> Iterator[None]:
     """A Ray that the caller has already started is used as it is, and left running."""
     _allow_more_open_files()
     # Ray prints its nodes' warnings to stdout, whatever it is told about logging.
-    with patch.object(ray._private.worker, "print_to_stdstream", _log_warning):
+    with patch.object(ray._private.worker, "print_to_stdstream", _log_warning), ExitStack() as stack:
         if ray.is_initialized():
+            stack.enter_context(_watching_the_head())
             yield
             return
         try:
@@ -45,9 +49,38 @@ def connect(address: str | None, workers: int | None) -> Iterator[None]:
             except SystemExit:  # Ray's own handler of SIGTERM, which it installs as it starts
                 raise KeyboardInterrupt from None
             treat_sigterm_as_ctrl_c()
+            stack.enter_context(_watching_the_head())
             yield
         finally:
             ray.shutdown()
+
+
+def lost_head_message(address: str) -> str:
+    return (
+        f"the Ray head at {address} has stopped answering. Finished work is kept: "
+        "once a cluster is up, run the same command again."
+    )
+
+
+@contextmanager
+def _watching_the_head() -> Iterator[None]:
+    """A call that is under way as the head dies never returns: after a minute Ray ends the whole process.
+
+    No exception can reach the user then, so a thread tells them.
+    """
+    address, left = ray.get_runtime_context().gcs_address, Event()
+
+    def watch() -> None:
+        while not left.wait(_WATCH_SECONDS):
+            if not answers(address) and not left.wait(_UNWIND_SECONDS) and not answers(address):
+                print(f"Ray is about to end this process: {lost_head_message(address)}", file=sys.stderr, flush=True)
+                return
+
+    Thread(target=watch, name="head watch", daemon=True).start()
+    try:
+        yield
+    finally:
+        left.set()
 
 
 def joined_a_cluster() -> bool:

@@ -13,7 +13,7 @@ import ray
 from ray.exceptions import RayError
 from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
-from voltsweep.engine.cluster.connection import answers, joined_a_cluster
+from voltsweep.engine.cluster.connection import answers, joined_a_cluster, lost_head_message
 from voltsweep.errors import InputError, VoltsweepError, VoltsweepWarning
 from voltsweep.hashing import digest_sources
 from voltsweep.version import __version__
@@ -105,10 +105,7 @@ class Nodes:
 
     def _look(self) -> None:
         if not self.head_answers():
-            raise VoltsweepError(
-                f"the Ray head at {self._head} has stopped answering. Finished work is kept: "
-                "once a cluster is up, run the same command again."
-            )
+            raise VoltsweepError(lost_head_message(self._head))
         self._looked_at, self._cpus = time.monotonic(), {}
         for node in ray.nodes():  # type: ignore[no-untyped-call]
             node_id, address = node["NodeID"], node["NodeManagerAddress"]

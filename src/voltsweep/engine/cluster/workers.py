@@ -111,13 +111,13 @@ class Workers:
         self.all.remove(worker)
         if worker.node_id:
             self.started.remove(worker)
-        ray.kill(worker.actor)  # cancelling cannot interrupt a compiled kernel
+        if self._nodes.head_answers():  # without one, the call would hang
+            ray.kill(worker.actor)  # cancelling cannot interrupt a compiled kernel
 
     def stop_all(self) -> None:
-        """A cluster outlives the driver, and would let a busy actor finish. Without a head, `ray.kill` would hang."""
-        if self._nodes.head_answers():
-            for worker in list(self.all):
-                self.stop(worker)
+        """A cluster outlives the driver, and would let a busy actor finish."""
+        for worker in list(self.all):
+            self.stop(worker)
 
     @property
     def _room(self) -> int:

@@ -7,7 +7,7 @@ from typing import Any, get_origin
 from voltsweep.errors import InputError, suggest
 from voltsweep.formats.instances.unchecked import options_of
 from voltsweep.formats.tables.options import TableFile
-from voltsweep.formats.text.validation import Row, child_of, choices, is_model, keys_of
+from voltsweep.formats.text.validation import Row, child_of, choices, is_model, key_hint, keys_of
 from voltsweep.model.fuzzy import Triangle
 from voltsweep.model.instance import Instance
 
@@ -100,7 +100,8 @@ class _Change:
             return known
         if step in known or (not fields and depth + 1 == len(self._steps)):
             return [step]
-        raise _NoMatch(f"{self._above(depth)} has no '{step}'. {suggest(step, known)}")
+        hint = key_hint(Instance, step, known) if fields else suggest(step, known)
+        raise _NoMatch(f"{self._above(depth)} has no '{step}'. {hint}")
 
     def _matching_positions(self, items: list[Any], depth: int) -> list[int]:
         step = self._steps[depth]

@@ -77,6 +77,8 @@ def load_instance(
     if not isinstance(source, Instance) or any(path.startswith("zones") for path in changes or ()):
         warn_of_odd_geography(instance, label)
         _warn_of_idle_tips(instance, label)
+    if not isinstance(source, Instance) or any(path.startswith(("zones", "prices")) for path in changes or ()):
+        _warn_of_shared_stations(instance, label)
     if isinstance(source, Instance) and source.clock_times and units.time_s != source.units.time_s:
         message = f"{changed}: its clock times are already numbers of the former unit, so they move with units.time_s"
         warnings.warn(message, VoltsweepWarning, stacklevel=2)
@@ -93,6 +95,24 @@ def _warn_of_idle_tips(instance: Instance, label: str) -> None:
             idle = unreachable_tips(problem)
             for violation in idle if len(idle) < len(problem.tips) else ():
                 warnings.warn(f"{label}: {violation.message}", VoltsweepWarning, stacklevel=2)
+
+
+def _warn_of_shared_stations(instance: Instance, label: str) -> None:
+    """Zones are solved apart, so none knows that another has built the station already."""
+    billed: dict[tuple[str, object], list[str]] = {}
+    for zone in instance.zones:
+        for station in zone.stations:
+            if instance.prices.station if station.price is None else station.price:
+                billed.setdefault((station.id, station.position), []).append(zone.name)
+    if shared := [(name, zones) for (name, _), zones in billed.items() if len(zones) > 1]:
+        (name, zones), more = shared[0], f", and so are {len(shared) - 1:,} more" if shared[1:] else ""
+        warnings.warn(
+            f"{label}: the station '{name}' is in {len(zones):,} zones ('{zones[0]}', '{zones[1]}'"
+            f"{', …' if zones[2:] else ''}){more}. Each zone that uses it pays its price, so it may be billed twice or "
+            "more. To bill it once, give it `price: 0` in all zones but one.",
+            VoltsweepWarning,
+            stacklevel=2,
+        )
 
 
 def _require_stated(city: dict[str, Any], label: str) -> None:

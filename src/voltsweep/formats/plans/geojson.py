@@ -3,38 +3,40 @@
 import json
 from collections import Counter
 from collections.abc import Iterator
-from datetime import timedelta
 from typing import Any
 
 from voltsweep.formats.plans.map_layout import breaks_of
-from voltsweep.formats.plans.timetables import clock_text, kind_of
+from voltsweep.formats.plans.timetables import kind_of, notes_by_part
+from voltsweep.model.clock import clock_text
 from voltsweep.model.instance import Instance
 from voltsweep.model.places import Point
 from voltsweep.model.plan import Plan, Visit, ZonePlan
 from voltsweep.model.problem import Problem, problems_of
 
+_OF_A_PLACE = ("kind", "zone", "id", "route", "vehicle", "arrival", "arrival_clock", "built", "unloadings")
+
 
 def geojson_text(plan: Plan, instance: Instance) -> str:
-    parts = zip(problems_of(instance), plan.parts, strict=True)
-    features = [feature for problem, part in parts for feature in _features(problem, part, instance)]
+    parts = zip(problems_of(instance), plan.parts, notes_by_part(instance, _OF_A_PLACE), strict=True)
+    features = [feature for problem, part, notes in parts for feature in _features(problem, part, instance, notes)]
     head = {"type": "FeatureCollection", "name": plan.instance, "feasible": plan.feasible, "total": plan.total}
     lines = ",\n".join(json.dumps(feature, ensure_ascii=False) for feature in features)
     return f'{json.dumps(head, ensure_ascii=False)[:-1]}, "features": [\n{lines}\n]}}\n'
 
 
-def _feature(shape: str, coordinates: Any, **properties: Any) -> dict[str, Any]:
+def _feature(shape: str, coordinates: Any, /, **properties: Any) -> dict[str, Any]:
     return {"type": "Feature", "geometry": {"type": shape, "coordinates": coordinates}, "properties": properties}
 
 
 def _arrival(visit: Visit, instance: Instance) -> dict[str, Any]:
     seconds = visit.arrival * instance.units.time_s
     by_the_clock = instance.clock_times and seconds < 1e9
-    return {"arrival": visit.arrival} | (
-        {"arrival_clock": clock_text(timedelta(seconds=seconds))} if by_the_clock else {}
-    )
+    return {"arrival": visit.arrival} | ({"arrival_clock": clock_text(seconds)} if by_the_clock else {})
 
 
-def _features(problem: Problem, part: ZonePlan, instance: Instance) -> Iterator[dict[str, Any]]:
+def _features(
+    problem: Problem, part: ZonePlan, instance: Instance, notes: dict[str, dict[str, str]]
+) -> Iterator[dict[str, Any]]:
     served: dict[str, dict[str, Any]] = {}
     for number, route in enumerate(part.routes, start=1):
         which: dict[str, Any] = {"route": number, "vehicle": route.vehicle}
@@ -54,4 +56,6 @@ def _features(problem: Problem, part: ZonePlan, instance: Instance) -> Iterator[
             details = served.get(place.id, {})
         elif kind == "tip":
             details = {"unloadings": visits[place.id]}
-        yield _feature("Point", place.position, kind=kind, zone=part.name, id=place.id, **details)
+        yield _feature(
+            "Point", place.position, kind=kind, zone=part.name, id=place.id, **details, **notes.get(place.id, {})
+        )

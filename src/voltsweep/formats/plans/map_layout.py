@@ -8,6 +8,8 @@ from voltsweep.model.plan import Plan, PricedRoute, Visit, ZonePlan
 from voltsweep.model.problem import Problem
 
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#6a3d9a", "#8c564b", "#9a9a00")
+_DASHES = ((), (5, 2), (1.2, 1.6), (6, 1.5, 1.2, 1.5))  # in widths of the line
+MOST_IN_A_LEGEND = len(COLOURS) * len(_DASHES)  # routes
 MOST_LABELS = 40
 _MOST_PANELS = 16
 _MOST_AT_FULL_SIZE = 1500
@@ -49,6 +51,16 @@ def path_of(problem: Problem, route: PricedRoute) -> list[Position]:
     return [position(place) for place in problem.whereabouts(route.stops)]
 
 
+def route_look(index: int) -> tuple[str, tuple[float, ...]]:
+    """A colour and dashes. No two routes of a legend have the same."""
+    return COLOURS[index % len(COLOURS)], _DASHES[index // len(COLOURS) % len(_DASHES)]
+
+
+def badge_position(path: Sequence[Position]) -> Position:
+    """Where a route's number is written: at its farthest stop, since near the depot all routes meet."""
+    return max(path, key=lambda stop: math.dist(stop, path[0]))
+
+
 def route_label(number: int, route: PricedRoute) -> str:
     return f"{number}: {short(route.vehicle)}" + (f", {route.trips} loads" if route.trips > 1 else "")
 
@@ -73,12 +85,30 @@ def landmarks(problem: Problem, part: ZonePlan) -> dict[str, Sequence[Place]]:
     return {kind: places for kind, places in kinds.items() if places}
 
 
+def landmarks_on(problem: Problem, route: PricedRoute) -> dict[str, Sequence[Place]]:
+    """As `landmarks`, of one route."""
+    kinds: dict[str, list[Place]] = {}
+    for place in dict.fromkeys(place.id for place in problem.whereabouts(route.stops) if place.kind != "point"):
+        kind = problem.places[place].kind
+        kinds.setdefault("centre" if problem.is_haul else kind, []).append(problem.places[place])
+    breaks = [place for _, place in breaks_of(problem, route)]
+    return {**kinds, **({"break": breaks} if breaks else {})}
+
+
 def ids_by_position(problem: Problem) -> dict[Position, str]:
     names: dict[Position, dict[str, None]] = {}
     for place in problem.places.values():
         is_load = problem.is_haul and place is not problem.depot
         names.setdefault(position(place), {})[short(place.id.rpartition("#")[0] if is_load else place.id)] = None
     return {where: ", ".join(here) for where, here in names.items()}
+
+
+def legend_routes(part: ZonePlan) -> dict[int, str]:
+    """By number. Where there are too many, the last stands for the rest."""
+    labels = {number: route_label(number, route) for number, route in enumerate(part.routes[:MOST_IN_A_LEGEND], 1)}
+    if len(part.routes) > MOST_IN_A_LEGEND:
+        labels[MOST_IN_A_LEGEND] += f"; and {len(part.routes) - MOST_IN_A_LEGEND:,} more, by their numbers"
+    return labels
 
 
 def part_title(problem: Problem, part: ZonePlan) -> str:

@@ -2,20 +2,24 @@
 
 import math
 import re
-from collections.abc import Iterator, Sequence
-from itertools import cycle, pairwise
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import count, pairwise
 from xml.sax.saxutils import escape
 
 from voltsweep.formats.plans import map_layout as layout
-from voltsweep.formats.plans.map_layout import COLOURS, MOST_LABELS, Position
+from voltsweep.formats.plans.map_layout import MOST_LABELS, Position
 from voltsweep.model.instance import Instance
-from voltsweep.model.plan import Plan, ZonePlan
+from voltsweep.model.legs import EARTH_RADIUS_M
+from voltsweep.model.places import Place
+from voltsweep.model.plan import Plan, PricedRoute, ZonePlan
 from voltsweep.model.problem import Problem, problems_of
 
 _WIDTH, _HEIGHT = 440, 330  # of a panel's plot; a lone panel is larger
 _LEFT, _RIGHT, _ABOVE, _BELOW, _HEADING, _LEGEND_LINE = 52, 16, 28, 26, 34, 16
 _MARGIN = 0.08
 _PIXELS_PER_LETTER = 6.2
+_HALO = 'stroke="white" stroke-width="2.5" stroke-linejoin="round" paint-order="stroke"'
+_BESIDE = [(math.cos(turn * math.pi / 4), math.sin(turn * math.pi / 4)) for turn in (6, 7, 5, 0, 4, 1, 3, 2)]
 _NOT_IN_XML = re.compile("[\0-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 _SQUARE, _TRIANGLE = "m-5 -5h10v10h-10z", "m0 -7l6.5 11h-13z"
 _DIAMOND, _RING = "m0 -7l7 7l-7 7l-7 -7z", "m-8 0a8 8 0 1 0 16 0a8 8 0 1 0 -16 0"
@@ -31,16 +35,17 @@ _MARKS = {
 }
 
 Part = tuple[Problem, ZonePlan]
+Look = tuple[str, tuple[float, ...]]
 
 
 class _Frame:
     """Fits the places into a plot, at one scale in both directions."""
 
-    def __init__(self, problems: Sequence[Problem], width: float, height: float) -> None:
+    def __init__(self, places: Sequence[Place], problem: Problem, width: float, height: float) -> None:
         self.width, self.height = width, height
-        xs, ys = zip(*(layout.position(p) for problem in problems for p in problem.places.values()), strict=True)
+        xs, ys = zip(*map(layout.position, places), strict=True)
         self.middle = ((min(xs) + max(xs)) / 2, (min(ys) + max(ys)) / 2)
-        east = layout.width_of_a_step_east(problems[0])
+        east = layout.width_of_a_step_east(problem)
         per_pixel = max(east * (max(xs) - min(xs)) / width, (max(ys) - min(ys)) / height) / (1 - 2 * _MARGIN)
         per_pixel = per_pixel if per_pixel > 1e-12 else 1 / height
         self.scale = (east / per_pixel, 1 / per_pixel)
@@ -51,8 +56,7 @@ class _Frame:
 
     def ticks(self, axis: int) -> list[float]:
         span = (self.width, self.height)[axis] / self.scale[axis]
-        power = 10.0 ** math.floor(math.log10(span / 6))
-        step = next(power * factor for factor in (1, 2, 5, 10) if span / (power * factor) <= 6.5)
+        step = _round_step(span / 6.5)
         first, last = ((self.middle[axis] + side * span / 2) / step for side in (-1, 1))
         return [number * step for number in range(math.ceil(first), math.floor(last) + 1)]
 
@@ -92,18 +96,22 @@ def _panel(title: str, parts: Sequence[Part], width: int, height: int) -> tuple[
     drawable = [part for part in drawable if part[0].depot.geographic == drawable[0][0].depot.geographic]
     if not drawable:
         return "".join(elements), 0
-    frame, colours = _Frame([problem for problem, _ in drawable], width, height), cycle(COLOURS)
-    size = layout.mark_size([problem for problem, _ in drawable])
+    frame = _Frame(
+        [place for problem, _ in drawable for place in problem.places.values()], drawable[0][0], width, height
+    )
+    size, looks = layout.mark_size([problem for problem, _ in drawable]), map(layout.route_look, count())
     elements += _grid(frame)
     legend: dict[str, str] = {}  # by label: its symbol, drawn around the origin
+    badges = []
     for problem, part in drawable:
-        few, named = len(problem.places) <= MOST_LABELS, len(parts) == 1 and len(part.routes) <= len(COLOURS)
-        for number, (route, colour) in enumerate(zip(part.routes, colours, strict=False), start=1):
+        few, labels = len(problem.places) <= MOST_LABELS, layout.legend_routes(part) if len(parts) == 1 else {}
+        for number, (route, look) in enumerate(zip(part.routes, looks, strict=False), start=1):
             path = [frame.pixel(stop) for stop in layout.path_of(problem, route)]
-            elements.append(_route(path, colour, few, size, arrows=len(path) if few else int(named)))
-            if named:
-                line = f'<path d="M-8 0h16" stroke="{colour}" stroke-width="2.5"/>'
-                legend[layout.route_label(number, route)] = line
+            elements.append(_route(path, look, few, size, arrows=len(path) if few else int(number in labels)))
+            if number in labels:
+                legend[labels[number]] = _line(look)
+            if labels and not few and len(part.routes) > 1:
+                badges.append(_badge(str(number), layout.badge_position(path), look[0]))
     for problem, part in drawable:
         landmarks = layout.landmarks(problem, part)
         legend |= {kind: _marks(kind, [(0, 0)]) for kind in landmarks}
@@ -112,7 +120,61 @@ def _panel(title: str, parts: Sequence[Part], width: int, height: int) -> tuple[
         if len(parts) == 1 and len(problem.places) <= MOST_LABELS:
             elements += _ids(problem, frame)
     keys, lines = _legend(legend, width, height + _BELOW + 6)
-    return "".join(elements + keys), lines
+    return "".join(elements + badges + keys), lines
+
+
+def route_map(problem: Problem, route: PricedRoute, numbers: Mapping[str, int], width: int, height: int) -> str:
+    """One vehicle's own map, with a colour for each load. `numbers` has those of its points, by id."""
+    places = problem.whereabouts(route.stops)
+    frame = _Frame(places, problem, width, height - 2 * _LEGEND_LINE)
+    path, marks = [frame.pixel(layout.position(place)) for place in places], layout.landmarks_on(problem, route)
+    unloadings = [at for at, place in enumerate(places[:-1]) if place.kind in ("depot", "tip")]
+    unloadings = [at for at in unloadings if not at or places[at] is not places[at - 1]]  # a break repeats its place
+    ends = [*unloadings[: max(1, route.trips)], len(path) - 1]
+    elements = [f'<rect width="{frame.width}" height="{frame.height}" fill="none" stroke="#bbb"/>']
+    legend: dict[str, str] = {}
+    for load, (start, end) in enumerate(pairwise(ends)):
+        elements.append(_route(path[start : end + 1], layout.route_look(load), True, 0.7, arrows=len(path)))
+        legend |= {f"load {load + 1}": _line(layout.route_look(load))} if len(ends) > 2 else {}
+    for kind in reversed(marks):
+        elements.append(_marks(kind, [frame.pixel(layout.position(place)) for place in marks[kind]]))
+    legend |= {"charger" if kind == "station" else kind: _marks(kind, [(0, 0)]) for kind in marks}
+    labelled = {str(numbers[place.id]): at for place, at in zip(places, path, strict=True) if place.id in numbers}
+    elements += [*_numbers(labelled, path), _scale(problem, frame)]
+    keys, lines = _legend(legend, width, round(frame.height) + 12)
+    return (
+        f'<svg viewBox="-1 -1 {width + 2} {frame.height + 8 + lines * _LEGEND_LINE}" font-family="sans-serif"'
+        f' font-size="11" text-anchor="middle" fill="#222" role="img">{"".join(elements + keys)}</svg>'
+    )
+
+
+def _numbers(positions: Mapping[str, Position], stops: Sequence[Position]) -> Iterator[str]:
+    """Each goes beside its stop, on the side where it covers least of the stops and of the numbers before it."""
+    taken = list(stops)
+    yield f'<g font-size="9" font-weight="bold" {_HALO}>'
+    for words, (x, y) in positions.items():
+        near = [other for other in taken if abs(other[0] - x) < 30 and abs(other[1] - y) < 30]
+        sides = [(x + (4.5 + 2.6 * len(words)) * east, y + 7.5 * south) for east, south in _BESIDE]
+        best = min(sides, key=lambda at: sum(max(0, 12 - abs(at[0] - u)) * max(0, 8 - abs(at[1] - v)) for u, v in near))
+        taken.append(best)
+        yield _text(words, best[0], best[1] + 3.2)
+    yield "</g>"
+
+
+def _scale(problem: Problem, frame: _Frame) -> str:
+    metres_per_unit = math.radians(EARTH_RADIUS_M) if problem.depot.geographic else problem.units.distance_m
+    metres_per_pixel = metres_per_unit / frame.scale[1]
+    metres = _round_step(120 * metres_per_pixel / 2.5)
+    words = f"{metres / 1000:,g} km" if metres >= 1000 else f"{metres:g} m"
+    label = _text(
+        words + ", north is up" * problem.depot.geographic, 8, frame.height - 12, 'text-anchor="start" font-size="9"'
+    )
+    return f'<path d="M8 {frame.height - 7}h{metres / metres_per_pixel:.1f}" stroke="#222" stroke-width="1.5"/>{label}'
+
+
+def _round_step(least: float) -> float:
+    power = 10.0 ** math.floor(math.log10(least))
+    return next(power * factor for factor in (1, 2, 5, 10) if power * factor >= least)
 
 
 def _grid(frame: _Frame) -> Iterator[str]:
@@ -127,13 +189,28 @@ def _grid(frame: _Frame) -> Iterator[str]:
     yield "</g>"
 
 
-def _route(path: Sequence[Position], colour: str, few: bool, size: float, arrows: int) -> str:
+def _dashed(look: Look, width: float) -> str:
+    return f' stroke-dasharray="{" ".join(f"{width * dash:.1f}" for dash in look[1])}"' if look[1] else ""
+
+
+def _line(look: Look) -> str:
+    return f'<path d="M-8 0h16" stroke="{look[0]}" stroke-width="2.5"{_dashed(look, 1.2)}/>'
+
+
+def _badge(words: str, position: Position, colour: str) -> str:
+    x, y = position
+    number = _text(words, x, y + 3.2, f'font-size="9" font-weight="bold" fill="{colour}"')
+    return f'<circle cx="{x}" cy="{y}" r="{4 + 2.2 * len(words):g}" fill="white" stroke="{colour}"/>{number}'
+
+
+def _route(path: Sequence[Position], look: Look, few: bool, size: float, arrows: int) -> str:
+    colour, width = look[0], size * (1.6 if few else 1.2)
     points = " ".join(f"{x},{y}" for x, y in path)
     dots = "".join(f"M{x} {y}h0" for x, y in path[1:-1])
     heads = "".join([_arrow(start, end) for start, end in pairwise(path) if math.dist(start, end) > 16][:arrows])
     return (
-        f'<g stroke="{colour}"><polyline points="{points}" fill="none" stroke-width="{size * (1.6 if few else 1):g}"'
-        f' stroke-linejoin="round"/><path d="{dots}" stroke-width="{size * (7 if few else 3.5):g}"'
+        f'<g stroke="{colour}"><polyline points="{points}" fill="none" stroke-width="{width:g}"'
+        f'{_dashed(look, 1.2)} stroke-linejoin="round"/><path d="{dots}" stroke-width="{size * (7 if few else 3.5):g}"'
         ' stroke-linecap="round"/>'
         f'<path d="{heads}" fill="{colour}"/></g>'
     )
@@ -153,7 +230,7 @@ def _marks(kind: str, positions: Sequence[Position], size: float = 1.0) -> str:
 
 
 def _ids(problem: Problem, frame: _Frame) -> Iterator[str]:
-    yield '<g font-size="10" stroke="white" stroke-width="2.5" stroke-linejoin="round" paint-order="stroke">'
+    yield f'<g font-size="10" {_HALO}>'
     for position, names in layout.ids_by_position(problem).items():
         x, y = frame.pixel(position)
         yield _text(names, x, y - 9)

@@ -3,11 +3,12 @@
 import csv
 import io
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Collection, Iterable, Iterator
 from datetime import timedelta
 from typing import Any
 
 from voltsweep.formats.text.files import spreadsheet_text
+from voltsweep.model.clock import clock_text
 from voltsweep.model.fields import ALWAYS_OPEN
 from voltsweep.model.instance import Instance
 from voltsweep.model.places import Place, TimedPlace
@@ -25,13 +26,25 @@ def kind_of(place: Place, problem: Problem) -> str:
     return {"point": "load", "depot": "centre"}[place.kind] if problem.is_haul else place.kind
 
 
-def clock_text(time: timedelta) -> str:
-    """To the nearest minute. The hours go on past 24."""
-    hours, minutes = divmod(round(time.total_seconds() / 60), 60)
-    return f"{hours:02d}:{minutes:02d}"
+def notes_by_part(instance: Instance, taken: Collection[str] = ()) -> list[dict[str, dict[str, str]]]:
+    """For each zone and the haul, the notes of its places by id. A heading that is `taken` becomes `HEADING (kept)`."""
+
+    def noted(places: Iterable[Place]) -> dict[str, dict[str, str]]:
+        return {
+            place.id: {f"{name} (kept)" if name in taken else name: text for name, text in place.notes.items()}
+            for place in places
+            if place.notes
+        }
+
+    return [
+        *(noted(zone.places) for zone in instance.zones),
+        *([noted([instance.haul.centre])] if instance.haul else []),
+    ]
 
 
-def _route_rows(problem: Problem, route: PricedRoute) -> Iterator[dict[str, Any]]:
+def route_rows(problem: Problem, route: PricedRoute) -> Iterator[dict[str, Any]]:
+    """The departure, and then each visit."""
+
     def at(place: Place) -> dict[str, Any]:
         window = (
             {"earliest": place.earliest or None, "latest": place.window[1]} if isinstance(place, TimedPlace) else {}
@@ -64,7 +77,7 @@ def _zone_rows(problem: Problem, part: ZonePlan) -> Iterator[dict[str, Any]]:
     for violation in part.violations:
         broken[violation.route, violation.stop].append(violation.message)
     for number, route in enumerate(part.routes, start=1):
-        for row in _route_rows(problem, route):
+        for row in route_rows(problem, route):
             leaves_depot = row["stop"] == problem.depot.id and row["departure"] is not None
             messages = [] if leaves_depot else broken.pop((number, row["stop"]), [])
             yield {
@@ -88,24 +101,25 @@ def _table(plan: Plan, instance: Instance) -> tuple[list[str], list[list[Any]]]:
         seconds = value * instance.units.time_s
         return timedelta(seconds=round(seconds)) if instance.clock_times and seconds < 1e9 else round(value, 4)
 
-    parts = zip(problems_of(instance), plan.parts, strict=True)
-    rows = [row for problem, part in parts for row in _zone_rows(problem, part)]
+    notes = notes_by_part(instance, (*_COLUMNS, *_OPTIONAL_COLUMNS))
+    parts = zip(problems_of(instance), plan.parts, notes, strict=True)
+    rows = [row | noted.get(row["stop"], {}) for problem, part, noted in parts for row in _zone_rows(problem, part)]
     used = [column for column in _OPTIONAL_COLUMNS if any(row.get(column) not in (None, "") for row in rows)]
-    columns = [*_COLUMNS, *used]
+    columns = [*_COLUMNS, *used, *dict.fromkeys(name for noted in notes for texts in noted.values() for name in texts)]
     return columns, [[cell(row, column) for column in columns] for row in rows]
 
 
 def timetable_csv(plan: Plan, instance: Instance) -> str:
     def text(value: Any) -> Any:
         if isinstance(value, timedelta):
-            return clock_text(value)
+            return clock_text(value.total_seconds())
         if isinstance(value, float):
             return repr(value).removesuffix(".0")
         return spreadsheet_text(value) if isinstance(value, str) else value
 
     columns, rows = _table(plan, instance)
     buffer = io.StringIO()
-    csv.writer(buffer).writerows([columns, *([text(value) for value in row] for row in rows)])
+    csv.writer(buffer).writerows([text(value) for value in row] for row in (columns, *rows))
     content = buffer.getvalue()
     return content if content.isascii() else f"\ufeff{content}"  # without the mark, Excel assumes a code page
 

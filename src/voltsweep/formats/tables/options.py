@@ -28,6 +28,13 @@ _Value = str | float | bool | None
 _Values = Annotated[
     tuple[str, ...], Field(min_length=1), BeforeValidator(_as_cells, json_schema_input_type=_Value | list[_Value])
 ]
+_Headings = Annotated[
+    tuple[Text, ...],
+    BeforeValidator(
+        lambda value: value if isinstance(value, list | tuple) else [] if value is None else [value],
+        json_schema_input_type=str | list[str | float] | None,
+    ),
+]
 
 
 class TableFile(Section):
@@ -69,6 +76,7 @@ class PlacesFile(TableFile):
         default={}, description="Headings by column, as in {id: GID, waste: DEMANDA}. null leaves a column out."
     )
     where: dict[Text, _Values] = Field(default={}, description="The rows to keep: a value or a list, by heading.")
+    keep: _Headings = Field(default=(), description="Columns to carry to sheets, timetables and GeoJSON, as text.")
     defaults: Defaults = Defaults()
     crs: Text | None = Field(default=None, description="The coordinate system of x and y, such as EPSG:25831.")
     lon_first: bool | None = Field(default=None, description="Whether a position in one cell starts with lon or x.")

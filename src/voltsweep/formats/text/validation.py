@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 from types import NoneType, UnionType
 from typing import Annotated, Any, Self, TypeVar, Union, get_args, get_origin
@@ -16,6 +16,7 @@ from voltsweep.model.fields import as_text
 M = TypeVar("M", bound=BaseModel)
 
 _MOST_FAULTS_SHOWN = 8
+_DEEPEST_KEY = 5
 _NEEDS = {
     "float_type": "a number is needed",
     "float_parsing": "a number is needed",
@@ -64,6 +65,26 @@ def child_of(annotation: Any, key: str | int) -> Any:
         if arguments and isinstance(key, int):
             return arguments[0]
     return None
+
+
+def key_hint(model: Any, key: str, beside: Collection[str]) -> str:
+    """For an unknown key: where in the model it belongs, or else the nearest of the keys allowed here."""
+    homes = sorted(_homes_of(key, model, ()), key=len)
+    if homes and key.lower() not in map(str.lower, beside):
+        paths = [".".join((*home, key)) for home in homes if len(home) == len(homes[0])]
+        return f"It belongs at {' or '.join(paths[:4])}{'' if homes[0] else ', at the top'}."
+    return suggest(key, beside) if beside else "Remove it."
+
+
+def _homes_of(key: str, annotation: Any, path: tuple[str, ...]) -> Iterator[tuple[str, ...]]:
+    """`*` stands for an item of a list or a mapping, as it does in a change."""
+    keys = keys_of(annotation)
+    if key in keys:
+        yield path
+    children = keys or {"*": child_of(annotation, 0)}
+    for step, child in children.items() if len(path) < _DEEPEST_KEY else ():
+        if child is not None:
+            yield from _homes_of(key, child, (*path, step))
 
 
 class Row(dict[str, Any]):
@@ -162,18 +183,18 @@ def _report(model: type[BaseModel], data: Any, source: str, errors: list[ErrorDe
             continue
         if error["type"] == "too_short" and error["input"] and len(located) > 1:
             continue
-        faults.setdefault(place.describe(source), _reason(error, place))
+        faults.setdefault(place.describe(source), _reason(model, error, place))
     lines = [f"{where}: {reason}" for where, reason in faults.items()]
     more = ["… and more."] if len(lines) > _MOST_FAULTS_SHOWN else []
     return abridged("\n".join([*lines[:_MOST_FAULTS_SHOWN], *more]))
 
 
-def _reason(error: ErrorDetails, place: _Place) -> str:
+def _reason(model: type[BaseModel], error: ErrorDetails, place: _Place) -> str:
     kind, value, context = error["type"], error["input"], error.get("ctx", {})
     if kind == "missing":
         return "this is required; add it"
     if kind == "extra_forbidden":
-        return _unknown_key(str(error["loc"][-1]), value, place)
+        return _unknown_key(model, str(error["loc"][-1]), value, place)
     if kind == "too_short":
         return f"it needs at least {context['min_length']} {'entry' if context['min_length'] == 1 else 'entries'}"
     if kind == "value_error":
@@ -189,12 +210,12 @@ def _reason(error: ErrorDetails, place: _Place) -> str:
     return f"{shown(value)} is not valid: {need}"
 
 
-def _unknown_key(key: str, value: Any, place: _Place) -> str:
+def _unknown_key(model: type[BaseModel], key: str, value: Any, place: _Place) -> str:
     if value is None and key.isdigit():
         return f"unknown key {key!r}. If it is the end of a number, write that with a decimal point and no comma."
     if value is None and ":" in key:
         return f"unknown key {key!r}. Put a space after the colon."
-    return f"unknown key {key!r}. {suggest(key, place.keys) if place.keys else 'Remove it.'}"
+    return f"unknown key {key!r}. {key_hint(model, key, place.keys)}"
 
 
 def abridged(message: str) -> str:

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 
 from matplotlib.figure import Figure
 
-from voltsweep.engine.records import RunRecord
+from voltsweep.engine.records import BASE_VARIANT, RunRecord
 from voltsweep.formats.plans.map_layout import can_be_drawn
 from voltsweep.model.plan import PricedRoute, ZonePlan
 from voltsweep.model.problem import Problem, problems_of
@@ -13,6 +13,7 @@ from voltsweep.reports.canvas import GREY, INK, panels
 from voltsweep.reports.document import Chart, Command, Item, Prose
 from voltsweep.reports.maps import draw_routes
 from voltsweep.results.ranking import Results
+from voltsweep.results.scenarios import has_scenarios
 from voltsweep.results.wording import decimal
 
 _MOST_ZONES, _MOST_POINTS = 8, 4000
@@ -26,8 +27,11 @@ def best_plan(results: Results) -> Iterator[Item]:
         return
     plan = results.stored.plan(record)
     parts = list(zip(problems_of(results.stored.instance(record)), plan.parts, strict=True))
+    scenario = record.asked["instance"] + f" in the scenario “{record.case or BASE_VARIANT}”" * has_scenarios(
+        results.stored
+    )
     which = (
-        f"The cheapest plan for the first instance costs {decimal(plan.total)}. It is from {record.name}."
+        f"The cheapest run on {record.asked['instance']}{scenario} costs {decimal(plan.total)}. It is {record.name}."
         if plan.feasible
         else f"No plan is feasible. This one is from {record.name}, where {record.reason}."
     )

@@ -12,6 +12,8 @@ from matplotlib.transforms import offset_copy
 from voltsweep.reports.canvas import COST_UNIT, GREY, Look, add_legend, compact, panels, unflatten, wrapped
 from voltsweep.reports.document import Chart, Formats, Item, Prose, Table
 from voltsweep.results.ranking import Results
+from voltsweep.results.scenario_findings import unsupported_levels
+from voltsweep.results.scenarios import fleet_answer
 from voltsweep.results.sensitivity import MOST_AXES, Axis, Curve, axis_curves, sensitivity_of
 from voltsweep.results.wording import listed, p_cell, signed, whole
 
@@ -35,6 +37,8 @@ def curves(results: Results, looks: Mapping[str, Look]) -> Iterator[Item]:
     for axis, series, found, _ in axis_curves(results):
         if found:
             caption = _caption(found, series, 1 if axis.label else len(results.ranked), results.has_holes)
+            if noisy := unsupported_levels(fleet_answer(results.stored), axis, found[0]):
+                caption += f" At {listed(noisy)} the search was too short: that is what it found, and not an effect."
             yield Chart(f"axis-{axis.title}", f"Cost against {axis.title}", caption, _figure(axis, found, looks))
             yield _table(axis, found)
     if (count := len(sensitivity_of(results).axes)) > MOST_AXES:

@@ -14,6 +14,7 @@ from voltsweep.reports.sweep.best_plan import best_plan
 from voltsweep.reports.sweep.costs import parts, zones
 from voltsweep.reports.sweep.curves import curves
 from voltsweep.reports.sweep.effort import effort
+from voltsweep.reports.sweep.fleet import fleet
 from voltsweep.reports.sweep.instances import instances
 from voltsweep.reports.sweep.ranking import ranking
 from voltsweep.reports.sweep.risk import risk
@@ -31,7 +32,11 @@ def sweep_outline(stored: StoredStudy) -> Outline:
     def section(title: str, topic: str, items: Iterable[Item] = ()) -> ReportSection:
         return ReportSection(title, chain(findings_about(results, topic), items))
 
-    sections = [section("Progress", "progress"), section("What was not run", "holes", _not_run(results))]
+    sections = [
+        section("Progress", "progress"),
+        section("The fleet", "fleet", fleet(results)),
+        section("What was not run", "holes", _not_run(results)),
+    ]
     if can_compare(results):
         sections += [
             section("Ranking", "ranking", ranking(results, looks)),

@@ -1,11 +1,12 @@
 """Large neighbourhood search: strings of points are removed and reinserted under annealing."""
 
-from functools import partial
+from functools import cache, partial
 
 from voltsweep.model.features import PAPER_MODEL, WORKING_DAY, Support
 from voltsweep.model.instance import Instance
 from voltsweep.model.plan import BREAK, Route
 from voltsweep.model.problem import Problem, problems_of
+from voltsweep.model.screening import vehicles_bound
 from voltsweep.solvers.contract import Algorithm, Budget, Solution
 from voltsweep.solvers.kernel.day import NO_BREAK
 from voltsweep.solvers.kernel.tables import Ints, fold, named_routes
@@ -20,9 +21,10 @@ def search(problem: Problem, params: LnsParameters, seed: int, budget: Budget) -
     tables = simplified(fold(problem))
     walk = Walk(tables, params, seed)
     iterations = params.iterations or (None if budget.is_set else _usual_iterations(tables.points))
-    Schedule(walk, params, meter, iterations).run()
+    fewest = cache(partial(vehicles_bound, problem))
+    Schedule(walk, params, meter, iterations, fewest).run()
     while budget.is_set and not meter.spent:
-        Schedule(walk, params, meter, iterations).run()
+        Schedule(walk, params, meter, iterations, fewest).run()
     routes = serve_leftovers(tables, [(route.kind, route.stops) for route in walk.best()])
     return Solution(scheduled_routes(problem, walk, routes), meter.evaluations, meter.trace)
 
@@ -52,7 +54,7 @@ def warm_up(params: LnsParameters, trips: int = 1) -> None:
 ALGORITHM = Algorithm(
     LnsParameters,
     search,
-    version="4",
+    version="5",
     warm_up=warm_up,
     warm_up_for_day=partial(warm_up, trips=2),
     supports=Support(PAPER_MODEL | WORKING_DAY, "lns cannot model"),

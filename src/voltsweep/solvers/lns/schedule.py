@@ -1,15 +1,14 @@
 """How a search spends its time: a first plan, fewer vehicles, rounds of annealing, and recombination."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from voltsweep.model.problem import TOLERANCE
 from voltsweep.solvers.kernel.day import NO_BREAK, price_day
 from voltsweep.solvers.kernel.route import Kinks, new_kinks, price_route
 from voltsweep.solvers.kernel.tables import DEPOT, Ints, Tables, is_tip, tip_nodes
-from voltsweep.solvers.lns.partition import recombine
+from voltsweep.solvers.lns.partition import Column, recombine
 from voltsweep.solvers.lns.state import has_day_rules
 from voltsweep.solvers.lns.walk import LnsParameters, Walk
 from voltsweep.solvers.meter import Meter
@@ -21,6 +20,9 @@ _ROUND_PER_SQUARED_POINT = 2
 _RECOMBINE_AFTER = (3, 6, 12, 24, 48)
 _RECOMBINE_SHARE = 0.05
 _NEAREST_ROUTES = 4
+_LEAST_TRY = 0.05  # of a round, to empty one route
+_HOPELESS = 0.8
+"""A try is given up with more than this share of a route's points absent. The share falls to 0 as time runs out."""
 _REMOVALS_PER_SLICE = 10_000
 """At 100 points. So many take about a twentieth of a second, after which Python can hear Ctrl-C."""
 
@@ -38,8 +40,11 @@ _PRIZE_MEMORY = 10_000
 class Schedule:
     """One search, over `iterations` or else the whole budget. Its phases end at shares of that span."""
 
-    def __init__(self, walk: Walk, params: LnsParameters, meter: Meter, iterations: int | None) -> None:
-        self.walk, self.params, self.meter, self.iterations = walk, params, meter, iterations
+    def __init__(
+        self, walk: Walk, params: LnsParameters, meter: Meter, iterations: int | None, fewest: Callable[[], int]
+    ) -> None:
+        """`fewest` gives a lower bound on the vehicles."""
+        self.walk, self.params, self.meter, self.iterations, self.fewest = walk, params, meter, iterations, fewest
         self.first_evaluation = meter.evaluations
         self.points = walk.tables.points
 
@@ -68,7 +73,10 @@ class Schedule:
                 self._build(halfway)
             if number == 0 or not walk.complete:
                 walk.adopt(walk.best())
-            self._anneal(until, params.start_temperature, _ANNEALING_PRIZE if capped else math.inf)
+            start = params.start_temperature
+            if walk.fixed_costs and walk.has_long_routes and (number == 0 or (number % 2 == 0 and not capped)):
+                start = self._empty_routes(until)
+            self._anneal(until, start, _ANNEALING_PRIZE if capped else math.inf)
         self._recombine()
         walk.adopt(walk.best())
         self._anneal(1.0, 3 * params.end_temperature)
@@ -118,21 +126,54 @@ class Schedule:
             if prize < math.inf:
                 walk.ease_prizes(prize, 1 - math.exp(-made / _PRIZE_MEMORY))
 
+    def _drop_shortest_route(self, routes: list[Column], prize: float) -> None:
+        self.walk.adopt(sorted(routes, key=lambda route: len(route.stops))[1:])
+        self.walk.limit_routes(len(routes) - 1)
+        self._set_prizes(prize)
+
     def _save_vehicles(self) -> None:
         """Take out the shortest route and search until its points have found room, for as long as that pays."""
-        walk, tables, last = self.walk, self.walk.tables, self.params.fleet_share
-        fewest = max(1, math.ceil(tables.nodes["load"].sum() / (walk.plan.fleet["day_load"].max() + TOLERANCE)))
-        while walk.vehicles_are_dear and len(routes := walk.best()) > fewest and (began := self.progress) < last:
+        walk, last = self.walk, self.params.fleet_share
+        while walk.vehicles_are_dear and len(routes := walk.best()) > self.fewest() and (began := self.progress) < last:
             cost, closest, until = walk.best_cost, self.points, began + (last - began) / 10
-            walk.adopt(sorted(routes, key=lambda route: len(route.stops))[1:])
-            walk.limit_routes(len(routes) - 1)
-            self._set_prizes(_PACKING_PRIZE * walk.unit)
+            self._drop_shortest_route(routes, _PACKING_PRIZE * walk.unit)
             while not walk.complete and self.progress < until:
                 self._slice(until, _PACKING_TEMPERATURE, _PACKING_TEMPERATURE, until_complete=True)
                 closest = min(closest, walk.absent)  # the nearer it has come, the longer it may try
                 until = max(until, began + (last - began) / 2 ** min(closest - 1, 9))
             if walk.best_cost >= cost:
                 return
+
+    def _empty_routes(self, until: float) -> float:
+        """Begin a round with one route fewer each time that all points have room. Returns the temperature to go on at.
+
+        Annealing never empties a long route, since each step on the way costs more and only the last saves a vehicle.
+        It does open one where that pays, so this need not ask whether a smaller fleet is cheaper.
+        """
+        walk, began, limit = self.walk, self.progress, int(self.walk.plan.totals["route_limit"])
+        start, end, prize = self.params.start_temperature, self.params.end_temperature, _ANNEALING_PRIZE * walk.unit
+        last = began + (until - began) * min(_ROUNDS_END, 2 * self.params.fleet_share)
+        routes, tried_from = walk.current(), began
+
+        def temperature(at: float) -> float:
+            return float(start * (end / start) ** ((at - began) / (until - began)))
+
+        while (now := self.progress) < last:
+            most_absent = _HOPELESS * self.points / len(routes) * (last - now) / (last - began)
+            if walk.complete:
+                if len(routes := walk.current()) <= self.fewest():
+                    break
+                self._drop_shortest_route(routes, prize)
+                tried_from = now
+            elif now - tried_from > _LEAST_TRY * (until - began) and walk.absent > most_absent:
+                break
+            pause = now + _LEAST_TRY / 2 * (until - began)
+            made = self._slice(pause, temperature(now), temperature(pause), until_complete=True)
+            walk.ease_prizes(prize, 1 - math.exp(-made / _PRIZE_MEMORY))
+        if not walk.complete:
+            walk.adopt(routes)
+        walk.limit_routes(limit)
+        return max(temperature(min(until, self.progress)), min(start, _PACKING_TEMPERATURE))
 
     def _recombine(self) -> None:
         walk, meter, budget = self.walk, self.meter, self.meter.budget.seconds

@@ -44,7 +44,7 @@ class LnsParameters(Parameters):
         default=0.04, description="The same at the end of a round of annealing."
     )
     fleet_share: Annotated[Number, Field(ge=0, le=0.9)] = Field(
-        default=0.35, description="The most of the search that goes into saving vehicles, where they are dear."
+        default=0.35, description="The most of the search that goes into saving vehicles before annealing."
     )
     set_partitioning: bool = Field(default=True, description="Whether HiGHS recombines the routes of good plans.")
 
@@ -112,6 +112,11 @@ class Walk:
     def vehicles_are_dear(self) -> bool:
         """Whether they make up most of the cost of the best plan."""
         return self.fixed_costs > self.best_cost / 2
+
+    @property
+    def has_long_routes(self) -> bool:
+        """Longer than a step takes out of one route."""
+        return bool(self.tables.points > _USUAL_ROUTE * np.count_nonzero(self.search.best.routes["size"]))
 
     @property
     def more_vehicles_cannot_pay(self) -> bool:

@@ -89,6 +89,7 @@ def alone(problem: Problem) -> Instance:
         units=problem.units,
         rules=problem.rules,
         prices=problem.prices,
+        clock_times=problem.clock_times,
         vehicle_types={name: problem.vehicle_types[name] for name in problem.fleet},
         zones=(Zone.model_construct(**zone),),
     )

@@ -16,7 +16,7 @@ from itertools import chain, islice, zip_longest
 from pathlib import Path
 from typing import Any
 
-from voltsweep.engine.jobs import plan_figures
+from voltsweep.engine.jobs import packed, plan_figures
 from voltsweep.engine.ledger import Ledger
 from voltsweep.engine.options import Progress
 from voltsweep.engine.records import RunRecord
@@ -215,7 +215,9 @@ class _Repricing:
             for key, problem, part, job in zip(keys, city.problems, parts, run.jobs, strict=True)
             if part and job and (found := self._priced_job(record, problem, part, job))
         }
-        jobs = {key: (json.dumps(job.summary), json.dumps(job.trace), b"") for key, (_, job) in priced.items()}
+        jobs = {
+            key: (json.dumps(job.summary), json.dumps(job.trace), packed(part)) for key, (part, job) in priced.items()
+        }
         record = replace(record, jobs=keys)
         if record.status not in ("ok", "infeasible"):
             return replace(record, metrics={}, extra_metrics={}), jobs

@@ -3,6 +3,7 @@
 The runs are first laid out as positions on the axes, then counted, excluded and admitted.
 """
 
+import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,9 +13,10 @@ import numpy as np
 
 from voltsweep.engine.requests import City, RunRequest
 from voltsweep.engine.store import check_study_name
-from voltsweep.errors import InputError
+from voltsweep.errors import InputError, VoltsweepWarning
 from voltsweep.formats.text.pretty_printing import yaml_line
 from voltsweep.formats.text.validation import validate
+from voltsweep.results.idle_axes import idle_axes
 from voltsweep.solvers.contract import Plugin
 from voltsweep.solvers.run import admit
 from voltsweep.studies.axes import seeds_of
@@ -209,6 +211,9 @@ def expand(study: StudyText) -> Sweep:
         job_count = sum(len(cities[site].problems) for site in runs[:, 0].tolist())
     except InputError as error:
         raise InputError(f"{study.label}: {error}") from error
+    columns = {str(site): city.columns for site, city in cities.items()}
+    for axis in idle_axes(columns, lambda site: cities[int(site)].problems):
+        warnings.warn(f"{study.label}: {axis.warning}", VoltsweepWarning, stacklevel=1)
     requests = Requests(layout, cities, runs)
     return Sweep(file, study.text, study.path, requests, list(cities.values()), job_count, int((~kept).sum()))
 

@@ -12,6 +12,8 @@ from voltsweep.engine.store import Store
 from voltsweep.mlflow.publisher import Publisher
 from voltsweep.results.doubts import doubts
 from voltsweep.results.ranking import Results, results_of
+from voltsweep.results.scenario_findings import fleet_warnings
+from voltsweep.results.scenarios import fleet_answer
 from voltsweep.studies.outputs import Reporter, refresh_outputs
 from voltsweep.studies.simulation.jobs import record_risks
 from voltsweep.studies.sweep.expansion import Sweep
@@ -66,4 +68,5 @@ def run_sweep(
             options.on_progress(Progress("Writing the tables and the report"))
         refresh_outputs(stored, write_report)
         results = results_of(stored)
-        return SweepOutcome(session.folder.name, results, doubts(results.read), session.dispatcher.jobs_run)
+        cautions = doubts(results.read) + fleet_warnings(fleet_answer(stored))
+        return SweepOutcome(session.folder.name, results, cautions, session.dispatcher.jobs_run)

@@ -49,7 +49,7 @@ def _stands_on_data(cells: list[str], below: Rows) -> bool:
 
 
 def named_headings(table: PlacesFile) -> frozenset[str]:
-    return frozenset(plain_heading(heading) for heading in (*table.columns.values(), *table.where) if heading)
+    return frozenset(map(plain_heading, filter(None, (*table.columns.values(), *table.where, *table.keep))))
 
 
 def read_place_grids(table: PlacesFile, classes: Collection[str]) -> dict[str, Grid]:

@@ -58,6 +58,8 @@ class PlaceTable:
         self._kept: set[int] = set()
         self._claimed: set[int] = set()
         self.used: set[int] = {*self.columns.meanings, *(self.columns.position or [()])[0]}
+        self._noted = {heading: column_headed(grid, heading, "keep") for heading in table.keep}
+        self.used |= set(self._noted.values())
         self._passed_over: dict[int, str] = {}
         self.reader.positions.check_system()
         grid.warn_of_extra_commas()
@@ -92,9 +94,14 @@ class PlaceTable:
         headings = ({} if id_column is None else {"id": grid.header[id_column]}) | self.reader.headings()
         source, result = f"{grid.source}, {grid.row_word}", []
         for (row, place), name in zip(places.items(), self._ids(list(places), id_column, taken_ids), strict=True):
-            result.append(PlaceRow.at(source, grid.rows[row][0], headings, {"id": name, **place}))
+            result.append(PlaceRow.at(source, grid.rows[row][0], headings, {"id": name, **place, **self._notes(row)}))
             result[-1].projection = self.reader.positions.projection
         return Taken(result, id_column)
+
+    def _notes(self, row: int) -> dict[str, dict[str, str]]:
+        cells = self.grid.rows[row][1]
+        texts = {heading: on_one_line(cell_text(cell_at(cells, at))) for heading, at in self._noted.items()}
+        return {"notes": notes} if (notes := {heading: text for heading, text in texts.items() if text}) else {}
 
     def _of_zone(self, kept: Sequence[int], where: Where, zone: str | None) -> Sequence[int]:
         filtered = {column_headed(self.grid, heading, "where") for heading in where}
