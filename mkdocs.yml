@@ -53,6 +53,7 @@ nav:
       - doctor.md
   - Your problem:
       - your-city.md
+      - fleet.md
       - model.md
       - working-day.md
       - formats.md

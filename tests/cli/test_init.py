@@ -6,6 +6,7 @@ import shlex
 from pathlib import Path
 
 import openpyxl
+import pandas as pd
 import pytest
 
 from tests.command import voltsweep
@@ -55,25 +56,43 @@ def test_no_file_of_the_user_is_replaced(tmp_path):
     assert ((tmp_path / "bins.csv").read_text(), (tmp_path / "city.yaml").exists()) == ("mine", False)
 
 
-def test_the_page_from_a_table_to_a_map_and_a_timetable(tmp_path):
-    folder, (draft, shortfall) = tmp_path, blocks("your-city.md", "text")
+@pytest.mark.slow  # the kernels of a working day take more than a minute to compile
+def test_the_page_from_a_table_to_a_fleet(tmp_path):
+    folder, (draft, _, shortfall) = tmp_path, blocks("your-city.md", "text")
     (folder / "containers.csv").write_text(blocks("your-city.md", "csv")[0], encoding="utf-8")
     for program, *arguments in map(shlex.split, "".join(blocks("your-city.md", "sh")).splitlines()):
         if program == "cd":
             folder /= arguments[0]
-            (folder / "mine.yaml").write_text(blocks("your-city.md", "yaml")[0], encoding="utf-8")
             continue
+        if arguments[0] == "sweep":
+            (folder / "city.yaml").write_text(blocks("your-city.md", "yaml")[0], encoding="utf-8")
         done = voltsweep(*arguments, cwd=folder)
+        assert "warning" not in done.stderr
         if arguments[0] == "init":
-            assert (done.stdout[: len(draft)], done.stderr) == (draft, "")
-        else:
-            assert re.findall("warning: (.*)", done.stderr) == ["containers.csv: ignored columns: 'DIRECCION'"]
+            assert done.stdout[: len(draft)] == draft
+    scenarios = pd.read_csv(folder / "runs" / "my-sweep" / "scenarios.csv")
+    assert scenarios[["vehicles_used", "vehicles_bound", "trips"]].values.tolist() == [[1, 1, 3]] * 5
+    assert scenarios["energy_kwh"].tolist() == pytest.approx(
+        [scenarios["energy_kwh"][0] * n for n in (1, 1.3, 1, 1.3, 0)]
+    )
     stops = {row[3] for row in openpyxl.load_workbook(folder / "timetable.xlsx").active.values}
-    assert stops == {"stop", "Yard", "101", "102", "103", "104", "105", "106"}
+    assert stops == {"stop", "Yard", "Transfer station", "101", "102", "103", "104", "105", "106"}
     assert (folder / "map.png").read_bytes().startswith(b"\x89PNG")
-    refused = voltsweep("solve", "mine.yaml", "--set", "zones.0.fleet.van=1", "--json", cwd=folder, status=3)
+    assert "Estación" in (folder / "sheets.html").read_text(encoding="utf-8")
+    changes = ("--set", "zones.0.fleet.truck=1", "--set", "vehicle_types.truck.trips=1")
+    refused = voltsweep("solve", "city.yaml", *changes, "--json", cwd=folder, status=3)
     messages = [violation["message"] for violation in json.loads(refused.stdout)["violations"]]
     assert messages == shortfall.splitlines()
+
+
+def test_the_made_up_town_lists_its_guesses(tmp_path):
+    said = voltsweep("init", ".", cwd=tmp_path).stdout
+    listed = set(re.findall(r"^  (\w+)  ", said, re.MULTILINE))
+    assert listed == {"fleet", "shift", "break", "unloading", "windows", "charging"}
+    city = load_instance(tmp_path / "city.yaml")
+    truck = city.vehicle_types["truck"]
+    assert (city.rules.windows, city.rules.charging_takes_time) == ("hard", True)
+    assert (truck.shift, truck.break_.duration, truck.trips) == (8, 0.5, None)
 
 
 def test_the_examples_on_the_formats_page(tmp_path):

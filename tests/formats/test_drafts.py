@@ -10,6 +10,7 @@ from jsonschema import validate
 from tests.formats.shapes import FILES, PLACES, SHAPES, table
 from voltsweep.errors import InputError
 from voltsweep.formats.instances.loading import load_instance
+from voltsweep.model.driving import drive
 from voltsweep.model.plan import Route
 from voltsweep.model.pricing import price
 from voltsweep.model.problem import problems_of
@@ -18,13 +19,20 @@ from voltsweep.starter.folder import write_from_table
 pytestmark = pytest.mark.filterwarnings("ignore::voltsweep.errors.VoltsweepWarning")
 
 
+def alone(problem, point):
+    """With the break where it can be taken, if it needs one."""
+    routes = [Route("truck", stops) for stops in ([point], ["break", point], [point, "break"])]
+    return min(routes, key=lambda route: len(drive(problem, route)[1]))
+
+
 def drafted(folder, file, zone=None, crs=None, **options):
     draft, _ = write_from_table(folder, file, zone, crs, options)
     city, text = load_instance(folder / "city.yaml"), (folder / "city.yaml").read_text(encoding="utf-8")
     for problem in problems_of(city):
-        assert price(problem, [Route("truck", (point.id,)) for point in problem.points]).feasible
+        assert problem.rules.windows == "hard" and problem.rules.charging_takes_time
+        assert price(problem, [alone(problem, point.id) for point in problem.points]).feasible
     assert [subject for subject in draft.guesses if f"# GUESS ({subject})" not in text] == []
-    assert {"depot", "fleet"} <= draft.guesses.keys()
+    assert {"depot", "fleet", "shift", "break", "unloading", "windows", "charging"} <= draft.guesses.keys()
     return draft, city
 
 
@@ -109,6 +117,17 @@ def test_a_repeated_id_and_unreadable_hours_cost_no_row(start):
 def test_a_heavy_and_a_distant_point_can_be_served(start):
     _, city = start("x,y,waste,earliest,latest\n" + "1,1,1,7:00,9:00\n" * 40 + "900,-700,123456,,\n")
     assert (len(city.zones[0].points), city.zones[0].points[0].window) == (41, (7, 9))
+
+
+@pytest.mark.parametrize("hours", ["3:00,4:00", "16:30,16:38", "23:50,0:10", "22:00,", ",5:30"])
+def test_the_day_is_wide_enough_for_any_hours(start, hours):
+    draft, _ = start(f"x,y,waste,earliest,latest\n1,1,1,7:00,9:00\n2,2,1,,\n9,9,1,{hours}\n")
+    assert draft.day.shift == 8
+
+
+def test_a_guess_that_a_stray_has_widened_says_so(start):
+    draft, _ = start("lat,lon,waste\n" + "".join(f"48.1{n},11.5{n},9\n" for n in range(10)) + "49.1,11.55,9\n")
+    assert all("to reach a point 106 km out" in draft.guesses[subject] for subject in ("fleet", "shift"))
 
 
 def test_whole_metres_with_thousands_and_a_row_of_totals(start):

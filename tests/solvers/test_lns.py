@@ -4,6 +4,8 @@ import json
 
 import pytest
 
+import voltsweep
+from benchmarks.working_day import city as made_up_city
 from tests.cities import CASES, case, random_city
 from tests.enumeration import optimum
 from voltsweep.formats.instances.loading import load_instance
@@ -134,3 +136,16 @@ def test_it_passes_a_station_that_is_only_a_shortcut():
     matrix = {"ids": ["depot", "p1", "s"], "rows": [[0, 5, 50], [40, 0, 1], [1, 50, 0]]}
     problem = zone([{"x": 1}], {}, stations=[{"id": "s", "x": 2, "y": 0}], distances=matrix)
     assert solve(problem, 1).total == 7
+
+
+def test_long_routes_are_emptied_early():
+    """Time binds here, not load, and the vehicles are under half of the cost."""
+    city = made_up_city(300, 8, capacity=30_000, fixed_cost=80, distance_cost=1.5)
+    plans = {
+        share: [voltsweep.solve(city, params={"fleet_share": share}, seed=seed, evaluations=6000) for seed in (1, 2, 3)]
+        for share in (0, 0.35)
+    }
+    fleets = {share: [len(plan.zones[0].routes) for plan in found] for share, found in plans.items()}
+    assert all(plan.feasible for plan in plans[0.35])
+    assert len(set(fleets[0.35])) == 1 and sum(fleets[0.35]) < sum(fleets[0])
+    assert sum(plan.total for plan in plans[0.35]) < sum(plan.total for plan in plans[0])

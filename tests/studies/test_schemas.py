@@ -1,5 +1,4 @@
 import json
-from importlib.resources import files
 from pathlib import Path
 
 import pytest
@@ -7,9 +6,9 @@ from jsonschema import Draft202012Validator
 
 from tests.cities import CASES, random_city
 from voltsweep.formats.text.documents import read_document
+from voltsweep.starter.folder import write_starter
 from voltsweep.studies.schemas import FOLDER, schemas
 
-STARTER = Path(str(files("voltsweep") / "starter"))
 ROOT = Path(__file__).parents[2]
 
 
@@ -37,15 +36,21 @@ def test_a_shipped_schema_has_the_models_fields(name):
     assert keys(shipped(name)) == keys(schemas()[name]), "run: python -m voltsweep.studies.schemas"
 
 
-def test_valid_instances_fit():
-    for path in (STARTER / "city.yaml", *CASES.glob("*.yaml")):
+@pytest.fixture
+def starter(tmp_path):
+    write_starter(tmp_path)
+    return tmp_path
+
+
+def test_valid_instances_fit(starter):
+    for path in (starter / "city.yaml", *CASES.glob("*.yaml")):
         assert faults("instance", read_document(path)) == [], path
     assert faults("instance", random_city(3, haul=True).to_dict()) == []
 
 
 @pytest.mark.parametrize(("kind", "folder"), [("sweep", "sweeps"), ("tuning", "tuning")])
-def test_valid_studies_fit(kind, folder):
-    for path in (STARTER / f"{kind}.yaml", *(ROOT / folder).glob("*.yaml")):
+def test_valid_studies_fit(kind, folder, starter):
+    for path in (starter / f"{kind}.yaml", *(ROOT / folder).glob("*.yaml")):
         if "vehicle_types" not in (document := read_document(path)):
             assert faults(kind, document) == [], path
 
@@ -60,5 +65,5 @@ def test_valid_studies_fit(kind, folder):
         ("tuning", "tuning", {"optuna": {"trials": "many"}}),
     ],
 )
-def test_mistakes_do_not_fit(kind, name, mistake):
-    assert faults(kind, read_document(STARTER / f"{name}.yaml") | mistake)
+def test_mistakes_do_not_fit(kind, name, mistake, starter):
+    assert faults(kind, read_document(starter / f"{name}.yaml") | mistake)

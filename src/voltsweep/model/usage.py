@@ -38,7 +38,9 @@ def usage_of(routes: Sequence[Driven]) -> Usage:
     stays = defaultdict(list)
     for _, _, station, visit in _at_stations(routes):
         stays[station.id, station.position].append(visit)
-    left = (visit.battery for _, route in routes for visit in route.timetable if visit.battery is not None)
+    left = (
+        round(visit.battery, 9) + 0.0 for _, route in routes for visit in route.timetable if visit.battery is not None
+    )
     return Usage(
         vehicles=dict(sorted(Counter(route.vehicle for _, route in routes).items())),
         trips=sum(route.trips for _, route in routes),

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from importlib.resources import files
+from itertools import product
 from typing import Any, NamedTuple
 
 import jinja2
@@ -16,11 +17,11 @@ from voltsweep.model.plan import Plan
 from voltsweep.model.usage import usage_of
 
 # In mm. The page is what both A4 and Letter leave inside their margins, less the heading and some room to spare.
-_PAGE_WIDTH, _PAGE_HEIGHT = 190, 232
-_LEAST_MAP, _LARGEST_MAP = 78, 150
+_PAGE_WIDTH, _PAGE_HEIGHT = 190, 238
+_LEAST_MAP, _GOOD_MAP, _LARGEST_MAP = 62, 105, 150
 _MM_PER_POINT, _PIXELS_PER_MM = 25.4 / 72, 96 / 25.4
 _LINE, _PADDING, _LETTER = 1.15, 0.3, 0.54  # of the size of the type
-_FIGURES = 36  # letters: the width of the columns beside the stop's
+_FIGURES = 25  # letters: the width of the columns beside the stop's
 
 
 class _Layout(NamedTuple):
@@ -53,7 +54,8 @@ def _sheet(driven: DriverRoute) -> dict[str, Any]:
     places = problem.whereabouts(route.stops)
     has_map = all(place.position and place.geographic == problem.depot.geographic for place in places)
     room = _PAGE_HEIGHT - 5 * (len(driven.violations) + bool(driven.violations))
-    fitting = (layout for layout in _LAYOUTS if _split(stops, layout)[1] <= room - _LEAST_MAP * has_map)
+    choices = [*product([_GOOD_MAP], _LAYOUTS[:-2]), *product([_LEAST_MAP], _LAYOUTS[-3:])]
+    fitting = (layout for least, layout in choices if _split(stops, layout)[1] <= room - least * has_map)
     layout = next(fitting, _OVER_SEVERAL_PAGES)
     tables, height = _split(stops, layout)
     map_height = min(_LARGEST_MAP, room - height) if room - height >= _LEAST_MAP else _LARGEST_MAP
@@ -79,7 +81,6 @@ def _sheet(driven: DriverRoute) -> dict[str, Any]:
         "map": Markup(route_map(problem, route, numbers, *size)) if has_map else None,
         "points": layout.points,
         "tables": tables,
-        "has_windows": any(stop.window for stop in stops),
         "has_battery": usage.lowest_battery_kwh is not None,
     }
 
@@ -88,7 +89,9 @@ def _split(stops: Sequence[DriverStop], layout: _Layout) -> tuple[list[Sequence[
     """The stops of each table, and an estimate of the mm that the tallest takes."""
     em = layout.points * _MM_PER_POINT
     letters = _PAGE_WIDTH / layout.tables / (_LETTER * em) - _FIGURES
-    lengths = (len(" · ".join([stop.place.id, stop.task, *stop.notes.values()])) for stop in stops)
+    lengths = (
+        len(" · ".join(filter(None, [stop.place.id, stop.task, stop.window, *stop.notes.values()]))) for stop in stops
+    )
     heights = [em * (_PADDING + _LINE * math.ceil(length / letters)) for length in lengths]
     if layout.tables == 1:
         return [stops], sum(heights) + 2 * em

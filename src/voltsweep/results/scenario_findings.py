@@ -23,7 +23,8 @@ from voltsweep.results.wording import (
 )
 
 _MOST_TOLD = 3
-_MOST_NOISE = 0.25  # of an effect over several instances: by how much their searches may be known to have missed
+_MOST_MISSED = {"seed": 0.1, "instance": 0.25}
+"""By how much the searches may be known to have missed, as a share of an effect on one instance or over several."""
 
 
 def is_about_a_fleet(results: Results) -> bool:
@@ -84,11 +85,13 @@ def fleet_warnings(answer: FleetAnswer) -> list[str]:
         worst, others = undercut[0], undercut[1:]
         assert worst.answer
         own = f"whose own runs found none below {decimal(worst.own.cost)}" if worst.own else "whose own runs found none"
+        missed = decimal(worst.excess, places_to_show(worst.excess)) if math.isfinite(worst.excess) else None
+        size = f"A difference of {missed}% between scenarios can be noise, and is no effect. " if missed else ""
         likewise = f" Likewise {_names(others)} took the plan of another scenario." if others else ""
         warnings.append(
             f"The search was too short. The plan found for {_names([answer.scenarios[worst.answer.scenario]])} is "
             f"feasible and costs {decimal(worst.answer.cost)} in {_names([worst])}, {own}. So it is the answer there."
-            f"{likewise} Raise the budget before you trust a small difference."
+            f"{likewise} {size}A larger budget would help."
         )
     if answer.siblings_tried:
         warnings.append(
@@ -114,7 +117,7 @@ def unsupported_levels(answer: FleetAnswer, axis: Axis, curve: Curve) -> list[st
             continue
         missed = excess[[curve.reference, level]].dropna().max(axis=1).mean()
         in_answers = round((costs[level] / costs[curve.reference] - 1).mean(), DECIMALS)
-        tolerated = 0 if curve.unit == "seed" or math.isnan(change) else _MOST_NOISE * abs(change)
+        tolerated = 0 if math.isnan(change) else _MOST_MISSED[curve.unit] * abs(change)
         if missed > tolerated or (change and change * in_answers <= 0):
             levels.append(str(level))
     return levels

@@ -79,8 +79,9 @@ def guess_day(points: Sequence[LoneTrip]) -> GuessedDay:
     shift = max(_SHIFT, math.ceil(max(alone)))
     opens = max(0, math.floor(min(_YARD_HOURS[0], *(point.closes - point.km / speed - 0.1 for point in points))))
     leaves = [max(opens, point.opens - point.km / speed) for point in points]
-    closes = math.ceil(max(_YARD_HOURS[1], *(start + hours for start, hours in zip(leaves, alone, strict=True))))
-    # A vehicle that must leave late takes its break first.
+    # A vehicle that leaves late, or is long on the road, takes its break first.
+    backs = (max(start, _BREAK_HOURS[0]) + hours for start, hours in zip(leaves, alone, strict=True))
+    closes = math.ceil(max(_YARD_HOURS[1], *backs))
     last_break = max(
         _BREAK_HOURS[1], math.ceil(max(start + hours - shift for start, hours in zip(leaves, alone, strict=True)))
     )

@@ -107,7 +107,7 @@ def city_text(draft: Draft, table_name: str) -> str:
         "    fixed_cost: 250  # for a day",
         "    time_cost: 50  # the crew, per hour",
         f"    distance_cost: {day.COST_PER_KM / km:g}",
-        f"    battery: {yaml_line(with_whole_numbers(draft.day.battery))}",
+        f"    battery: {yaml_line(with_whole_numbers(draft.day.battery))}  # kWh, without your reserve",
         f"    consumption: {{per_distance: {day.KWH_PER_KM / km:g}}}",
         f"    stop_energy: {day.KWH_PER_STOP}  # kWh to lift and press",
         f"    charge_rate: {day.CHARGER_KW}",

@@ -64,7 +64,11 @@ def _stops(problem: Problem, route: PricedRoute, notes: Mapping[str, Mapping[str
         else:
             task = "" if is_point else "unload"
         late = f"{lasting(visit.late)} late" if visit and visit.late > TOLERANCE else ""
-        ends = (at(row.get("earliest")), at(row.get("latest")))
+        ends = (
+            (at(row.get("earliest")), at(row.get("latest")))
+            if place.kind != "depot" and row["kind"] != BREAK
+            else ("", "")
+        )
         yield DriverStop(
             number=points if is_point else None,
             kind=row["kind"],

@@ -17,6 +17,7 @@ from voltsweep.model.problem import Problem, problems_of
 _WIDTH, _HEIGHT = 440, 330  # of a panel's plot; a lone panel is larger
 _LEFT, _RIGHT, _ABOVE, _BELOW, _HEADING, _LEGEND_LINE = 52, 16, 28, 26, 34, 16
 _MARGIN = 0.08
+_MOST_LOAD_PANELS, _GAP = 4, 5
 _PIXELS_PER_LETTER = 6.2
 _HALO = 'stroke="white" stroke-width="2.5" stroke-linejoin="round" paint-order="stroke"'
 _BESIDE = [(math.cos(turn * math.pi / 4), math.sin(turn * math.pi / 4)) for turn in (6, 7, 5, 0, 4, 1, 3, 2)]
@@ -115,7 +116,7 @@ def _panel(title: str, parts: Sequence[Part], width: int, height: int) -> tuple[
     for problem, part in drawable:
         landmarks = layout.landmarks(problem, part)
         legend |= {kind: _marks(kind, [(0, 0)]) for kind in landmarks}
-        for kind in reversed(landmarks):
+        for kind in sorted(landmarks, key=lambda kind: not kind.startswith("unused")):  # a charger shows on its depot
             elements.append(_marks(kind, [frame.pixel(layout.position(place)) for place in landmarks[kind]], size))
         if len(parts) == 1 and len(problem.places) <= MOST_LABELS:
             elements += _ids(problem, frame)
@@ -124,28 +125,52 @@ def _panel(title: str, parts: Sequence[Part], width: int, height: int) -> tuple[
 
 
 def route_map(problem: Problem, route: PricedRoute, numbers: Mapping[str, int], width: int, height: int) -> str:
-    """One vehicle's own map, with a colour for each load. `numbers` has those of its points, by id."""
-    places = problem.whereabouts(route.stops)
-    frame = _Frame(places, problem, width, height - 2 * _LEGEND_LINE)
-    path, marks = [frame.pixel(layout.position(place)) for place in places], layout.landmarks_on(problem, route)
-    unloadings = [at for at, place in enumerate(places[:-1]) if place.kind in ("depot", "tip")]
-    unloadings = [at for at in unloadings if not at or places[at] is not places[at - 1]]  # a break repeats its place
-    ends = [*unloadings[: max(1, route.trips)], len(path) - 1]
-    elements = [f'<rect width="{frame.width}" height="{frame.height}" fill="none" stroke="#bbb"/>']
-    legend: dict[str, str] = {}
-    for load, (start, end) in enumerate(pairwise(ends)):
-        elements.append(_route(path[start : end + 1], layout.route_look(load), True, 0.7, arrows=len(path)))
-        legend |= {f"load {load + 1}": _line(layout.route_look(load))} if len(ends) > 2 else {}
-    for kind in reversed(marks):
-        elements.append(_marks(kind, [frame.pixel(layout.position(place)) for place in marks[kind]]))
+    """One vehicle's own map, with a panel for each load, or for a few. `numbers` has those of its points, by id."""
+    places, marks = problem.whereabouts(route.stops), layout.landmarks_on(problem, route)
+    # A break repeats the place before it, and the way home from the last tip belongs to the last load.
+    unloadings = [at for at in range(1, len(places) - 1) if places[at].kind in ("depot", "tip")]
+    starts = [0, *(at for at in unloadings if places[at] is not places[at - 1])][: max(1, route.trips)]
+    loads = [range(start, end + 1) for start, end in pairwise([*starts, len(places) - 1])]
+    together = math.ceil(len(loads) / _MOST_LOAD_PANELS)
+    panels = [range(first, min(first + together, len(loads))) for first in range(0, len(loads), together)]
+    columns = len(panels) if len(panels) < _MOST_LOAD_PANELS or height < width / 2 else 2
+    size = ((width + _GAP) / columns - _GAP, (height - _LEGEND_LINE) / math.ceil(len(panels) / columns) - _GAP)
+    elements = []
+    for number, panel in enumerate(panels):
+        drawn = _load_panel(problem, places, {load: loads[load] for load in panel}, marks, numbers, size)
+        shift = f"{number % columns * (size[0] + _GAP):.0f} {number // columns * (size[1] + _GAP):.0f}"
+        elements.append(f'<g transform="translate({shift})">{"".join(drawn)}</g>')
+    legend = {f"load {load + 1}": _line(layout.route_look(load)) for load in range(len(loads)) if together > 1}
     legend |= {"charger" if kind == "station" else kind: _marks(kind, [(0, 0)]) for kind in marks}
-    labelled = {str(numbers[place.id]): at for place, at in zip(places, path, strict=True) if place.id in numbers}
-    elements += [*_numbers(labelled, path), _scale(problem, frame)]
-    keys, lines = _legend(legend, width, round(frame.height) + 12)
+    keys, lines = _legend(legend, width, height - _LEGEND_LINE + 6)
     return (
-        f'<svg viewBox="-1 -1 {width + 2} {frame.height + 8 + lines * _LEGEND_LINE}" font-family="sans-serif"'
+        f'<svg viewBox="-1 -1 {width + 2} {height + (lines - 1) * _LEGEND_LINE + 2}" font-family="sans-serif"'
         f' font-size="11" text-anchor="middle" fill="#222" role="img">{"".join(elements + keys)}</svg>'
     )
+
+
+def _load_panel(
+    problem: Problem,
+    places: Sequence[Place],
+    loads: Mapping[int, range],
+    marks: Mapping[str, Sequence[Place]],
+    numbers: Mapping[str, int],
+    size: tuple[float, float],
+) -> Iterator[str]:
+    """`loads` has the positions among the route's `places` of each load that is drawn."""
+    shown = {places[at].id: places[at] for span in loads.values() for at in span}
+    frame = _Frame(list(shown.values()), problem, *size)
+    pixels = {name: frame.pixel(layout.position(place)) for name, place in shown.items()}
+    yield f'<rect width="{frame.width:.0f}" height="{frame.height:.0f}" fill="none" stroke="#bbb"/>'
+    for load, span in loads.items():
+        yield _route([pixels[places[at].id] for at in span], layout.route_look(load), True, 0.7, arrows=len(span))
+    for kind, marked in marks.items():
+        yield _marks(kind, [pixels[place.id] for place in marked if place.id in shown])
+    yield from _numbers({str(numbers[name]): at for name, at in pixels.items() if name in numbers}, [*pixels.values()])
+    yield _scale(problem, frame)
+    if len(places) > len(loads[min(loads)]):
+        title = f"load {min(loads) + 1}" if len(loads) == 1 else f"loads {min(loads) + 1} to {max(loads) + 1}"
+        yield _text(title, 6, 14, f'text-anchor="start" font-weight="bold" {_HALO}')
 
 
 def _numbers(positions: Mapping[str, Position], stops: Sequence[Position]) -> Iterator[str]:
@@ -164,7 +189,7 @@ def _numbers(positions: Mapping[str, Position], stops: Sequence[Position]) -> It
 def _scale(problem: Problem, frame: _Frame) -> str:
     metres_per_unit = math.radians(EARTH_RADIUS_M) if problem.depot.geographic else problem.units.distance_m
     metres_per_pixel = metres_per_unit / frame.scale[1]
-    metres = _round_step(120 * metres_per_pixel / 2.5)
+    metres = _round_step(30 * metres_per_pixel)
     words = f"{metres / 1000:,g} km" if metres >= 1000 else f"{metres:g} m"
     label = _text(
         words + ", north is up" * problem.depot.geographic, 8, frame.height - 12, 'text-anchor="start" font-size="9"'

@@ -27,9 +27,7 @@ def best_plan(results: Results) -> Iterator[Item]:
         return
     plan = results.stored.plan(record)
     parts = list(zip(problems_of(results.stored.instance(record)), plan.parts, strict=True))
-    scenario = record.asked["instance"] + f" in the scenario “{record.case or BASE_VARIANT}”" * has_scenarios(
-        results.stored
-    )
+    scenario = f" in the scenario “{record.case or BASE_VARIANT}”" if has_scenarios(results.stored) else ""
     which = (
         f"The cheapest run on {record.asked['instance']}{scenario} costs {decimal(plan.total)}. It is {record.name}."
         if plan.feasible
