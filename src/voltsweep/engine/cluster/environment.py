@@ -18,13 +18,14 @@ _ALWAYS = {
     "RAY_task_events_report_interval_ms": "0",
 }
 _LOOPBACK_ONLY = {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"}  # despite its name, on Linux too
+_FOR_LOCAL_WORKERS = {"OPENBLAS_NUM_THREADS": "1"}  # or each spends a tenth of a second on threads that it never uses
 _LONGEST_TEMPORARY_FOLDER = 36  # bytes; Ray's sockets lie below it, and a socket's path has at most 107
 _SHORT_FOLDERS = ("/tmp", "/var/tmp", "/dev/shm")
 
 
 @contextmanager
 def keep_ray_private(local: bool) -> Iterator[None]:
-    settings = _ALWAYS | (_LOOPBACK_ONLY | _local_token() | _short_folder() if local else {})
+    settings = _ALWAYS | (_LOOPBACK_ONLY | _FOR_LOCAL_WORKERS | _local_token() | _short_folder() if local else {})
     before = {name: os.environ.get(name) for name in settings}
     os.environ.update(settings)
     logger = logging.getLogger("ray")
