@@ -1,12 +1,14 @@
 """What a new user sees in Chromium, with a fresh profile at 1440 × 900. The screenshots stay in pytest's folder."""
 
 import json
+import math
 import re
 import shutil
 import sys
 from contextlib import ExitStack, closing
 from dataclasses import replace
 
+import pandas as pd
 import pytest
 from playwright.sync_api import expect
 
@@ -20,6 +22,8 @@ from tests.reports import pages
 from voltsweep.engine.ledger import Ledger
 from voltsweep.engine.store import Store
 from voltsweep.engine.stored_study import StoredStudy
+from voltsweep.results.anytime import convergence
+from voltsweep.results.ranking import results_of
 
 pytestmark = pytest.mark.slow
 expect.set_options(timeout=90_000)
@@ -106,14 +110,35 @@ def chart(page, title, place=0):
     return card
 
 
-def assert_bars_are_the_reports(page, store):
+def assert_bars_are_the_reports(page, store, deleted=()):
     table = pages.table(store / "study", "summary").set_index("setting")
     table["share"] = table["feasible"] / table["runs"]
-    for metric, column in (("rpi", "mean RPI %"), ("total_cost", "mean cost"), ("feasible_share", "share")):
+    columns = {"rpi": "mean RPI %", "total_cost": "mean cost", "feasible_share": "share", "seconds": "seconds per run"}
+    for metric, column in (pair for pair in columns.items() if pair[0] not in deleted):
         [bars] = chart(page, metric).locator(".js-plotly-plot").evaluate(TRACES)
         shown = dict(zip(bars["names"][::-1], bars["x"][::-1], strict=True))  # the last is drawn on top
         assert list(shown) == list(table[column].dropna().index)
         assert shown == pytest.approx(table[column].dropna().to_dict(), abs=0.0051)
+
+
+def assert_curves_are_the_reports(page, store):
+    with closing(Ledger(Store(store))) as ledger:
+        results = results_of(StoredStudy(ledger, "study"))
+        bands = convergence(results, results.ranked)["evaluations"]
+    curves = "plot => plot.data.map(({name, x, y}) => [name, x, y])"
+    drawn = chart(page, "convergence").locator(".js-plotly-plot").evaluate(curves)
+    medians = (zip(band.spent, band.median, strict=True) for band in bands.values())
+    expected = [{math.ceil(at - 1e-6): to for at, to in curve if math.isfinite(to)} for curve in medians]
+    assert sorted(list(zip(x, y, strict=True)) for _, x, y in drawn if x) == sorted(
+        list(curve.items()) for curve in expected
+    )
+
+
+def assert_fleet_is_the_reports(page, store):
+    table = pd.read_csv(store / "study" / "scenarios.csv").set_index("name")
+    for metric in ("vehicles_used", "total_cost"):
+        [bars] = chart(page, metric).locator(".js-plotly-plot").evaluate(TRACES)
+        assert dict(zip(bars["names"], bars["x"], strict=True)) == pytest.approx(table[metric].to_dict(), abs=0.0051)
 
 
 def assert_every_trial_is_drawn(page, store):
@@ -165,7 +190,13 @@ def test_a_sweep(page, server, store):
     page.screenshot(path=store / "sweep-charts-dark.png")
     assert_bars_are_the_reports(page, store)
     assert_undisturbed(page)
-    chart(page, "convergence")
+    assert_curves_are_the_reports(page, store)
+
+    choose_view(page, "Fleet")
+    page.get_by_test_id("sort-header-vehicles_bound").wait_for()
+    page.screenshot(path=store / "fleet-table.png")
+    page.locator("label:has(input[value=CHART])").click()
+    assert_fleet_is_the_reports(page, store)
 
     page.goto(runs)
     assert_table(page, "rpi", "total_cost", "feasible")
@@ -218,7 +249,7 @@ def test_a_users_columns_and_charts_stay(page, server, store):
         page.goto(address)
         assert_edited()
     page.locator("label:has(input[value=CHART])").click()
-    assert_bars_are_the_reports(page, store)
+    assert_bars_are_the_reports(page, store, deleted=["seconds"])
     expect(cards(page).get_by_role("heading", name="seconds", exact=True)).to_have_count(0)
 
 
@@ -261,4 +292,6 @@ def test_a_shared_server_has_the_same_charts(page, host, store, empty_database, 
             page.goto("about:blank")
             page.goto(charts)
             check(page, store)
+            if name == "study":
+                assert_curves_are_the_reports(page, store)
             page.screenshot(path=store / f"shared-{name}.png")

@@ -84,7 +84,11 @@ def test_the_terminal_the_files_the_report_and_mlflow_agree(study):
 
     terminal = CliRunner().invoke(app, ["show", "study", "--store", str(store)], env={"COLUMNS": "200"}).stdout
     variants = pages.table(stored.folder, "summary-by-variant").to_dict("records")
-    assert len(summaries) == 4 + len(variants) == 12
+    fleet = pd.read_csv(stored.folder / "scenarios.csv").set_index("name")[["total_cost", "vehicles_used", "hours"]]
+    for name, figures in fleet.iterrows():
+        assert [summaries[name].data.metrics[column] for column in fleet] == pytest.approx(list(figures))
+        assert f"{figures['total_cost']:,.2f}" in re.search(rf"(?m)^{re.escape(name)} .*", terminal).group().split()
+    assert len(summaries) - len(fleet) == 4 + len(variants) == 12
     for row in variants:
         run = summaries[f"{row['setting']} · {row['variant']}"]
         [line] = re.findall(rf"(?m)^\s*{row['setting']} +{re.escape(row['variant'])} .*", terminal)

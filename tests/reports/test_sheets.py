@@ -20,7 +20,7 @@ from voltsweep.model.problem import problems_of
 pytestmark = pytest.mark.filterwarnings("error::voltsweep.VoltsweepWarning")
 
 HOSTILE = '=1+1 <script>alert("x")</script> & é'
-TRUCK = {"capacity": 3000, "speed": 30, "battery": 400, "charge_rate": 50, "consumption": {"per_distance": 1}}
+TRUCK = {"capacity": 3000, "speed": 30, "battery": 900, "charge_rate": 50, "consumption": {"per_distance": 1}}
 
 
 def town(folder, bins=4, keep=("ADDRESS", "NOTES", "stop"), first_address="Mill Street 1"):

@@ -68,10 +68,13 @@ class StoredStudy:
         if not record.jobs or record.status not in ("ok", "infeasible"):
             why = f"it is {record.status}" if record.jobs else "it sums up other runs"
             raise InputError(f"the run '{record.name}' has no plan: {why}. {record.reason or ''}".strip())
-        plans = self.ledger.plans(record.jobs)
-        parts = [ZonePlan.model_validate_json(plans[key]) for key in record.jobs]
+        parts = self.priced_parts(record.jobs)
         haul = parts.pop() if self.ledger.summaries(record.jobs[-1:])[record.jobs[-1]]["is_haul"] else None
         return join_plans(record.asked["instance"], parts, haul)
+
+    def priced_parts(self, jobs: Sequence[str]) -> list[ZonePlan]:
+        plans = self.ledger.plans(jobs)
+        return [ZonePlan.model_validate_json(plans[key]) for key in jobs]
 
     def output(self, record: RunRecord) -> str:
         """What the run's jobs printed, failed ones too. Where it has several, each is under a heading."""

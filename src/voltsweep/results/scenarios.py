@@ -134,31 +134,32 @@ def _cheapest_runs(stored: StoredStudy) -> Iterator[Found]:
     runs = runs_of(stored)
     costs = runs.table["total_cost"][runs.table["status"] == "ok"]
     for city, row in costs.groupby(runs.about["city"], sort=False).idxmin().items():
-        [record] = stored.records_of([runs.table["run"][row]])
-        parts = stored.plan(record).parts
+        parts = stored.priced_parts(runs.about["jobs"][row].split())
         routes = [[Route(route.vehicle, route.stops, route.charges) for route in part.routes] for part in parts]
-        yield Found(record.key, str(city), float(costs[row]), routes)
+        yield Found(runs.table["run"][row], str(city), float(costs[row]), routes)
 
 
 def _unanswered(stored: StoredStudy, problems_at: Callable[[str], list[Problem]]) -> dict[str, Scenario]:
     runs, own = runs_of(stored), {found.scenario: found for found in _cheapest_runs(stored)}
     reasons = runs.table["reason"].groupby(runs.about["city"]).first()
-    several = len({asked["instance"] for asked in runs.asked.cities.values()}) > 1
+    columns = {city: _columns(asked) for city, asked in runs.asked.cities.items()}
+    several = len({row["instance"] for row in columns.values()}) > 1
     return {
         city: Scenario(
             city,
-            {
-                name: value
-                for name, value in asked.items()
-                if name in ("instance", "variant") or name.startswith("vary.")
-            },
-            f"{asked['instance']} · " * several + (runs.asked.cases[city] or BASE_VARIANT),
+            columns[city],
+            f"{columns[city]['instance']} · " * several + (runs.asked.cases[city] or BASE_VARIANT),
             sum(vehicles_bound(problem) for problem in problems_at(city) if not problem.is_haul),
             own.get(city),
             reason=reasons.get(city, "none of its runs is done"),
         )
-        for city, asked in runs.asked.cities.items()
+        for city in columns
     }
+
+
+def _columns(asked: dict[str, Any]) -> dict[str, Any]:
+    varied = {name: value for name, value in asked.items() if name.startswith("vary.")}
+    return {"instance": asked.get("instance", ""), "variant": asked.get("variant", BASE_VARIANT), **varied}
 
 
 def _answered(scenario: Scenario, problems: Sequence[Problem], others: Sequence[Found]) -> Scenario:

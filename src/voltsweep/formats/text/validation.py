@@ -4,6 +4,7 @@ import json
 import re
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
+from difflib import get_close_matches
 from types import NoneType, UnionType
 from typing import Annotated, Any, Self, TypeVar, Union, get_args, get_origin
 
@@ -17,6 +18,7 @@ M = TypeVar("M", bound=BaseModel)
 
 _MOST_FAULTS_SHOWN = 8
 _DEEPEST_KEY = 5
+_A_SLIP = 0.8  # so like a key that is allowed here, as `seed` is like `seeds`, that it was meant
 _NEEDS = {
     "float_type": "a number is needed",
     "float_parsing": "a number is needed",
@@ -70,7 +72,7 @@ def child_of(annotation: Any, key: str | int) -> Any:
 def key_hint(model: Any, key: str, beside: Collection[str]) -> str:
     """For an unknown key: where in the model it belongs, or else the nearest of the keys allowed here."""
     homes = sorted(_homes_of(key, model, ()), key=len)
-    if homes and key.lower() not in map(str.lower, beside):
+    if homes and not get_close_matches(key.lower(), beside, cutoff=_A_SLIP):
         paths = [".".join((*home, key)) for home in homes if len(home) == len(homes[0])]
         return f"It belongs at {' or '.join(paths[:4])}{'' if homes[0] else ', at the top'}."
     return suggest(key, beside) if beside else "Remove it."
