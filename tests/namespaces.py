@@ -9,6 +9,9 @@ import psutil
 
 from tests import needs
 
+# `ray start` looks through all the machine's processes for a head at its address, so parallel tests need their own.
+SUBNET = os.getpid() % 256
+
 
 @dataclass(frozen=True)
 class Host:
@@ -43,7 +46,7 @@ def network(size):
         hosts = []
         for number in range(1, size + 1):
             bare = stack.enter_context(loopback_only())
-            host = Host(bare.pid, bare.enter, f"10.77.0.{number}")
+            host = Host(bare.pid, bare.enter, f"10.77.{SUBNET}.{number}")
             switch.ip("link", "add", f"port{number}", "type", "veth", "peer", "name", "eth0", "netns", host.pid)
             switch.ip("link", "set", f"port{number}", "master", "bridge0", "up")
             host.ip("address", "add", f"{host.address}/24", "dev", "eth0")
@@ -78,4 +81,4 @@ def _assert_isolated(inner):
     assert len(seen) == 2, seen  # the first process, and this shell
     assert os.readlink("/proc/self/ns/pid") not in seen
     routes = subprocess.check_output([*inner.enter, "cat", "/proc/net/route"], text=True).splitlines()[1:]
-    assert all(route.split()[1:3] == ["00004D0A", "00000000"] for route in routes), routes  # 10.77.0.0, no gateway
+    assert all(route.split()[1:3] == [f"00{SUBNET:02X}4D0A", "00000000"] for route in routes), routes  # no gateway

@@ -7,6 +7,7 @@ import pytest
 import voltsweep
 from tests import command
 from tests.cluster.machines import machines
+from tests.namespaces import SUBNET
 
 pytestmark = pytest.mark.slow
 
@@ -49,5 +50,5 @@ def test_each_node_of_a_cluster_is_named_with_its_fault(tmp_path):
         said = doctor(1)
     failures = [line for line in said.splitlines() if line.startswith("FAILED")]
     assert len(failures) == 2 and "2 checks failed." in said
-    assert f"(10.77.0.3): it has voltsweep {voltsweep.__version__} (build" in failures[0]
-    assert "(10.77.0.4): the trial job failed: ImportError: libhighs.so is missing" in failures[1]
+    assert f"(10.77.{SUBNET}.3): it has voltsweep {voltsweep.__version__} (build" in failures[0]
+    assert f"(10.77.{SUBNET}.4): the trial job failed: ImportError: libhighs.so is missing" in failures[1]

@@ -11,6 +11,7 @@ import voltsweep
 from tests import needs
 from tests.cluster.machines import SCRIPTS, machines
 from tests.command import wait_until
+from tests.namespaces import SUBNET
 from tests.workshop import TuningShop, Workshop
 
 pytestmark = pytest.mark.slow
@@ -60,7 +61,7 @@ def test_a_tuning_outlives_a_node(tmp_path):
             doomed.kill_all()
             shop.release()
             running.finish()
-    assert "(10.77.0.2) is lost" in (shop.store / "trial" / "engine.log").read_text()
+    assert f"(10.77.{SUBNET}.2) is lost" in (shop.store / "trial" / "engine.log").read_text()
     shop.assert_undisturbed()
     shop.assert_mirrored()
 
@@ -76,13 +77,13 @@ def test_a_node_that_lacks_a_module_fails_no_run_and_is_named(tmp_path):
         for shop in (Workshop(tmp_path / "sweep", seeds=30, pause=0.1), TuningShop(tmp_path / "tune", pause=0.1)):
             output, failures = reasons(shop)
             assert not failures
-            assert output.count("(10.77.0.2) fails jobs that others solve") == 1
+            assert output.count(f"(10.77.{SUBNET}.2) fails jobs that others solve") == 1
             assert "No module named 'absent_helper'" in output
 
         # A solver's own error is told as a sound node saw it, however often the other node fails the same job.
         _, failures = reasons(Workshop(tmp_path / "broken", seeds=6, pause=0.1, mishap="raise"), status=1)
         assert len(failures) == 6
-        assert all("the planted error" in reason and reason.endswith("(10.77.0.1)]") for reason in failures)
+        assert all("the planted error" in reason and reason.endswith(f"(10.77.{SUBNET}.1)]") for reason in failures)
 
 
 def test_a_ray_that_the_caller_joined_is_asked_for_cpus(tmp_path):
@@ -138,9 +139,9 @@ def test_a_sweep_resumes_after_its_head_dies(tmp_path):
 
 def test_a_driver_that_is_inside_ray_as_its_head_dies_still_says_how_to_go_on(tmp_path):
     script = f"""
-import os, time, ray
+import os, sys, time, ray
 from voltsweep.engine.cluster.connection import connect
-with connect("auto", None):
+with connect(sys.argv[1], None):
     print("joined", flush=True)
     while not os.path.exists({str(tmp_path / "dead")!r}):
         time.sleep(0.05)
@@ -148,7 +149,9 @@ with connect("auto", None):
 """
     with machines(1) as cluster:
         head = cluster.head("--num-cpus", 1, "--include-dashboard", "false")
-        driver = cluster.start(0, sys.executable, "-c", script, env={"RAY_USAGE_STATS_ENABLED": "0"})
+        driver = cluster.start(
+            0, sys.executable, "-c", script, cluster.head_address, env={"RAY_USAGE_STATS_ENABLED": "0"}
+        )
         driver.wait_for("joined")
         head.kill_all()
         (tmp_path / "dead").touch()
@@ -177,8 +180,8 @@ def test_a_node_with_another_voltsweep_or_none_is_named_before_any_work(tmp_path
         shop.study["seeds"] += 1
         with cluster.sweep(shop, "--no-mlflow") as running:
             refusal = running.finish(2)
-        assert "(10.77.0.2) has voltsweep 0.0.7" in refusal
-        assert "(10.77.0.3) has no voltsweep" in refusal
+        assert f"(10.77.{SUBNET}.2) has voltsweep 0.0.7" in refusal
+        assert f"(10.77.{SUBNET}.3) has no voltsweep" in refusal
         with cluster.sweep(shop, "--no-mlflow", env={"RAY_AUTH_TOKEN": "not-the-token"}) as running:
             assert "needs its token" in running.finish(2)
     assert len(shop.starts()) == 12

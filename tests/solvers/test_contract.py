@@ -104,6 +104,6 @@ def test_solve_reports_what_check_finds(solver):
 
 
 def test_the_algorithms_that_use_lns_change_their_version_with_it():
-    """`exact` starts from its plan and `local_search` uses its moves: raise the version of each that a change reaches."""
+    """`exact` starts from its plan and `local_search` uses its moves: each that a change reaches needs a new one."""
     versions = {name: make_solver(name).algorithm.version for name in ("lns", "exact", "gwo", "ts")}
     assert versions == {"lns": "5", "exact": "3", "gwo": "2", "ts": "2"}

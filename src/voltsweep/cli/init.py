@@ -98,7 +98,6 @@ class _DraftPrinter(Listener):
 
 
 def _say_pairs(pairs: dict[str, str | None]) -> None:
-    width = max(map(len, pairs))
-    for key, text in pairs.items():
-        if text:
-            say(f"  {key:<{width}}  {text}")
+    shown = {key: text for key, text in pairs.items() if text}
+    for key, text in shown.items():
+        say(f"  {key:<{max(map(len, shown))}}  {text}")

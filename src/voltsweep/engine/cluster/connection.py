@@ -150,7 +150,7 @@ def _join(address: str) -> None:
     except AuthenticationError:
         raise InputError(
             f"the Ray cluster at {shown} needs its token. Put the head's token in ~/.ray/auth_token, "
-            "or name its file in RAY_AUTH_TOKEN_PATH."
+            "or name its file in RAY_AUTH_TOKEN_PATH. Without one, it cannot be told whether that port is Ray's at all."
         ) from None
     except (OSError, RuntimeError, ValueError, RayError) as error:
         raise InputError(f"--address {shown}: Ray could not join the cluster: {redact(str(error))}") from error
