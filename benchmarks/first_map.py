@@ -18,7 +18,7 @@ from pathlib import Path
 BINS, ZONES = 10_000, 100
 COMMANDS = (
     "init . --from containers.csv --zone CIRCUITO --crs EPSG:25831",
-    "solve city.yaml --out map.png",
+    "solve city.yaml --evaluations 2000 --out map.png",  # as init advises for so many points
 )
 
 

@@ -21,7 +21,7 @@ from voltsweep.model.vehicles import Units
 from voltsweep.starter.day import GuessedDay, guess_day, lone_trips
 from voltsweep.starter.guesses import Reading, settle_amounts, settle_optional_columns, settle_position
 
-LARGE_ZONE = 1_000
+LARGE_ZONE, _LARGE_CITY = 1_000, 2_000
 _UNNAMED = "(empty)"
 
 _USUAL_SERVICE = "2 min"
@@ -137,6 +137,8 @@ def _draft(name: str, reading: Reading, zone: str | None, in_metres: bool) -> Dr
     guesses |= day.guesses
     if (largest := max(len(zone.rows) for zone in zones)) > LARGE_ZONE:
         notes.append(f"A zone of {largest:,} points takes long to solve well. {_zone_hint(table)}".strip())
+    if len(zones) > 1 and (points := sum(len(zone.rows) for zone in zones)) > _LARGE_CITY:
+        notes.append(f"Solving {points:,} points takes minutes. For a first map, give `solve` --evaluations 2000.")
     final, projection = reading.table(), table.reader.positions.projection
     used = {*final.used, *final.columns.firm_ids[:1], column}
     cells = {cell for at in final.columns.firm_ids[:1] for cell in grid.column(at)}
