@@ -49,3 +49,14 @@ def test_a_job_that_fails_everywhere_does_not_clear_a_bad_node():
     assert policy.failed(Job(-1), "bad", failure("no module"), TWO) is None
     assert policy.give_up(Job(-1), TWO)[0].failure.reason == "its own error"
     assert failures_until_set_aside(policy) == 3
+
+
+def test_nodes_that_disagree_are_undecided_until_one_solves_a_job():
+    policy = RetryPolicy()
+    for number, on_the_bad_node in ((1, "no module"), (2, "its own error")):
+        policy.failed(Job(number), "good", failure("its own error"), TWO)
+        assert policy.failed(Job(number), "bad", failure(on_the_bad_node), TWO) is None
+    assert policy.is_undecided(Job(1)) and not policy.is_undecided(Job(2))
+    policy.solved(Job(3), "good")
+    assert not policy.is_undecided(Job(1))
+    assert policy.give_up(Job(1), TWO)[0].failure.reason == "its own error"

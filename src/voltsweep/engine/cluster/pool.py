@@ -29,6 +29,7 @@ _PREPARATION_SECONDS = 1800.0
 _REVIEW_SECONDS = 1.0
 _WAIT_SECONDS = 0.25
 _AT_ONCE_SECONDS = 0.01
+_MOST_UNDECIDED = 100
 
 
 class LostWorker(NamedTuple):
@@ -48,6 +49,7 @@ class Pool:
         self._crashes: Counter[str] = Counter()
         self._lost: dict[Any, LostWorker] = {}
         self._endings: dict[str, Ending] = {}
+        self._given_up: list[Job] = []  # and not yet reported
         self._reviewed_at = -_REVIEW_SECONDS
 
     @property
@@ -86,6 +88,7 @@ class Pool:
         self._feed()
         if time.monotonic() - self._reviewed_at >= _REVIEW_SECONDS:
             self._review()
+        self._report_failures()
         endings, self._endings = self._endings, {}
         return endings
 
@@ -100,8 +103,7 @@ class Pool:
                 self._lose(worker, "it passed its time limit", overran=True)
         self._nodes.refresh()
         for avoided in self._workers.start_elsewhere(self._backlog.avoided_nodes):
-            for job in self._backlog.withdraw(avoided):
-                self._give_up(job)
+            self._given_up += self._backlog.withdraw(avoided)
         self._workers.adjust(len(self._backlog))
 
     def _feed(self) -> None:
@@ -172,9 +174,22 @@ class Pool:
             self._backlog.retry(job, avoided)
         else:
             self._backlog.observe(job, ending.seconds)
-            self._give_up(job)
+            self._given_up.append(job)
 
-    def _give_up(self, job: Job) -> None:
+    def _report_failures(self) -> None:
+        """A job whose nodes disagree waits while others run, which may show whose reason is the true one."""
+        jobs, self._given_up = self._given_up, []
+        for job in jobs:
+            if self._retry_policy.is_undecided(job) and len(self._given_up) < _MOST_UNDECIDED and self._has_work:
+                self._given_up.append(job)
+            else:
+                self._report_failure(job)
+
+    @property
+    def _has_work(self) -> bool:
+        return bool(self._backlog or self._lost or any(call.jobs for each in self._workers.all for call in each.calls))
+
+    def _report_failure(self, job: Job) -> None:
         attempts = self._retry_policy.give_up(job, self._nodes.usable)
         told = attempts[0].failure
         hosts = sorted(self._nodes.name(attempt.node) for attempt in attempts if attempt.failure.reason == told.reason)

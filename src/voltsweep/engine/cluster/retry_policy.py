@@ -55,6 +55,12 @@ class RetryPolicy:
             return None
         return tried
 
+    def is_undecided(self, job: Job) -> bool:
+        """Whether its nodes gave different reasons, and none has yet solved a job, as a sound one would."""
+        attempts = self._attempts[job.key]
+        disagree = len({_kind(job, attempt.failure) for attempt in attempts}) > 1
+        return disagree and not any(self._solved[attempt.node, job.preparation] for attempt in attempts)
+
     def give_up(self, job: Job, usable: frozenset[str]) -> list[Attempt]:
         """Its attempts, of which the first is the one to report: the latest on a node that solves such jobs."""
         attempts = self._attempts.pop(job.key)[::-1]
