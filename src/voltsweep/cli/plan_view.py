@@ -54,13 +54,12 @@ def _say_plan(plan: "Plan", instance: "Instance") -> None:
 def _say_routes(plan: "Plan", instance: "Instance") -> None:
     """Their stops, and then their figures. The total is that of the zones, as in a sweep's fleet answer."""
     from voltsweep.model.problem import problems_of
-    from voltsweep.model.screening import vehicles_bound
+    from voltsweep.model.screening import fleet_bound
     from voltsweep.model.usage import routes_of, usage_of, vehicles_text
 
     problems = problems_of(instance)
     routes = routes_of(problems, plan.parts)
-    numbers = (number for part in plan.parts for number in range(1, len(part.routes) + 1))
-    names = [[problem.name, str(next(numbers)), route.vehicle] for problem, route in routes]
+    names = [[part.name, str(n), route.vehicle] for part in plan.parts for n, route in enumerate(part.routes, start=1)]
     stops = [[*name, _stops(route)] for name, (_, route) in zip(names, routes, strict=True)]
     say_table(["zone", "route", "vehicle", "stops"], stops, left=(0, 2, 3))
     say()
@@ -70,7 +69,7 @@ def _say_routes(plan: "Plan", instance: "Instance") -> None:
     rows.insert(len(in_zones), ["all zones", "", "", *_figures(total)])
     figures = ["loads", "distance", "hours", "kWh", "lowest battery", "chargers", "late stops", "cost"]
     say_table(["zone", "route", "vehicle", *figures], rows, left=(0, 2))
-    bound = sum(vehicles_bound(problem) for problem in problems if not problem.is_haul)
+    bound = fleet_bound(problems)
     sharing = f" The most on one charger at a time is {total.most_at_one_charger:,}." if total.chargers else ""
     say(f"Vehicles: {vehicles_text(total.vehicles)}. No feasible plan has fewer than {bound:,}.{sharing}")
 

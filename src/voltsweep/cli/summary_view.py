@@ -9,9 +9,8 @@ import pandas as pd
 from voltsweep.cli.options import command_for
 from voltsweep.cli.terminal import counted, figure, note, say, say_table
 from voltsweep.engine.records import RunRecord
-from voltsweep.results.doubts import doubts
 from voltsweep.results.ranking import Results
-from voltsweep.results.scenario_findings import fleet_warnings
+from voltsweep.results.scenario_findings import sweep_warnings
 from voltsweep.results.scenarios import FLEET_EXPLAINED, fleet_answer, fleet_texts, scenarios_table
 from voltsweep.results.summary import summary_frame
 
@@ -21,12 +20,11 @@ _MOST_ROWS_SHOWN = 100
 
 def say_runs(results: Results) -> None:
     """The summary, and what a reader must know beside it."""
-    answer = fleet_answer(results.stored)
-    say_fleet(scenarios_table(answer))
+    say_fleet(scenarios_table(fleet_answer(results.stored)))
     say_summary(summary_frame(results))
     say()
     note_troubles(results.read.troubled)
-    for warning in doubts(results.read) + fleet_warnings(answer):
+    for warning in sweep_warnings(results):
         note(f"warning: {warning}")
 
 

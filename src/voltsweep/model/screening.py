@@ -5,7 +5,7 @@ Every reason is a proof, drawn from a relaxation. A zone that passes may still h
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import cache, cached_property
 from itertools import chain, islice, repeat
 from typing import NamedTuple
@@ -108,6 +108,11 @@ def vehicles_bound(problem: Problem) -> int:
     if math.isfinite(time[-1]):
         enough &= time >= _least_work(problem, vehicles, loads)
     return int(np.argmax(enough)) + 1 if enough.any() else points
+
+
+def fleet_bound(problems: Iterable[Problem]) -> int:
+    """`vehicles_bound` of a city: that of its zones together, without the haul."""
+    return sum(vehicles_bound(problem) for problem in problems if not problem.is_haul)
 
 
 def _longest_day(problem: Problem, vehicle: VehicleType) -> float:

@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from voltsweep.results.doubts import doubts
 from voltsweep.results.ranking import DECIMALS, Results
 from voltsweep.results.scenarios import MOST_SCENARIOS, FleetAnswer, Scenario, fleet_answer, has_scenarios
 from voltsweep.results.sensitivity import Axis, Curve, axis_curves, level_text, sensitivity_of
@@ -47,16 +48,20 @@ def fleet_findings(results: Results) -> Sentences:
     if has_scenarios(results.stored) and not rows:
         yield Caution(f"There is no fleet answer, since the sweep has more than {MOST_SCENARIOS:,} scenarios.")
     yield from (Caution(axis.warning) for axis in answer.idle_axes)
-    yield from map(Caution, fleet_warnings(answer))
+    yield from map(Caution, _fleet_warnings(answer))
 
 
 def _names(rows: Sequence[Scenario]) -> str:
     return listed([f"“{row.name}”" for row in rows], _MOST_TOLD)
 
 
+def _having(rows: Sequence[Scenario], values: Sequence[float], wanted: float) -> list[Scenario]:
+    return [row for row, value in zip(rows, values, strict=True) if value == wanted]
+
+
 def _fleet_sizes(rows: Sequence[Scenario], asked: int) -> str:
     used = [int(row.figures["vehicles_used"]) for row in rows]
-    fewest, most = ([row for row, size in zip(rows, used, strict=True) if size == end(used)] for end in (min, max))
+    fewest, most = (_having(rows, used, end) for end in (min(used), max(used)))
     which = "Every scenario" if len(rows) == asked else "Every scenario with a plan"
     sizes = (
         f"{which} takes {count_of(used[0], 'vehicle')}."
@@ -74,12 +79,17 @@ def _fleet_sizes(rows: Sequence[Scenario], asked: int) -> str:
     costs = [round(row.figures["total_cost"], DECIMALS) for row in rows]
     if min(costs) == max(costs):
         return f"{sizes} Each costs {decimal(costs[0])}."
-    cheapest = [row for row, cost in zip(rows, costs, strict=True) if cost == min(costs)]
-    return f"{sizes} The cheapest plan found costs {decimal(min(costs))}, in {_names(cheapest)}."
+    return (
+        f"{sizes} The cheapest plan found costs {decimal(min(costs))}, in {_names(_having(rows, costs, min(costs)))}."
+    )
 
 
-def fleet_warnings(answer: FleetAnswer) -> list[str]:
-    """What the terminal says too."""
+def sweep_warnings(results: Results) -> list[str]:
+    """Those of the report's cautions that the terminal and Python give too."""
+    return doubts(results.read) + _fleet_warnings(fleet_answer(results.stored))
+
+
+def _fleet_warnings(answer: FleetAnswer) -> list[str]:
     warnings = list(answer.warnings)
     if undercut := answer.undercut:
         worst, others = undercut[0], undercut[1:]

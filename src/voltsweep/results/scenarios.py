@@ -20,7 +20,7 @@ from voltsweep.model.instance import Instance
 from voltsweep.model.plan import Plan, Route, ZonePlan, add_costs, join_plans
 from voltsweep.model.pricing import price
 from voltsweep.model.problem import TOLERANCE, Problem, problems_of
-from voltsweep.model.screening import vehicles_bound
+from voltsweep.model.screening import fleet_bound
 from voltsweep.model.usage import loopholes, routes_of, usage_of, vehicles_text
 from voltsweep.results.idle_axes import IdleAxis, idle_axes
 from voltsweep.results.runs import once, runs_of
@@ -91,6 +91,9 @@ class FleetAnswer(NamedTuple):
         return sorted((row for row in self.scenarios.values() if row.is_undercut), key=lambda row: -row.excess)
 
 
+NO_FLEET_ANSWER = FleetAnswer({}, [], None, [])
+
+
 def has_scenarios(stored: StoredStudy) -> bool:
     return stored.entry.kind == "sweep" and any(runs_of(stored).asked.cases.values())
 
@@ -105,7 +108,7 @@ def fleet_answer(stored: StoredStudy) -> FleetAnswer:
     if not has_scenarios(stored) or len(cities) > MOST_SCENARIOS:
         first = next(_cheapest_runs(stored), None) if stored.entry.kind == "sweep" else None
         if not first or not (parts := _priced(problems_at(first.scenario), first.routes)):
-            return FleetAnswer({}, [], None, [])
+            return NO_FLEET_ANSWER
         found_in = f"In the best plan for {cities[first.scenario]['instance']}, "
         return FleetAnswer(
             {}, [], None, [found_in + it for it in loopholes(routes_of(problems_at(first.scenario), parts))]
@@ -149,7 +152,7 @@ def _unanswered(stored: StoredStudy, problems_at: Callable[[str], list[Problem]]
             city,
             columns[city],
             f"{columns[city]['instance']} · " * several + (runs.asked.cases[city] or BASE_VARIANT),
-            sum(vehicles_bound(problem) for problem in problems_at(city) if not problem.is_haul),
+            fleet_bound(problems_at(city)),
             own.get(city),
             reason=reasons.get(city, "none of its runs is done"),
         )

@@ -14,7 +14,7 @@ from voltsweep.engine.stored_study import StoredStudy
 from voltsweep.model.plan import Plan
 from voltsweep.results.ranking import Results
 from voltsweep.results.runs import runs_of, traces_table, zones_of
-from voltsweep.results.scenarios import fleet_answer, scenarios_table
+from voltsweep.results.scenarios import NO_FLEET_ANSWER, fleet_answer, has_scenarios, scenarios_table
 from voltsweep.results.summary import summary_frame
 from voltsweep.results.tuning import read_findings
 
@@ -27,6 +27,7 @@ class Study:
         with closing(Ledger(self._store)) as ledger:
             stored = StoredStudy(ledger, name)
             self._runs, self._summary = runs_of(stored), summary_frame(Results(stored))
+            self._has_scenarios = has_scenarios(stored)
             self.name, self.folder = stored.name, stored.folder
             self.progress = _progress(stored)
             """Its kind, its state (running, stopped or finished), and its runs and jobs counted by status."""
@@ -53,6 +54,8 @@ class Study:
     @property
     def scenarios(self) -> pd.DataFrame:
         """The rows of scenarios.csv: the fleet answer. It has none unless the sweep has variants or `vary`."""
+        if not self._has_scenarios:  # which spares reading all runs again
+            return scenarios_table(NO_FLEET_ANSWER)
         with closing(Ledger(self._store)) as ledger:
             return scenarios_table(fleet_answer(StoredStudy(ledger, self.name)))
 

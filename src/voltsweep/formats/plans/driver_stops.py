@@ -64,28 +64,24 @@ def _stops(problem: Problem, route: PricedRoute, notes: Mapping[str, Mapping[str
         else:
             task = "" if is_point else "unload"
         late = f"{lasting(visit.late)} late" if visit and visit.late > TOLERANCE else ""
-        ends = (
-            (at(row.get("earliest")), at(row.get("latest")))
-            if place.kind != "depot" and row["kind"] != BREAK
-            else ("", "")
-        )
+        has_hours = place.kind != "depot" and row["kind"] != BREAK
         yield DriverStop(
             number=points if is_point else None,
             kind=row["kind"],
             place=place,
             time=at(visit.arrival if visit else route.departure),
-            window="–".join(ends)
-            if all(ends)
-            else f"from {ends[0]}"
-            if ends[0]
-            else f"by {ends[1]}"
-            if ends[1]
-            else "",
+            window=_window_text(at(row.get("earliest")), at(row.get("latest"))) if has_hours else "",
             task=", ".join(filter(None, (task, late))),
             load_kg=row["load_kg"],
             battery_kwh=row["battery_kwh"],
             notes={} if row["kind"] == BREAK else notes.get(place.id, {}),
         )
+
+
+def _window_text(opens: str, closes: str) -> str:
+    if opens and closes:
+        return f"{opens}–{closes}"
+    return f"from {opens}" if opens else f"by {closes}" if closes else ""
 
 
 def gpx_text(plan: Plan, instance: Instance) -> str:

@@ -214,12 +214,12 @@ def _grid(frame: _Frame) -> Iterator[str]:
     yield "</g>"
 
 
-def _dashed(look: Look, width: float) -> str:
-    return f' stroke-dasharray="{" ".join(f"{width * dash:.1f}" for dash in look[1])}"' if look[1] else ""
+def _dashed(look: Look) -> str:
+    return f' stroke-dasharray="{" ".join(f"{1.2 * dash:.1f}" for dash in look[1])}"' if look[1] else ""
 
 
 def _line(look: Look) -> str:
-    return f'<path d="M-8 0h16" stroke="{look[0]}" stroke-width="2.5"{_dashed(look, 1.2)}/>'
+    return f'<path d="M-8 0h16" stroke="{look[0]}" stroke-width="2.5"{_dashed(look)}/>'
 
 
 def _badge(words: str, position: Position, colour: str) -> str:
@@ -235,7 +235,7 @@ def _route(path: Sequence[Position], look: Look, few: bool, size: float, arrows:
     heads = "".join([_arrow(start, end) for start, end in pairwise(path) if math.dist(start, end) > 16][:arrows])
     return (
         f'<g stroke="{colour}"><polyline points="{points}" fill="none" stroke-width="{width:g}"'
-        f'{_dashed(look, 1.2)} stroke-linejoin="round"/><path d="{dots}" stroke-width="{size * (7 if few else 3.5):g}"'
+        f'{_dashed(look)} stroke-linejoin="round"/><path d="{dots}" stroke-width="{size * (7 if few else 3.5):g}"'
         ' stroke-linecap="round"/>'
         f'<path d="{heads}" fill="{colour}"/></g>'
     )

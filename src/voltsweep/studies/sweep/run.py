@@ -10,10 +10,8 @@ from voltsweep.engine.records import RunRecord
 from voltsweep.engine.session import open_session, pages
 from voltsweep.engine.store import Store
 from voltsweep.mlflow.publisher import Publisher
-from voltsweep.results.doubts import doubts
 from voltsweep.results.ranking import Results, results_of
-from voltsweep.results.scenario_findings import fleet_warnings
-from voltsweep.results.scenarios import fleet_answer
+from voltsweep.results.scenario_findings import sweep_warnings
 from voltsweep.studies.outputs import Reporter, refresh_outputs
 from voltsweep.studies.simulation.jobs import record_risks
 from voltsweep.studies.sweep.expansion import Sweep
@@ -68,5 +66,4 @@ def run_sweep(
             options.on_progress(Progress("Writing the tables and the report"))
         refresh_outputs(stored, write_report)
         results = results_of(stored)
-        cautions = doubts(results.read) + fleet_warnings(fleet_answer(stored))
-        return SweepOutcome(session.folder.name, results, cautions, session.dispatcher.jobs_run)
+        return SweepOutcome(session.folder.name, results, sweep_warnings(results), session.dispatcher.jobs_run)
